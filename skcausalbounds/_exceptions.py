@@ -1,0 +1,13 @@
+"""Errors and warnings that a program may want to catch."""
+
+
+class IncompatibleBoundsError(ValueError):
+    """No distribution of the confounder can produce the data under the stated assumptions."""
+
+
+class ProjectionWarning(UserWarning):
+    """The sample lay outside the model, and the nearest table inside it was used."""
+
+
+class DirectionWarning(UserWarning):
+    """The treated arm or the event was chosen by the order of its labels."""

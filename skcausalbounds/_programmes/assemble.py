@@ -1,0 +1,72 @@
+"""Put together the pieces that a model calls for."""
+
+from functools import partial
+
+import numpy as np
+
+from .._typing import Floats
+from . import differential, direct_effect, latent, nondifferential, region, relaxed, second_proxy
+from .goal import Goal, divide
+from .model import Model
+from .statement import Piece, Programme
+
+
+def _measurement(shape: tuple[int, ...], model: Model) -> list[Piece]:
+    if model.proxy_affects_outcome:
+        return direct_effect.pieces(shape, model)
+    if model.name == "nondifferential":
+        return nondifferential.pieces(shape, model)
+    return differential.pieces(shape, model)
+
+
+def _graph(cell_mass: Floats, model: Model) -> list[Piece]:
+    pieces = []
+    has_second_proxy = len(cell_mass) > 1
+    if has_second_proxy or model.proxy_affects_outcome or model.name == "relaxed":
+        pieces.append(latent.arms(cell_mass, model.n_classes))
+    if has_second_proxy:
+        pieces.append(second_proxy.piece((*cell_mass.shape, model.n_proxy), model))
+    if model.min_mass > 0:
+        pieces.append(latent.floor(cell_mass, model.min_mass))
+    return pieces
+
+
+def _known_table(table: Floats, model: Model) -> tuple[Floats, Floats, list[Piece]]:
+    cell_mass = table.sum(-1)
+    observed = divide(table, cell_mass[..., None])
+    cells = latent.cells(observed, observed, model.n_classes)
+    return cell_mass, observed, [cells, *_graph(cell_mass, model)]
+
+
+def table_programme(table: Floats, model: Model) -> Programme:
+    """The latent tables that can lie behind ``table``, in the two sharp models."""
+    cell_mass, observed, pieces = _known_table(table, model)
+    shared = model.name == "nondifferential" and not model.proxy_affects_outcome
+    inverse = nondifferential.inverse_piece(observed, model) if shared else None
+    repair = None
+    if shared and model.n_proxy == model.n_classes and len(pieces) == 1:
+        repair = partial(nondifferential.unmix, "square" if inverse else "matrix")
+    pieces += [inverse] if inverse else _measurement(table.shape, model)
+    separable = model.name == "differential" and not model.proxy_affects_outcome and len(table) == 1
+    return Programme(tuple(pieces), cell_mass, cell_mass.sum((0, 2)), separable, repair)
+
+
+def relaxed_programme(table: Floats, model: Model, goal: Goal) -> tuple[Programme, Goal]:
+    """The paper's programme for one goal, and that goal on its collapsed outcome."""
+    cell_mass, _, pieces = _known_table(relaxed.collapse(table, goal.values), model)
+    pieces.append(relaxed.piece(model, goal.weights != 0))
+    programme = Programme(tuple(pieces), cell_mass, cell_mass.sum((0, 2)))
+    return programme, Goal(goal.weights, np.array([0.0, 1.0]), goal.population)
+
+
+def region_programme(bounds: region.Region, model: Model) -> Programme:
+    """The latent tables that can lie behind any table in a region."""
+    highest = bounds.proxy[1]
+    pieces = (
+        latent.cells(np.zeros_like(highest), highest, model.n_classes),
+        region.piece(bounds),
+        *_graph(bounds.cell_mass, model),
+        *_measurement(highest.shape, model),
+    )
+    middle = bounds.arm.mean(0)
+    return Programme(pieces, bounds.cell_mass, middle / middle.sum())

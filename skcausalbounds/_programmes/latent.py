@@ -1,0 +1,59 @@
+"""Pieces that several models share."""
+
+import numpy as np
+
+from .._typing import Floats
+from .goal import divide
+from .statement import Constraints, Known, Names, Piece, Unknown, fraction
+
+
+def _totals(s: Names) -> Constraints:
+    return [s["share"].sum("u").equals(s["observed"].sum("w"))]
+
+
+def cells(lowest: Floats, highest: Floats, n_classes: int) -> Piece:
+    """Each cell's split by class, ``share``, and by proxy level, ``observed``.
+
+    ``observed[zxyw]`` lies between the two arrays, which are equal when the table is known.
+    """
+    shape = (*highest.shape[:-1], n_classes)
+    occupied = highest.any(-1, keepdims=True) * np.ones(shape)
+    return Piece(
+        _totals,
+        {
+            "share": Unknown("zxyu", np.zeros(shape), occupied),
+            "observed": Unknown("zxyw", lowest, highest),
+        },
+    )
+
+
+def _arms(s: Names) -> Constraints:
+    return [(s["cell_weight"] * s["share"]).sum("y").equals(s["arm_share"])]
+
+
+def arms(cell_mass: Floats, n_classes: int) -> Piece:
+    """Each arm's split by class, ``arm_share[zxu]``: the paper's psi, rescaled."""
+    return Piece(
+        _arms,
+        {"arm_share": fraction("zxu", (*cell_mass.shape[:2], n_classes))},
+        {"cell_weight": Known("zxy", divide(cell_mass, cell_mass.sum(-1, keepdims=True)))},
+    )
+
+
+def _joint(s: Names) -> Constraints:
+    return [s["joint"].sum("u").equals(s["observed"]), s["joint"].sum("w").equals(s["share"])]
+
+
+def joint(shape: tuple[int, ...], n_classes: int) -> Piece:
+    """Each cell's split by proxy level and class together, ``joint[zxywu]``."""
+    return Piece(_joint, {"joint": fraction("zxywu", (*shape, n_classes))})
+
+
+def _floor(s: Names) -> Constraints:
+    return [(s["cell_mass"] * s["share"]).sum("zy") >= s["floor"]]
+
+
+def floor(cell_mass: Floats, min_mass: float) -> Piece:
+    """The paper's Assumption 2, in every arm that has mass."""
+    floors = min_mass * cell_mass.any((0, 2))
+    return Piece(_floor, {}, {"cell_mass": Known("zxy", cell_mass), "floor": Known("x", floors)})

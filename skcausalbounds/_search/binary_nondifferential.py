@@ -1,0 +1,102 @@
+"""The non-differential model with a binary class and proxy, in closed form.
+
+Let ``a > b`` be the two classes' rates of ``W=1``, ``s[x]`` an arm's rate and ``s`` the
+population's. The goal is ``crude + sum_x k[x] / ((s[x] - b) * (a - s[x]))`` for constants
+``k``. With two arms the two stationarity conditions contradict each other, so the minimum is
+on an edge of the rectangle of ``(a, b)``. Along an edge the goal is a sum of two simple poles,
+which has one stationary point at most. Corners and those points are the only candidates.
+"""
+
+import time
+
+import numpy as np
+
+from .._programmes.goal import Goal, divide
+from .._programmes.model import Model
+from .._typing import Bools, Floats
+from .ends import Ends, trace_rows
+
+_SLACK = 1e-12
+_ROUNDING = 1e-10
+
+
+def _rates(tables: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Cell masses, their rates of ``W=1``, and each table's least and greatest rate."""
+    cells = tables.sum(-1)
+    rates = divide(tables[..., 1], cells)
+    least = np.where(cells > 0, rates, 1.0).min((1, 2))
+    return cells, rates, least, rates.max((1, 2))
+
+
+def applies(tables: Floats, goals: Goal) -> Bools:
+    """The tables for which the closed form holds: the proxy's rate must differ between cells."""
+    *_, least, most = _rates(tables)
+    return np.asarray((most - least > 1e-6) & ((goals.weights != 0).sum(-1) <= 2).all(-1))
+
+
+def solve(tables: Floats, model: Model, goals: Goal, keep: bool) -> Ends:
+    """Minimise goals with weights (n, goal, x) on tables (n, x, y, 2); results are flat."""
+    started, n_goals = time.perf_counter(), goals.weights.shape[1]
+    cells, rates, least, most = _rates(tables)
+    low, high = (bound[1] for bound in model.attainable)
+    # Axes: n, goal, mirror (which class has the higher rate), edge, and then arm or candidate.
+    a_ends = np.stack([np.maximum(low, most[:, None]), np.maximum(high, most[:, None])], -1)
+    b_ends = np.stack([np.minimum(low, least[:, None]), np.minimum(high, least[:, None])], -1)[
+        :, ::-1
+    ]
+    misfit = np.maximum(most[:, None] - high, low[::-1] - least[:, None])
+    possible = misfit <= np.maximum(misfit.min(1, keepdims=True), 0) + _SLACK
+    held = np.concatenate([b_ends, a_ends], -1)[:, None, :, :, None]
+    moving = np.stack([a_ends, a_ends, b_ends, b_ends], 2)[:, None]
+
+    arm_mass = cells.sum(-1)
+    arm_rate = divide(tables[..., 1].sum(-1), arm_mass)
+    population = arm_mass * goals.population
+    overall = divide((population * arm_rate).sum(-1), population.sum(-1))
+    arms = np.argsort(goals.weights == 0, -1, kind="stable")[..., :2]
+    each = np.arange(len(tables))[:, None, None]
+    law = divide(cells, arm_mass[..., None])[each, arms]
+    values = goals.values[:, None]
+    mean = (law * values).sum(-1)
+    covariance = (law * (values - mean[..., None]) * (rates - arm_rate[..., None])[each, arms]).sum(
+        -1
+    )
+    weights = np.take_along_axis(goals.weights, arms, -1)
+    pull = weights * (overall[:, None] - arm_rate)[each, arms] * law.any(-1)
+    pole, covariance, pull, free = (
+        array[:, :, None, None]
+        for array in (arm_rate[each, arms], covariance, pull, (weights < 0) - mean)
+    )
+    # On an edge where a class is absent from an arm, its risk there is free.
+    distance = pole - held
+    present = np.abs(distance) > _SLACK
+    residue = pull * np.where(present, covariance / np.where(present, distance, 1.0), free)
+    root = np.sqrt(np.abs(residue))
+    stationary = (root[..., 0] * pole[..., 1] - root[..., 1] * pole[..., 0]) / (
+        root[..., 0] - root[..., 1] + 1e-150
+    )
+    candidates = np.empty((*stationary.shape, 3))
+    candidates[..., :2] = moving
+    candidates[..., 2] = np.minimum(np.maximum(stationary, moving[..., 0]), moving[..., 1])
+
+    # The candidates' latent tables, the class with the higher rate first.
+    a, b = np.maximum(candidates, held), np.minimum(candidates, held)
+    a, b = (end.reshape(len(tables), n_goals, -1, 1, 1) for end in (a, b))
+    higher = np.minimum(np.maximum((rates[:, None, None] - b) / (a - b), 0.0), 1.0)
+    latent = np.empty((*higher.shape, 2))
+    latent[..., 0] = cells[:, None, None] * higher
+    latent[..., 1] = cells[:, None, None] * (1 - higher)
+    wide = Goal(goals.weights[:, :, None], goals.values[:, None], goals.population)
+    heights = np.where(possible.repeat(12, 1)[:, None], wide.value(latent[:, :, :, None]), np.inf)
+    inner = heights.min(-1).ravel()
+    outer = inner - _ROUNDING * np.abs(goals.weights).sum(-1).ravel()
+    iterations = np.ones(len(inner), int)
+    if not keep:
+        return Ends(outer, inner, iterations)
+    winner = heights.argmin(-1).ravel()
+    best = latent.reshape(len(inner), *latent.shape[2:])[np.arange(len(inner)), winner]
+    best = np.where((winner >= 12)[:, None, None, None], best[..., ::-1], best)
+    columns = {"iteration": iterations, "outer": outer, "inner": inner, "open_nodes": 0 * outer}
+    return Ends(
+        outer, inner, iterations, best, trace_rows(n_goals, columns, time.perf_counter() - started)
+    )

@@ -1,0 +1,61 @@
+"""What a search returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Floats, Ints
+
+#: The columns of ``Ends.trace``. ``rate`` is NaN except in the simplicial search.
+TRACE = ("stratum", "goal", "iteration", "outer", "inner", "open_nodes", "seconds", "rate")
+
+
+@dataclass(frozen=True)
+class Ends:
+    """Minima of goals, with axes (sample, stratum, goal).
+
+    Attributes
+    ----------
+    outer : ndarray
+        Proven lower bounds; infinite where no latent table exists.
+    inner : ndarray
+        Values attained; infinite where no latent table was found.
+    iterations : int ndarray
+    latent : ndarray of shape (sample, stratum, goal, z, x, y, u), or None
+        The tables that attain ``inner``, NaN where there is none. Kept on request.
+    trace : ndarray of shape (records, len(TRACE)), or None
+        The progress of the first sample. Kept on request.
+    """
+
+    outer: Floats
+    inner: Floats
+    iterations: Ints
+    latent: Floats | None = None
+    trace: Floats | None = None
+
+    @staticmethod
+    def join(parts: Sequence["Ends"]) -> "Ends":
+        """Put together the results for consecutive strata."""
+        first, traces = 0, []
+        for part in parts:
+            if part.trace is not None:
+                traces.append(part.trace + first * np.eye(len(TRACE))[0])
+            first += part.outer.shape[1]
+        latent = [part.latent for part in parts if part.latent is not None]
+        return Ends(
+            np.concatenate([part.outer for part in parts], axis=1),
+            np.concatenate([part.inner for part in parts], axis=1),
+            np.concatenate([part.iterations for part in parts], axis=1),
+            np.concatenate(latent, axis=1) if latent else None,
+            np.concatenate(traces) if traces else None,
+        )
+
+
+def trace_rows(n_goals: int, columns: dict[str, Floats], seconds: float) -> Floats:
+    """One record for every stratum and goal, in that order."""
+    rows = np.full((len(columns["outer"]), len(TRACE)), np.nan)
+    rows[:, 0], rows[:, 1] = np.divmod(np.arange(len(rows)), n_goals)
+    for name, value in (*columns.items(), ("seconds", seconds)):
+        rows[:, TRACE.index(name)] = value
+    return rows

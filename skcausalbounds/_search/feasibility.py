@@ -1,0 +1,99 @@
+"""Whether a model can produce a table."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._programmes.assemble import table_programme
+from .._programmes.differential import MAX_SUBSET_LEVELS
+from .._programmes.goal import Goal, divide
+from .._programmes.model import Model
+from .._typing import Bools, Floats
+from .binary_differential import share_ranges
+from .settings import Settings
+
+_SLACK = 1e-12
+# A count of nodes and not a time, so that the verdict is the same on every machine.
+_MAX_NODES = 400
+
+
+def essentials(tables: Floats, model: Model) -> tuple[Floats, Model]:
+    """The part of tables (n, z, x, y, w) that a model constrains, and the model for that part.
+
+    The relaxed model's assumption implies the differential one, and is checked through it.
+    """
+    name = "differential" if model.name == "relaxed" else model.name
+    if name != model.name or model.min_mass:
+        model = replace(model, name=name, min_mass=0.0)
+    if model.proxy_affects_outcome and tables.shape[1] == 1:
+        return tables.sum(3, keepdims=True), replace(model, proxy_affects_outcome=False)
+    return tables, model
+
+
+def binary_rate_ranges(tables: Floats, model: Model) -> Floats | None:
+    """Ranges (k, 2), one of which must hold every cell's rate of W=1; None if it is not so simple."""
+    if model.n_proxy != 2 or model.n_classes < 2 or tables.shape[1] > 1:
+        return None
+    low, high = (bound[1] for bound in model.attainable)
+    if model.name == "differential":
+        return np.array([[low.min(), high.max()]])
+    pairs = [(a, b) for i, a in enumerate(low) for j, b in enumerate(high) if i != j and a <= b]
+    return np.array(pairs)
+
+
+def _fits_central_matrix(tables: Floats, model: Model) -> Bools:
+    """A quick sufficient test, for square bounds: unmix with one matrix between them."""
+    lower, upper = model.attainable
+    central = lower + (upper - lower) * divide(1 - lower.sum(0), (upper - lower).sum(0))
+    if (
+        model.n_proxy != model.n_classes
+        or tables.shape[1] > 1
+        or abs(np.linalg.det(central)) < 1e-6
+    ):
+        return np.zeros(len(tables), bool)
+    return np.asarray((tables @ np.linalg.inv(central).T >= 0).all((1, 2, 3, 4)))
+
+
+def _search_for_a_point(table: Floats, model: Model) -> bool:
+    from .box import BoxTree  # cvxpy is slow to import, and the closed forms do without it
+    from .root import Root
+
+    observed = divide(table, table.sum(-1, keepdims=True)).reshape(-1, model.n_proxy)
+    if model.name == "nondifferential" and not model.proxy_affects_outcome:
+        if np.linalg.matrix_rank(observed, tol=1e-9) > model.n_classes:
+            return False
+    root = Root(table_programme(table / table.sum(), model), Settings())
+    if root.envelopes is None:
+        return root.minimise(np.zeros(len(root.lower))).point is not None
+    root.tighten(math.inf)
+    n_arms, n_outcomes = table.shape[1:3]
+    tree = BoxTree(root, Goal(np.zeros(n_arms), np.zeros(n_outcomes), np.ones(n_arms, bool)), 1, 0)
+    for _ in range(_MAX_NODES):
+        if tree.finished:
+            break
+        tree.step(math.inf, math.inf)
+    return tree.best is not None
+
+
+def is_compatible(tables: Floats, model: Model) -> Bools:
+    """For tables (n, z, x, y, w), whether a latent table was found, ignoring ``min_mass``.
+
+    False is proven for the linear models and the closed forms. With products it may also mean
+    that a short search found no point.
+    """
+    tables, model = essentials(tables, model)
+    if (ranges := binary_rate_ranges(tables, model)) is not None:
+        mass = tables.sum(-1).reshape(len(tables), -1, 1)
+        positive = tables[..., 1].reshape(mass.shape)
+        inside = (positive >= (ranges[:, 0] - _SLACK) * mass) & (
+            positive <= (ranges[:, 1] + _SLACK) * mass
+        )
+        return np.asarray(inside.all(1).any(1))
+    plain = model.name == "differential" and tables.shape[1] == 1
+    if plain and model.n_classes == 2 and model.n_proxy <= MAX_SUBSET_LEVELS:
+        return np.asarray(share_ranges(tables, model)[2].all((1, 2, 3)))
+    found = _fits_central_matrix(tables, model) | ~tables.any((1, 2, 3, 4))
+    for number in np.flatnonzero(~found):
+        found[number] = _search_for_a_point(tables[number], model)
+    return found

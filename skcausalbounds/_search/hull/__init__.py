@@ -1,0 +1,27 @@
+"""Convex under-estimates of a goal over a box.
+
+Beside a linear part, a goal is a sum over classes and arms of ``weight * risk * (the class's
+mass in the other arms)``. Each arm's part of a class has two degrees of freedom. Over a box
+of those, its (events, mass, risk) lies in the convex hull of a few points, and the goal is
+linear in each arm's triple, so mixtures of the combined points bound it from below. A class
+that can vanish needs no special care: it is a point with no mass, at the worst risk.
+
+A *block* is one arm, or both when only two matter, which is tighter. A *term* is one block
+and one class.
+"""
+
+from ..._programmes.goal import Goal
+from ..root import Root
+from .base import Hull, weighted_arms
+from .events import EventHull
+from .risks import RiskHull
+
+__all__ = ["Hull", "hull_for"]
+
+
+def hull_for(root: Root, goal: Goal) -> Hull | None:
+    """The hull whose boxes hug the feasible set best; None if the goal is linear."""
+    if not len(weighted_arms(goal)):
+        return None
+    is_indicator = set(goal.values.tolist()) <= {0.0, 1.0}
+    return (EventHull if is_indicator and root.programme.separable else RiskHull)(root, goal)

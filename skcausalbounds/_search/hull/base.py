@@ -1,0 +1,158 @@
+"""What the two hulls share."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from ..._programmes.goal import ABSENT, Goal
+from ..._programmes.statement import Constraints, Known, Names, Piece, fraction
+from ..._typing import Floats, Ints
+from ..root import Root
+
+TINY = 1e-300
+
+
+def weighted_arms(goal: Goal) -> Ints:
+    """The arms whose risk by class enters the goal."""
+    others = goal.population.sum() - goal.population
+    return np.flatnonzero((goal.weights != 0) & (others > 0))
+
+
+def _links(s: Names) -> Constraints:
+    linear = np.eye(s["loading"].sizes["j"], s["coordinate"].sizes["k"])
+    sums = (s["loading"] * s["share"]).sum("zxy")
+    return [sums.equals(s["coordinate"].constant("jk", linear).sum("k"))]
+
+
+def _mixtures(s: Names) -> Constraints:
+    return [
+        (s["points"] * s["mixture"]).sum("p").equals(s["coordinate"]),
+        s["mixture"].sum("p").equals(1),
+    ]
+
+
+class Hull(ABC):
+    """The under-estimate of one goal.
+
+    A term's coordinates are two sums over outcome levels for each arm of its block, then the
+    class's mass in the population's other arms if there are any, then any that the subclass
+    adds. Arrays have a row for each term.
+
+    Attributes
+    ----------
+    pieces : tuple of Piece
+        They declare ``coordinate[buk]``, each in a unit that makes it at most one, and
+        ``mixture[bup]``.
+    """
+
+    #: Points, and coordinates that are not linear in the shares, for each arm.
+    n_points: ClassVar[int]
+    n_extra: ClassVar[int]
+
+    def __init__(self, root: Root, goal: Goal) -> None:
+        self.root, n_classes = root, root.share.shape[-1]
+        arms, cell_mass = weighted_arms(goal), root.programme.cell_mass
+        blocks = arms.reshape(1, 2) if len(arms) == 2 else arms[:, None]
+        inside = np.eye(len(goal.population))[blocks]
+        outside = goal.population * (1 - inside.sum(1))
+        self.size, self.has_rest = blocks.shape[1], bool(outside.any())
+        self.first, self.second = slice(0, 2 * self.size, 2), slice(1, 2 * self.size, 2)
+        self.rest = slice(2 * self.size, 2 * self.size + self.has_rest)
+
+        sums = self.sums(goal.values, goal.weights[blocks][..., None] > 0)
+        loading = sums[:, :, :, None] * inside[:, :, None, :, None]
+        loading = loading.reshape(len(blocks), -1, *cell_mass.shape[1:])
+        if self.has_rest:
+            rest = outside[:, None, :, None] * np.ones(cell_mass.shape[-1])
+            loading = np.concatenate([loading, rest], 1)
+        loading = loading[:, :, None] * cell_mass
+        unit = loading.sum((2, 3, 4))
+        unit[unit == 0] = 1.0
+        self.loading = loading / unit[:, :, None, None, None]
+        unit = np.hstack([unit, np.ones((len(blocks), self.size * self.n_extra))])
+
+        weights = goal.weights[blocks] / (root.programme.arm_mass @ goal.population)
+        self.unit = unit.repeat(n_classes, 0)
+        self.weights = weights.repeat(n_classes, 0)[..., None]
+        self._absent = ABSENT * cell_mass.sum((0, 2))[blocks].repeat(n_classes, 0)
+        self._in_population = goal.population[blocks].repeat(n_classes, 0)[..., None]
+
+        sides = [self.n_points] * self.size + [2] * self.has_rest
+        grid = np.indices(sides).reshape(len(sides), -1)
+        self._pick = slice(None), np.arange(self.size)[:, None], grid[: self.size]
+        self._rest_side = grid[-1]
+        shape = (len(blocks), n_classes, unit.shape[1], grid.shape[1])
+        coordinate, mixture = fraction("buk", shape[:3]), fraction("bup", (*shape[:2], shape[3]))
+        self.pieces = (
+            Piece(_links, {"coordinate": coordinate}, {"loading": Known("bjzxy", self.loading)}),
+            *self.further_links(inside[..., None] * goal.values),
+            Piece(_mixtures, {"mixture": mixture}, {"points": Known("bukp", np.zeros(shape))}),
+        )
+        self.n_mixture_rows = self.unit.size + len(self.unit)
+
+    def further_links(self, values: Floats) -> tuple[Piece, ...]:
+        """More equalities on the coordinates, given the outcome's values as (b, arm, x, y)."""
+        return ()
+
+    @abstractmethod
+    def sums(self, values: Floats, rising: Floats) -> Floats:
+        """The outcome levels' weights in each arm's two sums, of shape (b, arm, 2, y)."""
+
+    @abstractmethod
+    def arm_points(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The two sums, the mass and the risk, each of shape (term, arm, n_points)."""
+
+    @abstractmethod
+    def mass_and_events(self, at: Floats) -> tuple[Floats, Floats]:
+        """Each arm's mass and events, of shape (term, arm), at some coordinates."""
+
+    @abstractmethod
+    def scores(
+        self, term: int, low: list[float], high: list[float], spread: list[float]
+    ) -> list[float]:
+        """Each coordinate's part in the term's second-order error."""
+
+    def first_box(self, deadline: float) -> Floats:
+        """Proven lower and upper bounds on the coordinates, of shape (2, term, k)."""
+        return self.root.ranges(self.loading, deadline).reshape(2, len(self.unit), -1)
+
+    def _cost(self, mass: Floats, risk: Floats, at: Floats) -> Floats:
+        others = at[:, self.rest] if self.has_rest else 0.0
+        if self.size == 2:
+            others = others + (mass * self._in_population)[:, ::-1]
+        return np.asarray((self.weights * risk * others).sum(1))
+
+    def over(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The value of the parameter ``points``, and each point's cost, for a box."""
+        low = lower.reshape(self.unit.shape) * self.unit
+        high = upper.reshape(self.unit.shape) * self.unit
+        first, second, mass, risk = (array[self._pick] for array in self.arm_points(low, high))
+        points = np.empty((*low.shape, risk.shape[-1]))
+        points[:, self.first], points[:, self.second] = first, second
+        if self.has_rest:
+            ends = high[:, self.rest, None], low[:, self.rest, None]
+            points[:, self.rest] = np.where(self._rest_side, *ends)
+        if self.n_extra:
+            points[:, self.rest.stop :] = risk
+        return points / self.unit[:, :, None], self._cost(mass, risk, points)
+
+    def exact(self, coordinates: Floats) -> Floats:
+        """Each term's true value."""
+        at = coordinates.reshape(self.unit.shape) * self.unit
+        mass, events = self.mass_and_events(at)
+        risk = np.where(mass > self._absent, events / (mass + TINY), self.weights[..., 0] < 0)
+        return self._cost(mass[..., None], risk[..., None], at[..., None])[:, 0]
+
+    def split(self, term: int, lower: Floats, upper: Floats, point: Floats) -> int:
+        """The coordinate of a term to branch on."""
+        unit = self.unit[term]
+        span = slice(term * len(unit), (term + 1) * len(unit))
+        low, high, at = ((array[span] * unit).tolist() for array in (lower, upper, point))
+        spread = [
+            math.sqrt(max((x - lo) * (hi - x), 0.0)) + 0.1 * (hi - lo)
+            for lo, hi, x in zip(low, high, at, strict=True)
+        ]
+        scores = self.scores(term, low, high, spread)
+        return span.start + scores.index(max(scores))

@@ -1,0 +1,60 @@
+"""Boxes of a class's events and non-events, for cells that vary independently.
+
+Name the two ``a`` and ``b``, so that the term rises with ``a / (a + b)``. That ratio is linear
+where ``a + b`` is constant, concave in ``a`` and convex in ``b``. So it lies above the hull of
+six points: the four corners, and where the tangents cross on the two edges along ``b``.
+"""
+
+import numpy as np
+
+from ..._typing import Floats
+from .base import TINY, Hull
+
+
+class EventHull(Hull):
+    """Each arm's coordinates are ``a`` and ``b``."""
+
+    n_points, n_extra = 6, 0
+
+    def sums(self, values: Floats, rising: Floats) -> Floats:
+        in_a = np.where(rising, values, 1 - values)
+        return np.stack([in_a, 1 - in_a], 2)
+
+    def arm_points(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        a, b = np.empty((2, len(low), self.size, 3, 2))
+        a[..., 0], a[..., 1] = low[:, self.first, None], high[:, self.first, None]
+        b[:, :, 0], b[:, :, 2] = low[:, self.second, None], high[:, self.second, None]
+        near, far = a[:, :, 0] + b[:, :, 0], a[:, :, 0] + b[:, :, 2]
+        both = near + far + TINY
+        b[:, :, 1] = b[:, :, 0] + (far - near) * near / both
+        mass = a + b
+        ratio = a / (mass + TINY)
+        ratio[:, :, 1] = 2 * a[:, :, 1] / both
+        shape = len(low), self.size, self.n_points
+        ratio = ratio.reshape(shape)
+        risk = np.where(self.weights > 0, ratio, 1 - ratio)
+        return a.reshape(shape), b.reshape(shape), mass.reshape(shape), risk
+
+    def mass_and_events(self, at: Floats) -> tuple[Floats, Floats]:
+        a, b = at[:, self.first], at[:, self.second]
+        return a + b, np.where(self.weights[..., 0] > 0, a, b)
+
+    def scores(
+        self, term: int, low: list[float], high: list[float], spread: list[float]
+    ) -> list[float]:
+        middle = [(lo + hi) / 2 for lo, hi in zip(low, high, strict=True)]
+        scores = [0.0] * len(low)
+        for arm in range(self.size):
+            own = (2 * arm, 2 * arm + 1)
+            others = [k for k in range(len(low)) if k not in own]
+            mass = sum(middle[k] for k in own) + 1e-30
+            # Near the origin the risk jumps, even along an axis.
+            jump = 0.1 * mass * (sum(low[k] for k in own) <= 1e-3 * mass)
+            slope = abs(float(self.weights[term, arm, 0])) / mass**2
+            moves = [slope * spread[k] * (middle[k ^ 1] + jump) for k in own]
+            curvature = sum(middle[k] for k in others) * sum(spread[k] for k in own) / (2 * mass)
+            for k, move in zip(own, moves, strict=True):
+                scores[k] += move * (sum(spread[j] for j in others) + curvature)
+            for k in others:
+                scores[k] += spread[k] * sum(moves)
+        return scores

@@ -1,0 +1,1 @@
+"""Linear programmes: compiled from cvxpy, solved, and bounded from their duals."""

@@ -1,0 +1,82 @@
+"""The one module that talks to HiGHS."""
+
+import threading
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ..._typing import Floats, Ints
+from .answer import Answer, Rows, Status
+
+# "threads" is left alone: HiGHS fails silently if it differs between users in one process.
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+    "simplex_iteration_limit": 100_000,
+}
+_STATUS = {
+    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
+}
+_ROWWISE, _MINIMISE = 2, 1
+# Highs objects do not pickle and are not thread-safe, so each thread keeps its own.
+_local = threading.local()
+
+
+def _instance() -> Any:
+    if not hasattr(_local, "highs"):
+        _local.highs = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            _local.highs.setOptionValue(name, value)
+    return _local.highs
+
+
+def _load_basis(highs: Any, basis: tuple[Any, int], n_rows: int) -> None:
+    statuses, n_rows_then = basis
+    if n_rows_then < n_rows:
+        longer = highspy.HighsBasis()
+        longer.col_status = statuses.col_status
+        added = [highspy.HighsBasisStatus.kBasic] * (n_rows - n_rows_then)
+        longer.row_status = statuses.row_status + added
+        longer.valid, longer.alien = True, False
+        statuses = longer
+    highs.setBasis(statuses)
+
+
+def solve(cost: Floats, rows: Rows, lower: Floats, upper: Floats, basis: Any) -> Answer:
+    """Minimise from ``basis``, which may predate the last rows."""
+    highs, matrix = _instance(), rows.matrix
+    n_rows, n_columns = matrix.shape
+    loaded = highs.passModel(
+        *(n_columns, n_rows, len(matrix.data), _ROWWISE, _MINIMISE, 0.0),
+        *(cost, lower, upper, rows.lower, rows.upper),
+        *(matrix.indptr, matrix.indices, matrix.data, np.zeros(n_columns, np.int32)),
+    )
+    if loaded == highspy.HighsStatus.kError:
+        return Answer(Status.UNKNOWN)
+    if basis is not None:
+        _load_basis(highs, basis, n_rows)
+    highs.run()
+    status = _STATUS.get(highs.getModelStatus(), Status.UNKNOWN)
+    if status is Status.OPTIMAL:
+        solution = highs.getSolution()
+        point, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        return Answer(status, point, duals, (highs.getBasis(), n_rows))
+    if status is Status.INFEASIBLE:
+        _, has_ray, ray = highs.getDualRay()
+        return Answer(status, duals=np.array(ray) if has_ray else None)
+    return Answer(status)
+
+
+def tableau(wanted: Ints) -> tuple[Ints, Floats]:
+    """The last optimum's basic columns that ``wanted`` marks, with their basis-inverse rows."""
+    highs = _instance()
+    basic = highs.getBasicVariables()[1]
+    places = np.flatnonzero((basic >= 0) & wanted[np.maximum(basic, 0)])
+    return basic[places], np.array([highs.getBasisInverseRow(i)[1] for i in places.tolist()])

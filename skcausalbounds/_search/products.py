@@ -1,0 +1,86 @@
+"""McCormick's envelopes of the products in a programme."""
+
+from collections.abc import Mapping
+from functools import cache, partial
+
+import numpy as np
+
+from .._programmes.statement import Constraints, Known, Names, Piece, Product, Programme
+from .._programmes.tensor import Tensor, positions
+from .._typing import Floats, Ints
+from .lp.linear import LinearProgramme, Solution
+from .lp.template import Place
+
+# At each corner c of a box, (left - its bound) * (right - its bound) has this sign.
+_SIGN = np.array([[1.0], [1.0], [-1.0], [-1.0]])
+# An error that the duals put no price on still has to go before a point is feasible.
+_LEAST_PRICE = 1e-3
+
+
+def _entries(names: Mapping[str, Tensor | Place], product: Product, role: int) -> Ints:
+    return positions(names[product[role]].sizes, names[product.result].sizes)
+
+
+def _envelopes(s: Names, products: tuple[Product, ...]) -> Constraints:
+    result, left, right = (
+        Tensor.concatenate([s[p[role]].take(_entries(s, p, role), "k") for p in products])
+        for role in range(3)
+    )
+    planes = s["left_slope"] * left + s["right_slope"] * right + s["intercept"]
+    return [result.constant("c", _SIGN[:, 0]) >= planes]
+
+
+@cache
+def _statement(products: tuple[Product, ...]) -> partial[Constraints]:
+    return partial(_envelopes, products=products)
+
+
+def with_envelopes(programme: Programme) -> tuple[Piece, ...]:
+    """The programme's pieces, and then one for the envelopes if it has products."""
+    if not programme.products:
+        return programme.pieces
+    unknowns = {k: v for piece in programme.pieces for k, v in piece.unknowns.items()}
+    count = sum(unknowns[product.result].lower.size for product in programme.products)
+    blank = Known("ck", np.zeros((4, count)))
+    knowns = dict.fromkeys(("left_slope", "right_slope", "intercept"), blank)
+    return (*programme.pieces, Piece(_statement(programme.products), {}, knowns))
+
+
+class Envelopes:
+    """Keeps an LP's envelopes in step with a box, and measures what they let through.
+
+    The envelopes must be the LP's last inequalities.
+    """
+
+    def __init__(self, lp: LinearProgramme, products: tuple[Product, ...]) -> None:
+        places = lp.template.unknowns
+        self.result, self.left, self.right = (
+            np.concatenate(
+                [places[p[role]].span.start + _entries(places, p, role) for p in products]
+            )
+            for role in range(3)
+        )
+        self.factors = np.union1d(self.left, self.right)
+
+    def fit(self, lp: LinearProgramme, lower: Floats, upper: Floats) -> None:
+        """Draw the envelopes over a box."""
+        left = np.array([lower[self.left], upper[self.left]] * 2)
+        right = np.array([lower[self.right], upper[self.right]])[[0, 1, 1, 0]]
+        lp.set("left_slope", _SIGN * right)
+        lp.set("right_slope", _SIGN * left)
+        lp.set("intercept", -_SIGN * left * right)
+
+    def errors(self, point: Floats) -> Floats:
+        """How far each product is from holding."""
+        return np.abs(point[self.result] - point[self.left] * point[self.right])
+
+    def worst(
+        self, lp: LinearProgramme, solution: Solution, point: Floats, width: Floats, first: Floats
+    ) -> tuple[int, float]:
+        """The factor whose products' errors cost the bound most, and that cost."""
+        in_envelopes = lp.row_ids >= len(lp.template.lazy) - 4 * len(self.result)
+        price = solution.duals[in_envelopes].reshape(4, -1).sum(0) + _LEAST_PRICE
+        cost = price * (self.errors(point) + 0.1 * width[self.left] * width[self.right])
+        blame = np.bincount(self.left, cost, len(width)) + np.bincount(self.right, cost, len(width))
+        factor = int((blame * width / (first + 1e-12)).argmax())
+        return factor, float(blame[factor])
