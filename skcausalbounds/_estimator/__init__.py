@@ -1,0 +1,1 @@
+"""The estimator: it validates, delegates and stores."""

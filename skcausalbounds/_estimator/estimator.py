@@ -1,0 +1,365 @@
+"""The scikit-learn estimator."""
+
+from collections.abc import Hashable
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+
+from .._result.question import Interval
+from .._tabulation.frames import column_names
+from .._tabulation.table import tabulate
+from .._typing import Floats
+from . import queries, tables
+from .analysis import analyse, cautions, warn
+from .attributes import FittedAttributes
+from .options import check_level, check_options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .._report.summary import Summary
+
+
+class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc]
+    """Proven bounds on a causal effect whose confounder is seen only through a proxy.
+
+    The confounder U of treatment X and outcome Y is unobserved. Its proxy W is observed, and
+    ``P(W | U)`` is known to lie between two matrices. The reported ends contain every effect
+    that the data's table and those assumptions allow, even if the search stops early.
+
+    Parameters
+    ----------
+    lower_P, upper_P : array-like or DataFrame of shape (levels of W, levels of U)
+        Bounds on ``P(W=w | U=u)``. A DataFrame is matched by its labels. An array's rows
+        follow the proxy's categorical or sorted order.
+    delta : float, default=1e-4
+        Largest gap between a reported end and the exact one, as a share of the outcome's range.
+    treatment, outcome, proxy : str, default="X", "Y", "W"
+        Column names.
+    covariates : str or list of str, default=None
+        Discrete columns to stratify on. The assumptions must hold in each stratum.
+    exposure_proxy : str, default=None
+        A second proxy Z, independent of the outcome given the confounder and the treatment.
+    count : str, default=None
+        A column saying how many observations a row stands for. Fractions are allowed; counts
+        that sum to one are probabilities, and are taken as exact.
+    model : {"differential", "nondifferential", "relaxed"}, default="differential"
+        Whether ``P(W | U)`` may differ, within the bounds, by treatment and outcome, or is one
+        matrix. ``"relaxed"`` is the looser programme of Zhang (2022).
+    proxy_affects_outcome : bool, default=False
+        Allow W to affect Y. The bounds then hold in each arm, and not for each outcome.
+    contrast : tuple or mapping, default=None
+        ``(treated, control)``, or a weight for each treatment level. By default, the last
+        level minus the first.
+    event : level, default=None
+        The outcome level that counts as 1. By default the last of two levels; with more, a
+        numeric outcome's own value is used.
+    population : {"all", "treated"}, default="all"
+        Whom the effects are averaged over. The treated are the levels of positive weight.
+    outcome_knots : int or array-like, default=None
+        Treat the outcome as continuous, with this many quantile knots or these knots. The
+        outer knots are its assumed range. By default an outcome is discrete up to 10 distinct
+        values, and otherwise has 3, 5 or 9 knots, by sample size.
+    min_mass : float, default=0.0
+        An assumed floor on ``P(U=u, X=x)``, within each stratum.
+    missing : {"raise", "drop"}, default="raise"
+        What to do with rows that lack a value in a column that is used.
+    on_incompatible : {"auto", "raise", "project"}, default="auto"
+        What to do with a table that the model cannot produce. ``"auto"`` projects it to the
+        nearest that it can, with a warning, where sampling noise explains the misfit, and
+        raises where not.
+    method : {"auto", "box", "simplicial"}, default="auto"
+        ``"auto"`` takes a route without LPs where one exists, and else ``"box"``, the general
+        search. ``"simplicial"`` is the paper's algorithm, for ``model="relaxed"``.
+    solver : str, default=None
+        A cvxpy solver for the node LPs. By default they are compiled once and sent to HiGHS.
+    local_search : bool, default=True
+        Look for a good latent table before branching, to prune with.
+    max_iter : int, default=None
+        Most branchings for each end.
+    time_limit : float, default=60
+        Most seconds for the bounds of one sample, with all its strata; None for no limit. Each
+        bootstrap replicate has as long again.
+    n_bootstrap : int, default=0
+        Number of bootstrap replicates.
+    confidence_level : float, default=0.95
+        Level of the confidence intervals.
+    ci_method : {"percentile", "imbens-manski"}, default="percentile"
+        The first covers the whole identified interval, and the second the effect itself.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the bootstrap. Nothing else is random.
+    n_jobs : int, default=None
+        Workers for replicates and strata, through joblib.
+    verbose : int, default=0
+        If positive, show progress bars on standard error.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        Number of columns of the fitted frame.
+    feature_names_in_ : ndarray of str
+        Their names, if all are strings.
+
+    Examples
+    --------
+    >>> from skcausalbounds import ProxyBoundEstimator, leakage_bounds
+    >>> from skcausalbounds.datasets import load_paper_example
+    >>> estimator = ProxyBoundEstimator(*leakage_bounds(0.1), count="n")
+    >>> lower, upper = estimator.fit(load_paper_example()).ace_interval_
+    >>> print(f"{lower:.3f} to {upper:.3f}")
+    -0.124 to -0.098
+    """
+
+    def __init__(
+        self,
+        lower_P: Any,
+        upper_P: Any,
+        delta: float = 1e-4,
+        *,
+        treatment: Hashable = "X",
+        outcome: Hashable = "Y",
+        proxy: Hashable = "W",
+        covariates: Any = None,
+        exposure_proxy: Hashable | None = None,
+        count: Hashable | None = None,
+        model: str = "differential",
+        proxy_affects_outcome: bool = False,
+        contrast: Any = None,
+        event: Any = None,
+        population: str = "all",
+        outcome_knots: Any = None,
+        min_mass: float = 0.0,
+        missing: str = "raise",
+        on_incompatible: str = "auto",
+        method: str = "auto",
+        solver: str | None = None,
+        local_search: bool = True,
+        max_iter: int | None = None,
+        time_limit: float | None = 60,
+        n_bootstrap: int = 0,
+        confidence_level: float = 0.95,
+        ci_method: str = "percentile",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.lower_P = lower_P
+        self.upper_P = upper_P
+        self.delta = delta
+        self.treatment = treatment
+        self.outcome = outcome
+        self.proxy = proxy
+        self.covariates = covariates
+        self.exposure_proxy = exposure_proxy
+        self.count = count
+        self.model = model
+        self.proxy_affects_outcome = proxy_affects_outcome
+        self.contrast = contrast
+        self.event = event
+        self.population = population
+        self.outcome_knots = outcome_knots
+        self.min_mass = min_mass
+        self.missing = missing
+        self.on_incompatible = on_incompatible
+        self.method = method
+        self.solver = solver
+        self.local_search = local_search
+        self.max_iter = max_iter
+        self.time_limit = time_limit
+        self.n_bootstrap = n_bootstrap
+        self.confidence_level = confidence_level
+        self.ci_method = ci_method
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Tabulate the data and bound the effects.
+
+        Parameters
+        ----------
+        X : pandas, Polars, Arrow or Dask frame
+            The data. It is not changed, and its rows are not kept.
+        y : array-like of shape (n_rows,), default=None
+            The outcome, where ``X`` lacks that column. Otherwise ignored.
+        sample_weight : array-like of shape (n_rows,) or str, default=None
+            Survey weights, or the name of their column. For frequencies, use ``count``.
+        groups : array-like of shape (n_rows,) or str, default=None
+            Clusters to resample whole, or the name of their column.
+
+        Returns
+        -------
+        self : ProxyBoundEstimator
+            The fitted estimator.
+
+        Raises
+        ------
+        IncompatibleBoundsError
+            If the bounds cannot produce the data; see ``on_incompatible``.
+        """
+        for name in ("_analysis", "n_features_in_", "feature_names_in_"):
+            vars(self).pop(name, None)
+        options = check_options(self.get_params(deep=False))
+        analysis = analyse(*tabulate(X, options.layout, y, sample_weight, groups), options)
+        for caution in cautions(analysis):
+            warn(caution)
+        names = column_names(X)
+        self.n_features_in_ = len(names)
+        if all(isinstance(name, str) for name in names):
+            self.feature_names_in_ = np.array(names, dtype=object)
+        self._analysis = analysis
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Give the bounds on the ACE in each row's covariate stratum.
+
+        Parameters
+        ----------
+        X : frame
+            Only the covariates are read.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, 2)
+            Lower and upper ends. A stratum that the fit did not see gets the widest possible.
+        """
+        return queries.predict(self._fitted(), X)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Measure stability: minus the larger shift of an ACE end on other data.
+
+        The data are read with the fitted levels, contrast and knots, and are projected if they
+        lie outside the model. Do not tune the bounds by this score: they are assumptions.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As for `fit`.
+
+        Returns
+        -------
+        float
+            Zero if the ends do not move, and else negative.
+        """
+        shift, caution = queries.shift(self._fitted(), X, y, sample_weight)
+        warn(caution)
+        return -shift
+
+    def risk_ratio(self) -> Interval:
+        """Bound the ratio of the treated level's risk, or mean, to the control level's.
+
+        Returns
+        -------
+        Interval
+            Proven ends, within a factor ``1 + delta`` of exact. The upper end is infinite where
+            the control risk can be zero.
+        """
+        ends, caution = queries.risk_ratio(self._fitted())
+        warn(caution)
+        return Interval(*ends.tolist())
+
+    def risk_ratio_ci(self) -> Interval:
+        """Give a confidence interval for the risk ratio, from the fit's bootstrap replicates.
+
+        Returns
+        -------
+        Interval
+            At ``confidence_level``, by ``ci_method`` on the log scale.
+        """
+        ends, caution = queries.risk_ratio_ci(self._fitted())
+        warn(caution)
+        return Interval(*ends.tolist())
+
+    def witness(self, side: str) -> "pd.Series":
+        """Give the latent table that attains an end of the ACE, to within ``gap_``.
+
+        Parameters
+        ----------
+        side : {"lower", "upper"}
+            The end.
+
+        Returns
+        -------
+        Series
+            Probabilities, indexed like ``table_`` with a last level ``"U"``. Summed over it,
+            they give the table that was fitted. A class with no mass in an arm is taken to have
+            the outcome there that favours this end. The relaxed model's witness has no proxy
+            level, and only the outcome's two extremes.
+        """
+        if side not in tables.SIDES:
+            raise ValueError(f"side must be 'lower' or 'upper'; got {side!r}.")
+        return tables.witness(self._fitted(), tables.SIDES.index(side))
+
+    def tightness(self, target: Any = "ace") -> queries.Tightness:
+        """Say for each end whether one shared ``P(W | U)`` attains it.
+
+        Parameters
+        ----------
+        target : "ace" or tuple, default="ace"
+            The ACE, or an entry of the index of ``bounds_``.
+
+        Returns
+        -------
+        Tightness
+            ``"yes"`` if one comes within ``2 * delta`` of the end, ``"no"`` if none attains it,
+            and ``"undecided"`` if the search stopped too early to tell.
+        """
+        return queries.tightness(self._fitted(), target)
+
+    def conservative_interval(self, confidence_level: float | None = None) -> Interval:
+        """Bound the ACE over a finite-sample confidence region for the table.
+
+        It holds at any sample size, for independent unweighted rows and a discrete outcome,
+        provided every level of every column is in the sample or among its categories.
+
+        Parameters
+        ----------
+        confidence_level : float, default=None
+            By default, the estimator's.
+
+        Returns
+        -------
+        Interval
+            It covers the whole identified interval with at least that probability.
+        """
+        analysis = self._fitted()
+        level = (
+            analysis.options["confidence_level"] if confidence_level is None else confidence_level
+        )
+        check_level(level)
+        ends, caution = queries.conservative_interval(analysis, level)
+        warn(caution)
+        return Interval(*ends.tolist())
+
+    def summary(self) -> "Summary":
+        """Describe the fit.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+        """
+        from .._report.summary import summarise
+
+        return summarise(self)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write a self-contained report. If writing fails, an older file stays whole.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in ``.html``, ``.md`` or ``.json``.
+        """
+        from .._report.files import write_report
+
+        write_report(self, path)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = tags.input_tags.string = True
+        tags.input_tags.allow_nan = self.missing == "drop"
+        return tags

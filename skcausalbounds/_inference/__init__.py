@@ -1,0 +1,1 @@
+"""Sampling error: misfit, the bootstrap and confidence regions. Arrays only."""

@@ -1,0 +1,153 @@
+"""Bootstrap replicates of the bounds, and confidence intervals from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._result.effects import bound_effects
+from .._result.parallel import run_jobs
+from .._result.question import Question
+from .._result.ratio import bound_ratio
+from .._search.likelihood import nearest
+from .._search.route import is_lp_free
+from .._tabulation.sampling import Units
+from .._typing import Bools, Floats
+
+T = TypeVar("T")
+
+
+class Draws(NamedTuple):
+    """The replicates' tables. Each has a stream of its own, so batching changes nothing."""
+
+    units: Units
+    seed: int
+
+    def tables(self, numbers: range) -> Floats:
+        return np.array(
+            [self.units.resample(np.random.default_rng([self.seed, i])) for i in numbers]
+        )
+
+
+class _Stored(NamedTuple):
+    """Tables drawn from rows, kept in place of the rows."""
+
+    counts: Floats
+
+    def tables(self, numbers: range) -> Floats:
+        return self.counts[numbers.start : numbers.stop]
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """Every replicate's bounds, of shape (replicate, target, 2), and what befell it."""
+
+    bounds: Floats
+    projected: Bools
+    converged: Bools
+    empty_arm: Bools
+    source: Draws | _Stored
+
+
+def _compatible(counts: Floats, question: Question) -> tuple[Floats, Bools]:
+    fitted, moved = nearest(counts.reshape(-1, *counts.shape[2:]), question.model)
+    return fitted.reshape(counts.shape), moved.reshape(counts.shape[:2]).any(1)
+
+
+def _bound_batch(
+    numbers: range, draws: Draws, question: Question, occupied: Bools
+) -> tuple[Any, ...]:
+    counts = draws.tables(numbers)
+    fitted, projected = _compatible(counts, question)
+    effects = bound_effects(fitted, question)
+    arms = counts.any((2, 4, 5))
+    empty_arm = (occupied & ~arms & (arms.any(-1, keepdims=True) | (len(occupied) == 1))).any(
+        (1, 2)
+    )
+    kept = counts if draws.units.parts is not None else counts[:0]
+    return effects.bounds, projected | effects.floor_refuted, effects.converged, empty_arm, kept
+
+
+def _ratio_batch(
+    numbers: range, source: Draws | _Stored, question: Question, arms: tuple[int, int]
+) -> tuple[Floats, Bools]:
+    return bound_ratio(_compatible(source.tables(numbers), question)[0], question, arms)
+
+
+def _in_batches(
+    function: Callable[[range], tuple[Any, ...]],
+    n_replicates: int,
+    shape: tuple[int, ...],
+    question: Question,
+    n_jobs: int | None,
+    verbose: int,
+) -> list[Floats]:
+    quick = is_lp_free(shape[1:], question.model, question.settings)
+    size = max(1, (2000 if quick else 16) // (shape[0] * shape[3] ** 2))
+    batches = [
+        range(start, min(start + size, n_replicates)) for start in range(0, n_replicates, size)
+    ]
+    label = "Bootstrap" if verbose else None
+    results = run_jobs(function, batches, n_jobs, label, [len(batch) for batch in batches])
+    return [np.concatenate(parts) for parts in zip(*results, strict=True)]
+
+
+def replicate(
+    draws: Draws,
+    counts: Floats,
+    question: Question,
+    n_replicates: int,
+    n_jobs: int | None,
+    verbose: int,
+) -> Replicates:
+    """Bound every replicate. One outside the model is projected: dropping it would bias the rest."""
+    batch = partial(_bound_batch, draws=draws, question=question, occupied=counts.any((1, 3, 4)))
+    bounds, projected, converged, empty_arm, kept = _in_batches(
+        batch, n_replicates, counts.shape, question, n_jobs, verbose
+    )
+    return Replicates(
+        bounds, projected, converged, empty_arm, _Stored(kept) if len(kept) else draws
+    )
+
+
+def replicate_ratio(
+    replicates: Replicates,
+    question: Question,
+    arms: tuple[int, int],
+    n_jobs: int | None,
+    verbose: int,
+) -> tuple[Floats, Bools]:
+    """The risk ratio's bounds in the same replicates, and whether each converged."""
+    batch = partial(_ratio_batch, source=replicates.source, question=question, arms=arms)
+    shape = replicates.source.tables(range(1)).shape[1:]
+    ends, converged = _in_batches(batch, len(replicates.bounds), shape, question, n_jobs, verbose)
+    return ends, converged
+
+
+def _percentile(replicates: Floats, level: float) -> Floats:
+    ordered = np.sort(replicates, axis=0)
+    rank = max(int((len(ordered) + 1) * (1 - level) / 2 + 1e-9), 1)
+    return np.stack([ordered[rank - 1, ..., 0], ordered[-rank, ..., 1]], -1)
+
+
+def _imbens_manski(estimate: Floats, replicates: Floats, level: float) -> Floats:
+    errors = replicates.std(0, ddof=1)
+    separation = (estimate[..., 1] - estimate[..., 0]) / np.maximum(errors.max(-1), 1e-100)
+    low, high = ndtri(level) + 0 * separation, ndtri((1 + level) / 2) + 0 * separation
+    for _ in range(50):
+        middle = (low + high) / 2
+        covers = ndtr(middle + separation) - ndtr(-middle) >= level
+        low, high = np.where(covers, low, middle), np.where(covers, middle, high)
+    return np.asarray(estimate + high[..., None] * errors * [-1, 1])
+
+
+def confidence_interval(estimate: Floats, replicates: Floats, level: float, method: str) -> Floats:
+    """Ends (..., 2) from replicates (replicate, ..., 2). They always hold the estimate's."""
+    if method == "imbens-manski" and np.isfinite(replicates).all() and np.isfinite(estimate).all():
+        ends = _imbens_manski(estimate, replicates, level)
+    else:
+        ends = _percentile(replicates, level)
+    return np.stack([np.minimum(ends, estimate)[..., 0], np.maximum(ends, estimate)[..., 1]], -1)

@@ -1,0 +1,76 @@
+"""Bounds over a finite-sample confidence region for the table.
+
+The table is the product of ``P(stratum)``, ``P(x | stratum)``, ``P(z, y | x)`` and
+``P(w | z, x, y)``. Given the counts one level up, each entry of each factor is binomial, so
+Clopper-Pearson intervals with Bonferroni's correction hold together at any sample size. They
+are linear constraints, so the search treats the table as one more unknown.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._programmes.assemble import region_programme
+from .._programmes.goal import Goal
+from .._programmes.region import Region
+from .._result.question import Question
+from .._typing import Floats
+from .exact import clopper_pearson, n_free
+
+
+def _region(counts: Floats, alpha: float, treated_only: bool) -> Region:
+    cells, arms = counts.sum(-1), counts.sum((0, 2, 3))
+    # Among the treated, the effect does not depend on the arms' sizes.
+    fixed = np.full((2, len(arms)), 1 / len(arms))
+    return Region(
+        fixed if treated_only else clopper_pearson(arms, arms.sum(), alpha),
+        clopper_pearson(cells, arms[:, None], alpha),
+        clopper_pearson(counts, cells[..., None], alpha),
+    )
+
+
+def _least_mixture(values: Floats, lower: Floats, upper: Floats) -> float:
+    order = np.argsort(values)
+    room = (upper - lower)[order]
+    added = np.clip(1 - lower.sum() - (room.cumsum() - room), 0, room)
+    return float(values @ lower + values[order] @ added)
+
+
+def bound_over_region(
+    counts: Floats, question: Question, level: float, n_unseen: int
+) -> tuple[Floats, float]:
+    """The ACE's ends and the largest gap; the ends are infinite if no table in the region fits.
+
+    ``counts`` has shape (stratum, z, x, y, w), and ``n_unseen`` more strata have no rows.
+    """
+    from .._search import general  # imports cvxpy
+
+    n_strata, n_z, n_x, n_y, n_w = counts.shape
+    treated_only = not question.population.all()
+    within = n_free(n_x) * (not treated_only) + n_x * (n_free(n_z * n_y) + n_z * n_y * n_free(n_w))
+    alpha = (1 - level) / ((n_strata + n_unseen) * within + n_free(n_strata + n_unseen))
+    name = "differential" if question.model.name == "relaxed" else question.model.name
+    model = replace(question.model, name=name, min_mass=0.0)
+    question = replace(question, ace_only=True)
+    both = question.goals(1)
+    goals = [Goal(w, g, both.population) for w, g in zip(both.weights[0], both.values, strict=True)]
+    floors = np.minimum(both.weights[0], 0).sum(1)
+    groups = []
+    for table in counts:
+        programme = region_programme(_region(table, alpha, treated_only), model)
+        groups.append(
+            [
+                general.Task(programme, g, question.delta, f)
+                for g, f in zip(goals, floors, strict=True)
+            ]
+        )
+    found = general.search(groups, replace(question.settings, method="box"))
+    outer, inner, _ = np.moveaxis(np.array([part.numbers for part in found]), -1, 0)
+    if np.isinf(outer).any():
+        return np.array([np.inf, -np.inf]), 0.0
+
+    sizes = np.append(counts[:, :, question.population].sum((1, 2, 3, 4)), 0)
+    lower, upper = clopper_pearson(sizes, sizes.sum(), alpha)
+    upper[-1] *= n_unseen
+    minima = [_least_mixture(side, lower, upper) for side in np.vstack([outer, floors]).T]
+    return question.report(np.array(minima))[0], float((inner - outer).max())

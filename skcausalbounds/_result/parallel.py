@@ -1,0 +1,38 @@
+"""Run independent jobs through joblib, in order, with a progress bar."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+from tqdm import tqdm
+
+T = TypeVar("T")
+
+
+def n_workers(n_jobs: int | None) -> int:
+    """The workers that ``n_jobs`` stands for under the joblib backend in force."""
+    return int(effective_n_jobs(n_jobs))
+
+
+def run_jobs(
+    function: Callable[[Any], T],
+    jobs: Sequence[Any],
+    n_jobs: int | None,
+    label: str | None = None,
+    sizes: Sequence[int] | None = None,
+) -> list[T]:
+    """``function`` of each job. With a ``label``, a bar on standard error counts ``sizes``."""
+    sizes = sizes or [1] * len(jobs)
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # a backend that returns everything at once
+        parallel = Parallel(n_jobs=n_jobs)
+    results = []
+    with tqdm(total=sum(sizes), desc=label, disable=label is None) as bar, parallel:
+        for result, size in zip(
+            parallel(delayed(function)(job) for job in jobs), sizes, strict=True
+        ):
+            results.append(result)
+            bar.update(size)
+    return results

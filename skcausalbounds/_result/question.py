@@ -1,0 +1,115 @@
+"""The quantities that a fit reports, as goals for the search."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._programmes.goal import Goal, divide
+from .._programmes.model import Model
+from .._search.settings import Settings
+from .._typing import Bools, Floats, Ints
+
+
+class Interval(NamedTuple):
+    """A lower and an upper end."""
+
+    lower: float
+    upper: float
+
+
+class Plan(NamedTuple):
+    """Each target as ``offset + scale * estimand``; targets may share an estimand.
+
+    ``weights`` (estimand, x) and ``values`` (estimand, y) are as in `Goal`.
+    """
+
+    weights: Floats
+    values: Floats
+    estimand: Ints
+    offset: Floats
+    scale: Floats
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to bound, under which assumptions, and how hard to try.
+
+    The first target is the ACE. The others are each arm's probability of each outcome level,
+    or its mean where the outcome is continuous.
+
+    Attributes
+    ----------
+    contrast : ndarray of shape (x,)
+    outcome_values : ndarray of shape (y,)
+    population : bool ndarray of shape (x,)
+    continuous : bool
+    model : Model
+    delta : float
+    settings : Settings
+    ace_only : bool
+        Leave the other targets out.
+    """
+
+    contrast: Floats
+    outcome_values: Floats
+    population: Bools
+    continuous: bool
+    model: Model
+    delta: float
+    settings: Settings
+    ace_only: bool = False
+
+    @cached_property
+    def scaling(self) -> tuple[float, float, Floats]:
+        """The outcome's least value, its range, and its values scaled to lie in [0, 1]."""
+        least, span = float(self.outcome_values.min()), float(np.ptp(self.outcome_values))
+        return least, span, (self.outcome_values - least) / (span or 1.0)
+
+    @cached_property
+    def plan(self) -> Plan:
+        least, span, scaled = self.scaling
+        levels = np.eye(len(scaled)).tolist()
+        # The relaxed model's sets for an event and for its complement differ.
+        complementary = len(scaled) == 2 and self.model.name != "relaxed"
+        targets = [(self.contrast.tolist(), scaled.tolist(), least * self.contrast.sum(), span)]
+        for arm in [] if self.ace_only else np.eye(len(self.contrast)).tolist():
+            if self.continuous:
+                targets.append((arm, scaled.tolist(), least, span))
+            elif complementary:
+                targets += [(arm, levels[1], 1.0, -1.0), (arm, levels[1], 0.0, 1.0)]
+            else:
+                targets += [(arm, level, 0.0, 1.0) for level in levels]
+        seen: dict[tuple[tuple[float, ...], ...], int] = {}
+        estimand = [seen.setdefault((tuple(w), tuple(g)), len(seen)) for w, g, *_ in targets]
+        weights, values = (np.array(part) for part in zip(*seen, strict=True))
+        return Plan(weights, values, np.array(estimand), *np.array([t[2:] for t in targets]).T)
+
+    def goals(self, n_samples: int) -> Goal:
+        """Each estimand's minimum, and then minus its maximum."""
+        weights = self.plan.weights[:, None] * [[1.0], [-1.0]]
+        weights = weights.reshape(1, -1, len(self.contrast)).repeat(n_samples, 0)
+        return Goal(weights, self.plan.values.repeat(2, 0), self.population)
+
+    def report(self, minima: Floats) -> Floats:
+        """Turn the goals' minima (..., goal) into the targets' ends (..., target, 2)."""
+        plan = self.plan
+        sides = np.where(plan.scale[:, None] < 0, [1, 0], [0, 1])
+        minima = minima[..., 2 * plan.estimand[:, None] + sides]
+        with np.errstate(invalid="ignore"):
+            ends = plan.offset[:, None] + np.abs(plan.scale)[:, None] * [1, -1] * minima
+        return np.asarray(ends + 0.0)  # no negative zeros
+
+    @property
+    def limits(self) -> Floats:
+        """The values that each target can take whatever the data, of shape (target, 2)."""
+        return self.report(np.minimum(self.goals(1).weights[0], 0).sum(1))
+
+    def strata(self, counts: Floats) -> tuple[Floats, Floats]:
+        """For counts (..., stratum, z, x, y, w): each stratum's table, and its weight."""
+        mass = counts[..., self.population, :, :].sum((-4, -3, -2, -1))
+        # A resample may hold none of the population; any weights then give the trivial bounds.
+        mass = mass + ~mass.any(-1, keepdims=True)
+        tables = divide(counts, counts.sum((-4, -3, -2, -1), keepdims=True))
+        return tables, mass / mass.sum(-1, keepdims=True)

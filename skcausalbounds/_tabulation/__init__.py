@@ -1,0 +1,1 @@
+"""From a user's frame and labels to a labelled count table."""

@@ -1,0 +1,95 @@
+"""How to read a frame, and the table that comes of it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+from .._typing import Floats
+
+#: Limits, well above real use, that catch an ID or a continuous column before it is tabulated.
+MAX_LEVELS = 50
+MAX_COVARIATE_LEVELS = 10_000
+MAX_ENTRIES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The outcome's levels, or its knots, and the value that each has in the ACE.
+
+    ``event`` is the level that counts as 1, or None where the values are the outcome's own.
+    """
+
+    levels: list[Any]
+    values: Floats
+    event: Any = None
+    continuous: bool = False
+    guessed: bool = False
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which columns play which part, and what is known of their levels beforehand.
+
+    Attributes
+    ----------
+    proxy_levels : list or None
+        The row labels of the bounds, where they have them.
+    arms : tuple
+        Treatment levels to keep even if no row has them.
+    fitted_outcome : Outcome or None
+        When scoring, the outcome's coding, which new data may extend. Scoring also accepts a
+        sample that lacks some of ``arms``.
+    """
+
+    treatment: Hashable
+    outcome: Hashable
+    proxy: Hashable
+    covariates: tuple[Hashable, ...] = ()
+    exposure_proxy: Hashable | None = None
+    count: Hashable | None = None
+    missing: str = "raise"
+    event: Any = None
+    outcome_knots: Any = None
+    proxy_levels: list[Any] | None = None
+    arms: tuple[Any, ...] = ()
+    fitted_outcome: Outcome | None = None
+
+    @property
+    def roles(self) -> list[tuple[str, Hashable]]:
+        """Each column that is used, with the argument that named it."""
+        named = [("treatment", self.treatment), ("outcome", self.outcome), ("proxy", self.proxy)]
+        named += [("covariates", name) for name in self.covariates]
+        optional = ("exposure_proxy", self.exposure_proxy), ("count", self.count)
+        return named + [(role, name) for role, name in optional if name is not None]
+
+
+@dataclass(frozen=True)
+class CountTable:
+    """Weighted counts of shape (stratum, z, x, y, w), with the labels of each axis.
+
+    Attributes
+    ----------
+    arm_order : list of int
+        The arms that have rows, from control to treated.
+    arm_order_guessed : bool
+    n_observations, n_dropped : float
+        Rows, each taken as often as its count says.
+    exact : bool
+        The counts were probabilities.
+    weighted, clustered : bool
+    """
+
+    counts: Floats
+    layout: Layout
+    strata: list[tuple[Any, ...]]
+    exposure_levels: list[Any]
+    arms: list[Any]
+    outcome: Outcome
+    proxy_levels: list[Any]
+    arm_order: list[int]
+    arm_order_guessed: bool
+    n_observations: float
+    n_dropped: float
+    exact: bool
+    weighted: bool
+    clustered: bool

@@ -1,0 +1,123 @@
+"""The independent units behind a count table: observations, or whole groups."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._programmes.goal import divide
+from .._typing import Floats, Ints
+
+
+class Units(NamedTuple):
+    """Kinds of unit, and how many there are of each.
+
+    ``parts`` is a sparse (entry, kind) matrix of what one unit adds to the flat table; None
+    where the kinds are the table's entries themselves.
+    """
+
+    parts: Any
+    multiplicity: Floats
+    shape: tuple[int, ...]
+
+    def resample(self, random: np.random.Generator) -> Floats:
+        """The table of as many units, drawn with replacement."""
+        total = self.multiplicity.sum()
+        if self.parts is not None and (self.multiplicity == 1).all():
+            size = len(self.multiplicity)
+            drawn = np.bincount(random.integers(size, size=size), minlength=size)
+        else:
+            # The last kind takes whatever rounding leaves, so it must not be an empty one.
+            present, drawn = self.multiplicity > 0, np.zeros(len(self.multiplicity))
+            drawn[present] = random.multinomial(round(total), self.multiplicity[present] / total)
+        return np.asarray(drawn if self.parts is None else self.parts @ drawn, float).reshape(
+            self.shape
+        )
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What each row adds to the table. It is as large as the data, so no fit keeps it.
+
+    Attributes
+    ----------
+    entry : int ndarray of shape (rows,)
+        The row's position in the flat table.
+    spill : ndarray of shape (rows,), or None
+        The part of the row that goes to the next knot.
+    count, weight, group : ndarray of shape (rows,), or None
+    shape : tuple
+        The table's, as (stratum, z, x, y, w).
+    """
+
+    entry: Ints
+    spill: Floats | None
+    count: Floats | None
+    weight: Floats | None
+    group: Ints | None
+    shape: tuple[int, ...]
+
+    def _pieces(self, amount: Floats | None) -> list[tuple[Ints, Floats | None]]:
+        if self.spill is None or self.shape[3] == 1:
+            return [(self.entry, amount)]
+        spilled = self.spill if amount is None else amount * self.spill
+        kept = (1 if amount is None else amount) - spilled
+        return [(self.entry, kept), (self.entry + self.shape[-1], spilled)]
+
+    @cached_property
+    def counts(self) -> Floats:
+        """The table."""
+        pieces = self._pieces(times(self.count, self.weight))
+        flat = sum(np.bincount(entry, amount, int(np.prod(self.shape))) for entry, amount in pieces)
+        return np.asarray(flat, dtype=float).reshape(self.shape)
+
+    @cached_property
+    def units(self) -> Units:
+        """The table itself, where drawing from it equals drawing rows; else rows, or groups."""
+        if self.spill is None and self.weight is None and self.group is None:
+            return Units(None, self.counts.ravel(), self.shape)
+        ones = np.ones(len(self.entry))
+        count = ones if self.count is None else self.count
+        amount = ones if self.weight is None else self.weight
+        kind, multiplicity = np.arange(len(ones)), count
+        if self.group is not None:
+            kind, amount = self.group, amount * count
+            multiplicity = (np.bincount(kind, count) > 0).astype(float)
+        size = self.counts.size, len(multiplicity)
+        parts = [
+            sparse.csr_array((part, (entry, kind)), size) for entry, part in self._pieces(amount)
+        ]
+        return Units(sum(parts[1:], parts[0]), multiplicity, self.shape)
+
+    def condensed(self) -> "Sampling":
+        """The same sampling in as few rows as will do, for sending to workers."""
+        if self.spill is not None or self.weight is not None or self.group is not None:
+            return self
+        return Sampling(
+            np.arange(self.counts.size), None, self.counts.ravel(), None, None, self.shape
+        )
+
+    def dispersion(self, stratum: int) -> float:
+        """How far weights and groups can inflate the variance of a stratum's counts.
+
+        The largest design effect of any contrast within the arms (Rao and Scott's conservative
+        correction), and no less than any one entry's, which a small sample shows more surely.
+        """
+        if self.weight is None and self.group is None:
+            return 1.0
+        totals = self.counts[stratum].reshape(-1, self.shape[3] * self.shape[4])
+        parts = self.units.parts[stratum * totals.size : (stratum + 1) * totals.size]
+        moments = (parts.multiply(self.units.multiplicity) @ parts.T).toarray()
+        law = divide(totals, totals.sum(1, keepdims=True)).ravel()
+        arm = np.arange(totals.size) // totals.shape[1]
+        scale = divide(np.ones(totals.size), np.sqrt(totals.ravel()))
+        centre = scale[:, None] * (np.eye(totals.size) - law[:, None] * (arm[:, None] == arm))
+        largest = np.linalg.eigvalsh(centre @ moments @ centre.T)[-1]
+        return float(max(largest, (np.diag(moments) * scale**2).max()))
+
+
+def times(first: Floats | None, second: Floats | None) -> Floats | None:
+    """A product in which None stands for ones."""
+    return second if first is None else first if second is None else first * second

@@ -1,0 +1,1 @@
+"""Public functions around the estimator: where bounds come from, and what if they are wrong."""
