@@ -9,7 +9,8 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._exceptions import DirectionWarning, IncompatibleBoundsError, ProjectionWarning
-from .._inference.bootstrap import Draws, Replicates, confidence_interval, replicate
+from .._inference.bootstrap import Draws, Replicates, replicate
+from .._inference.intervals import Rule, degrees_of_freedom
 from .._inference.misfit import measure_misfit
 from .._result.effects import Effects, bound_effects
 from .._result.question import Question
@@ -39,6 +40,7 @@ class Analysis:
     effects: Effects
     replicates: Replicates | None = None
     seed: int | None = None
+    rule: Rule | None = None
 
     @property
     def question(self) -> Question:
@@ -47,10 +49,9 @@ class Analysis:
     @cached_property
     def confidence_intervals(self) -> Floats | None:
         """Every target's interval, of shape (target, 2), within the values that it can take."""
-        if self.replicates is None:
+        if self.replicates is None or self.rule is None:
             return None
-        level, method = self.options["confidence_level"], self.options["ci_method"]
-        ends = confidence_interval(self.effects.bounds[0], self.replicates.bounds, level, method)
+        ends = self.rule.interval(self.effects.bounds[0], self.replicates.bounds)
         limits = self.question.limits
         return np.asarray(np.clip(ends, limits[:, :1], limits[:, 1:]))
 
@@ -112,8 +113,9 @@ def seed_from(random_state: Any) -> int:
 def _check_resampling(table: CountTable, sampling: Sampling) -> None:
     if table.exact or table.n_observations < 2:
         raise ValueError(
-            f"The count column {table.layout.count!r} sums to {table.n_observations:g}, so it holds "
-            "probabilities and there is no sample to resample. Give counts, or set n_bootstrap=0."
+            f"The count column {table.layout.count!r} sums to {table.n_observations:g}, so it "
+            "holds probabilities and there is no sample to resample. Give counts, or set "
+            "n_bootstrap=0."
         )
     if sampling.units.multiplicity.sum() < 2:
         raise ValueError(
@@ -139,14 +141,24 @@ def analyse(
     effects = bound_effects(misfit.fitted[None], question, True, n_jobs, verbose)
     if effects.floor_refuted[0] and table.layout.fitted_outcome is None:
         raise IncompatibleBoundsError(
-            f"min_mass={options['min_mass']:g} cannot hold: within the bounds, the data leave less "
-            "than that to some level of the confounder in some arm. Lower min_mass; 0 is always valid."
+            f"min_mass={options['min_mass']:g} cannot hold: within the bounds, the data leave "
+            "less than that to some level of the confounder in some arm. Lower min_mass; 0 is "
+            "always valid."
         )
     if not options["n_bootstrap"]:
         return Analysis(options, table, misfit.fitted, compatibility, effects)
     draws = Draws(sampling.units, seed_from(options["random_state"]))
     replicates = replicate(draws, table.counts, question, options["n_bootstrap"], n_jobs, verbose)
-    return Analysis(options, table, misfit.fitted, compatibility, effects, replicates, draws.seed)
+    cells = table.counts.sum((0, 1, 4)) * table.n_observations / table.counts.sum()
+    degrees = degrees_of_freedom(
+        cells[question.contrast != 0], question.scaling[2], draws.units.multiplicity.sum()
+    )
+    rule = Rule(
+        options["confidence_level"], options["ci_method"], degrees, bool(replicates.projected.any())
+    )
+    return Analysis(
+        options, table, misfit.fitted, compatibility, effects, replicates, draws.seed, rule
+    )
 
 
 def unconverged(subject: str, gap: float | None, delta: float) -> ConvergenceWarning:
@@ -154,7 +166,8 @@ def unconverged(subject: str, gap: float | None, delta: float) -> ConvergenceWar
     left = "" if gap is None else f"with a gap of {gap:.2g}, "
     return ConvergenceWarning(
         f"The search for {subject} stopped {left}short of delta={delta:g}. The bounds are valid, "
-        "but may be wider than they need be. Raise time_limit or max_iter, or accept a larger delta."
+        "but may be wider than they need be. Raise time_limit or max_iter, or accept a larger "
+        "delta."
     )
 
 
@@ -163,11 +176,17 @@ def reading_cautions(table: CountTable, options: Options) -> list[Warning]:
     layout, found = table.layout, list[Warning]()
     if options.contrast is None and table.arm_order_guessed:
         treated, control = (table.arms[table.arm_order[i]] for i in (-1, 0))
-        message = f"The effect is {treated!r} minus {control!r}, by the order of the levels of {layout.treatment!r}."
-        found.append(DirectionWarning(f"{message} Set contrast=(treated, control) to choose."))
+        message = (
+            f"The effect is {treated!r} minus {control!r}, by the order of the levels of "
+            f"{layout.treatment!r}. Set contrast=(treated, control) to choose."
+        )
+        found.append(DirectionWarning(message))
     if table.outcome.guessed:
-        message = f"The event is {table.outcome.event!r}, by the order of the levels of {layout.outcome!r}."
-        found.append(DirectionWarning(f"{message} Set event to choose."))
+        message = (
+            f"The event is {table.outcome.event!r}, by the order of the levels of "
+            f"{layout.outcome!r}. Set event to choose."
+        )
+        found.append(DirectionWarning(message))
     if table.n_dropped:
         found.append(UserWarning(f"Dropped {table.n_dropped:,.10g} row(s) with missing values."))
     return found
@@ -192,7 +211,8 @@ def cautions(analysis: Analysis) -> list[Warning]:
         found.append(
             UserWarning(
                 "method='simplicial' needs a positivity floor, and a level of the confounder can "
-                "vanish from an arm here, so the box search bounded the effect. Set min_mass to assume a floor."
+                "vanish from an arm here, so the box search bounded the effect. Set min_mass to "
+                "assume a floor."
             )
         )
     if not analysis.effects.converged[0]:

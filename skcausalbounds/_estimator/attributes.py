@@ -85,7 +85,7 @@ class FittedAttributes:
 
     @property
     def table_(self) -> pd.Series:
-        """The sample's probabilities, by covariates, exposure proxy, treatment, outcome and proxy."""
+        """The sample's probabilities, by any covariates and Z, then treatment, outcome, proxy."""
         return tables.observed(self._fitted())
 
     @property

@@ -201,7 +201,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             If the bounds cannot produce the data; see ``on_incompatible``.
         """
         for name in ("_analysis", "n_features_in_", "feature_names_in_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         options = check_options(self.get_params(deep=False))
         analysis = analyse(*tabulate(X, options.layout, y, sample_weight, groups), options)
         for caution in cautions(analysis):

@@ -15,15 +15,8 @@ from .._tabulation.layout import Layout
 from .._tabulation.levels import preview
 from .._tabulation.outcome import check_knots
 from .._tabulation.proxy_bounds import ProxyBounds, check_bounds
+from .choices import CHOICES
 
-CHOICES = {
-    "model": ("differential", "nondifferential", "relaxed"),
-    "population": ("all", "treated"),
-    "missing": ("raise", "drop"),
-    "on_incompatible": ("auto", "raise", "project"),
-    "method": ("auto", "box", "simplicial"),
-    "ci_method": ("percentile", "imbens-manski"),
-}
 # Below this, rounding and the LP tolerances are as large as the gap asked for.
 _LEAST_DELTA = 1e-9
 
@@ -71,7 +64,8 @@ def _check_each(p: Mapping[str, Any]) -> None:
     for name in ("treatment", "outcome", "proxy", "exposure_proxy", "count", "event"):
         if not isinstance(p[name], Hashable):
             raise ValueError(
-                f"{name} must be a single {'level' if name == 'event' else 'column name'}; got a {type(p[name]).__name__}."
+                f"{name} must be a single {'level' if name == 'event' else 'column name'}; got a "
+                f"{type(p[name]).__name__}."
             )
     check_number("delta", p["delta"], _LEAST_DELTA, 1)
     check_number("min_mass", p["min_mass"], 0, 1)
@@ -114,7 +108,8 @@ def _check_together(p: Mapping[str, Any]) -> None:
     ):
         raise ValueError(
             "exposure_proxy with proxy_affects_outcome needs model='nondifferential': if the "
-            "proxy's errors differ by the exposure proxy, that reaches the outcome through the proxy."
+            "proxy's errors differ by the exposure proxy, that reaches the outcome through the "
+            "proxy."
         )
     if p["event"] is not None and p["outcome_knots"] is not None:
         raise ValueError(

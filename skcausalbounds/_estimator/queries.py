@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._exceptions import IncompatibleBoundsError
-from .._inference.bootstrap import confidence_interval, replicate_ratio
+from .._inference.bootstrap import replicate_ratio
 from .._inference.conservative import bound_over_region
 from .._result.effects import bound_effects
 from .._result.ratio import bound_ratio
-from .._search.likelihood import nearest
+from .._search.feasibility import judge
 from .._tabulation.frames import check_names, column_names, missing_rows, n_rows, take_columns
 from .._tabulation.levels import find
 from .._tabulation.table import tabulate
@@ -37,8 +37,9 @@ def ratio_obstacle(analysis: Analysis) -> str | None:
         )
     if question.outcome_values.min() < 0:
         return (
-            f"A ratio needs an outcome that is never negative, and {analysis.table.layout.outcome!r} "
-            f"goes down to {question.outcome_values.min():g}. Use ace_interval_."
+            "A ratio needs an outcome that is never negative, and "
+            f"{analysis.table.layout.outcome!r} goes down to {question.outcome_values.min():g}. "
+            "Use ace_interval_."
         )
     return None
 
@@ -60,7 +61,7 @@ def risk_ratio(analysis: Analysis) -> tuple[Floats, Warning | None]:
 def risk_ratio_ci(analysis: Analysis) -> tuple[Floats, Warning | None]:
     """The ratio's confidence interval, formed on the log scale, and any warning."""
     options, arms = analysis.options, _ratio_arms(analysis)
-    if analysis.replicates is None:
+    if analysis.replicates is None or analysis.rule is None:
         raise ValueError(
             "A confidence interval needs replicates. Fit with n_bootstrap, such as 1000."
         )
@@ -73,9 +74,7 @@ def risk_ratio_ci(analysis: Analysis) -> tuple[Floats, Warning | None]:
             f"the risk ratio in {(~converged).sum()} replicate(s)", None, options["delta"]
         )
     with np.errstate(divide="ignore"):
-        logs = confidence_interval(
-            np.log(estimate), np.log(ends), options["confidence_level"], options["ci_method"]
-        )
+        logs = analysis.rule.interval(np.log(estimate), np.log(ends))
     return np.array([min(np.exp(logs[0]), estimate[0]), max(np.exp(logs[1]), estimate[1])]), caution
 
 
@@ -88,7 +87,8 @@ def _target(analysis: Analysis, target: Any) -> int:
         if arm is not None and level is not None:
             return 1 + arm * len(levels) + level
     raise ValueError(
-        f"target must be 'ace' or an entry of the index of bounds_, such as {(arms[-1], levels[-1])!r}; got {target!r}."
+        "target must be 'ace' or an entry of the index of bounds_, such as "
+        f"{(arms[-1], levels[-1])!r}; got {target!r}."
     )
 
 
@@ -101,12 +101,10 @@ def tightness(analysis: Analysis, target: Any) -> Tightness:
             replace(question.model, name="nondifferential"),
             replace(question.settings, method="auto"),
         )
-        counts, moved = nearest(analysis.counts, model)
-        if moved.any():
+        if judge(analysis.counts, model).refuted.any():
             return Tightness("no", "no")
-        shared = bound_effects(
-            counts[None], replace(question, model=model, settings=settings, ace_only=number == 0)
-        )
+        question = replace(question, model=model, settings=settings, ace_only=number == 0)
+        shared = bound_effects(analysis.counts[None], question)
         if shared.floor_refuted[0]:
             return Tightness("no", "no")
     inwards = np.array([1, -1]) / (abs(question.plan.scale[number]) or 1.0)
@@ -130,8 +128,8 @@ def conservative_interval(analysis: Analysis, level: float) -> tuple[Floats, War
     for obstacle, present in obstacles.items():
         if present:
             raise ValueError(
-                f"conservative_interval rests on whole counts of independent rows, and is not offered with {obstacle}. "
-                "Use n_bootstrap instead."
+                "conservative_interval rests on whole counts of independent rows, and is not "
+                f"offered with {obstacle}. Use n_bootstrap instead."
             )
     n_possible = math.prod(len(set(levels)) for levels in zip(*table.strata, strict=True))
     ends, gap = bound_over_region(

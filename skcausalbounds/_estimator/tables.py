@@ -34,7 +34,7 @@ def strata(analysis: Analysis) -> pd.DataFrame:
     table, effects = analysis.table, analysis.effects
     frame = labels.ends_frame(effects.by_stratum[0, :, 0], labels.strata_index(table))
     frame["weight"] = effects.weights[0]
-    frame["empty_arm"] = ~table.counts.any((1, 3, 4))[:, analysis.question.contrast != 0].all(1)
+    frame["empty_arm"] = ~table.counts.sum((1, 3, 4))[:, analysis.question.contrast != 0].all(1)
     return frame
 
 

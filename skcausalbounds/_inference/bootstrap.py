@@ -1,12 +1,11 @@
-"""Bootstrap replicates of the bounds, and confidence intervals from them."""
+"""Bootstrap replicates of the bounds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from .._result.effects import bound_effects
 from .._result.parallel import run_jobs
@@ -16,8 +15,6 @@ from .._search.likelihood import nearest
 from .._search.route import is_lp_free
 from .._tabulation.sampling import Units
 from .._typing import Bools, Floats
-
-T = TypeVar("T")
 
 
 class Draws(NamedTuple):
@@ -54,7 +51,7 @@ class Replicates:
 
 def _compatible(counts: Floats, question: Question) -> tuple[Floats, Bools]:
     fitted, moved = nearest(counts.reshape(-1, *counts.shape[2:]), question.model)
-    return fitted.reshape(counts.shape), moved.reshape(counts.shape[:2]).any(1)
+    return fitted.reshape(counts.shape), np.asarray(moved.reshape(counts.shape[:2]).any(1))
 
 
 def _bound_batch(
@@ -103,8 +100,10 @@ def replicate(
     n_jobs: int | None,
     verbose: int,
 ) -> Replicates:
-    """Bound every replicate. One outside the model is projected: dropping it would bias the rest."""
-    batch = partial(_bound_batch, draws=draws, question=question, occupied=counts.any((1, 3, 4)))
+    """Bound every replicate. One outside the model is projected, since dropping it is biased."""
+    batch = partial(
+        _bound_batch, draws=draws, question=question, occupied=counts.sum((1, 3, 4)) > 0
+    )
     bounds, projected, converged, empty_arm, kept = _in_batches(
         batch, n_replicates, counts.shape, question, n_jobs, verbose
     )
@@ -125,29 +124,3 @@ def replicate_ratio(
     shape = replicates.source.tables(range(1)).shape[1:]
     ends, converged = _in_batches(batch, len(replicates.bounds), shape, question, n_jobs, verbose)
     return ends, converged
-
-
-def _percentile(replicates: Floats, level: float) -> Floats:
-    ordered = np.sort(replicates, axis=0)
-    rank = max(int((len(ordered) + 1) * (1 - level) / 2 + 1e-9), 1)
-    return np.stack([ordered[rank - 1, ..., 0], ordered[-rank, ..., 1]], -1)
-
-
-def _imbens_manski(estimate: Floats, replicates: Floats, level: float) -> Floats:
-    errors = replicates.std(0, ddof=1)
-    separation = (estimate[..., 1] - estimate[..., 0]) / np.maximum(errors.max(-1), 1e-100)
-    low, high = ndtri(level) + 0 * separation, ndtri((1 + level) / 2) + 0 * separation
-    for _ in range(50):
-        middle = (low + high) / 2
-        covers = ndtr(middle + separation) - ndtr(-middle) >= level
-        low, high = np.where(covers, low, middle), np.where(covers, middle, high)
-    return np.asarray(estimate + high[..., None] * errors * [-1, 1])
-
-
-def confidence_interval(estimate: Floats, replicates: Floats, level: float, method: str) -> Floats:
-    """Ends (..., 2) from replicates (replicate, ..., 2). They always hold the estimate's."""
-    if method == "imbens-manski" and np.isfinite(replicates).all() and np.isfinite(estimate).all():
-        ends = _imbens_manski(estimate, replicates, level)
-    else:
-        ends = _percentile(replicates, level)
-    return np.stack([np.minimum(ends, estimate)[..., 0], np.maximum(ends, estimate)[..., 1]], -1)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._programmes.model import Model
-from .._search.feasibility import is_compatible
+from .._search.feasibility import judge
 from .._search.likelihood import deviance, nearest
 from .._typing import Bools, Floats
 
@@ -41,7 +41,7 @@ class Misfit:
         if self.counts.shape[1] > 1:
             return np.asarray(self.counts.any((3, 4)).sum((1, 2)) * (n_outcomes * n_proxy - 1))
         free = self.counts.any((3, 4) if self.model.proxy_affects_outcome else 4)
-        return np.asarray(free.reshape(len(free), -1).sum(1) * (n_proxy - 1))
+        return np.asarray(free.reshape(len(self.counts), -1).sum(1) * (n_proxy - 1))
 
     @cached_property
     def p_value(self) -> float:
@@ -59,12 +59,12 @@ class Misfit:
         tables = self.counts[self.moved]
         if not len(tables):
             return 0.0
-        if not is_compatible(tables, self.model.widened(1.0)).all():
+        if judge(tables, self.model.widened(1.0)).refuted.any():
             return math.inf
         low, high = 1e-9, 1.0
         while high > low * 1.005:
             middle = math.sqrt(low * high)
-            fits = is_compatible(tables, self.model.widened(middle))
+            fits = judge(tables, self.model.widened(middle)).fits
             if fits.all():
                 high = middle
             else:
@@ -77,6 +77,6 @@ def measure_misfit(counts: Floats, model: Model, dispersion: Callable[[int], flo
     """Project each stratum, given a function for its design effect."""
     fitted, moved = nearest(counts, model)
     by_cell = np.zeros(counts.shape[:-1])
-    for stratum in np.flatnonzero(moved):
+    for stratum in np.flatnonzero(moved).tolist():
         by_cell[stratum] = deviance(counts[stratum], fitted[stratum]) / dispersion(stratum)
     return Misfit(model, counts, fitted, moved, by_cell)

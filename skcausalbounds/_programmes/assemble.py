@@ -44,9 +44,11 @@ def table_programme(table: Floats, model: Model) -> Programme:
     shared = model.name == "nondifferential" and not model.proxy_affects_outcome
     inverse = nondifferential.inverse_piece(observed, model) if shared else None
     repair = None
-    if shared and model.n_proxy == model.n_classes and len(pieces) == 1:
+    if shared and model.n_proxy >= model.n_classes and len(pieces) == 1:
         repair = partial(nondifferential.unmix, "square" if inverse else "matrix")
     pieces += [inverse] if inverse else _measurement(table.shape, model)
+    if shared and (span := nondifferential.span_piece(observed, model)):
+        pieces.append(span)
     separable = model.name == "differential" and not model.proxy_affects_outcome and len(table) == 1
     return Programme(tuple(pieces), cell_mass, cell_mass.sum((0, 2)), separable, repair)
 

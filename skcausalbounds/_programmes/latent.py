@@ -55,5 +55,5 @@ def _floor(s: Names) -> Constraints:
 
 def floor(cell_mass: Floats, min_mass: float) -> Piece:
     """The paper's Assumption 2, in every arm that has mass."""
-    floors = min_mass * cell_mass.any((0, 2))
+    floors = np.where(cell_mass.any((0, 2)), min_mass, 0.0)
     return Piece(_floor, {}, {"cell_mass": Known("zxy", cell_mass), "floor": Known("x", floors)})

@@ -70,11 +70,29 @@ def inverse_piece(observed: Floats, model: Model) -> Piece | None:
     )
 
 
-def unmix(name: str, values: Callable[[str], Floats]) -> Floats | None:
-    """The shares that the square matrix called ``name`` implies, unless one is negative."""
-    try:
-        inverse = np.linalg.inv(values(name))
-    except np.linalg.LinAlgError:
+def _in_span(s: Names) -> Constraints:
+    outside = (s["normal"] * s["matrix"]).sum("w")
+    return [outside <= s["allowance"], outside + s["allowance"] >= 0]
+
+
+def span_piece(observed: Floats, model: Model) -> Piece | None:
+    """With more proxy levels than classes: cells of full rank span the matrix's own columns."""
+    cells, n_classes = observed.reshape(-1, model.n_proxy), model.n_classes
+    if model.n_proxy <= n_classes or len(cells) < n_classes:
         return None
-    share = values("observed") @ inverse.T
-    return share if share.min() > -1e-9 and np.abs(inverse).max() < 1e6 else None
+    _, lengths, directions = np.linalg.svd(cells)
+    # Rounding tilts the span by about the first length that should be zero over the last.
+    tilt = 10 * (lengths[n_classes:].sum() + 1e-15) / (lengths[n_classes - 1] + 1e-300)
+    if tilt > 1e-4:
+        return None
+    normals = directions[n_classes:]
+    allowance = Known("n", np.full(len(normals), tilt))
+    return Piece(_in_span, {}, {"normal": Known("nw", normals), "allowance": allowance})
+
+
+def unmix(name: str, values: Callable[[str], Floats]) -> Floats | None:
+    """The shares that the matrix called ``name`` implies, if they are shares and fit the table."""
+    matrix, observed = values(name), values("observed")
+    share = observed @ np.linalg.pinv(matrix).T
+    fits = share.min() > -1e-9 and np.abs(share @ matrix.T - observed).max() < 1e-9
+    return share if fits else None

@@ -76,8 +76,9 @@ class Piece:
     @property
     def signature(self) -> Hashable:
         """Everything that compiling depends on."""
-        arrays = (*self.unknowns.items(), *self.knowns.items())
-        return self.state, self.lazy, *((name, item[0], item[1].shape) for name, item in arrays)
+        unknowns = [(name, v.axes, v.lower.shape) for name, v in self.unknowns.items()]
+        knowns = [(name, v.axes, v.value.shape) for name, v in self.knowns.items()]
+        return self.state, self.lazy, *unknowns, *knowns
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def minimise_feasibly(
     """
     model, settings = question.model, question.settings
     ends = minimise(tables, model, goals, tolerance, settings, keep)
-    empty = np.isinf(ends.outer).any((1, 2))
+    empty = np.asarray(np.isinf(ends.outer).any((1, 2)))
     if model.min_mass > 0 and empty.any():
         some = replace(goals, weights=goals.weights[empty])
         again = minimise(

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._programmes.goal import Goal, divide
+from .._programmes.goal import ABSENT, Goal, divide
 from .._typing import Bools, Floats
 from .effects import average, minimise_feasibly
 from .question import Question
@@ -58,17 +58,25 @@ def bound_ratio(counts: Floats, question: Question, arms: tuple[int, int]) -> tu
     cells = counts.sum((1, 2, 5))[:, list(arms)]
     crude = shift + divide(cells @ scaled, cells.sum(-1))
     weights = (unit[:, None] * [[1.0], [-1.0]]).reshape(1, 4, -1).repeat(len(counts), 0)
-    outer, _ = solve(np.ones(len(counts), bool), weights, 0.01 * crude.repeat(2, 1))
+    outer, inner = solve(np.ones(len(counts), bool), weights, 0.01 * crude.repeat(2, 1))
+    # Whether a risk can be zero decides whether an end is finite, so that must be settled.
+    for step in range(5):
+        unsettled = (shift + outer[:, ::2] <= _ZERO) & (shift + inner[:, ::2] > 4 * ABSENT)
+        rows = np.asarray(unsettled.any(1))
+        if not rows.any() or step == 4:
+            break
+        finer = np.clip(shift + inner[rows, ::2], 0, crude[rows] + 1e-3) / 4
+        outer[rows, ::2], inner[rows, ::2] = solve(rows, weights[rows, ::2], finer)
     # The second axis is now the side: the least A / B, and the least B / A.
     top = shift + outer.reshape(-1, 2, 2) * [1, -1]
     top = np.where(top > _ZERO, top, [0.0, _ZERO])
     bottom = top[:, ::-1]
     low = top[..., 0] / bottom[..., 1]
-    high = np.where(low > 0, np.inf, 0.0)
+    high = np.where((low > 0) & (bottom[..., 1] > 4 * ABSENT), np.inf, low)
     guess, before = low.copy(), np.full((2, *low.shape), np.nan)
     slope = -bottom.mean(-1)
     for _ in range(_MAX_STEPS):
-        rows = (high > low * (1 + delta)).any(1)
+        rows = np.asarray((high > low * (1 + delta)).any(1))
         if not rows.any():
             break
         at, ranges = guess[rows], (top[rows], bottom[rows])
@@ -90,4 +98,4 @@ def bound_ratio(counts: Floats, question: Question, arms: tuple[int, int]) -> tu
         guess[rows] = np.maximum(step, low[rows])
     with np.errstate(divide="ignore"):
         ends = np.stack([low[:, 0], 1 / low[:, 1]], 1)
-    return ends, (high <= low * (1 + delta)).all(1)
+    return ends, np.asarray(((high <= low * (1 + delta)) & ~unsettled).all(1))

@@ -120,7 +120,7 @@ def solve(
     inner, closed, outer = np.full((3, len(crude)), np.inf)
     outer = -outer
     rounds, best = np.zeros(len(crude), int), np.zeros((3, len(crude)))
-    records = []
+    records: list[Floats] = []
     for _ in range(min(settings.max_iter or _MAX_ROUNDS, _MAX_ROUNDS)):
         rounds[job] += 1
         lines, heights, bounds = _subdivide(pieces)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def essentials(tables: Floats, model: Model) -> tuple[Floats, Model]:
 
 
 def binary_rate_ranges(tables: Floats, model: Model) -> Floats | None:
-    """Ranges (k, 2), one of which must hold every cell's rate of W=1; None if it is not so simple."""
+    """For a binary proxy, ranges (k, 2), one of which must hold every cell's rate of W=1."""
     if model.n_proxy != 2 or model.n_classes < 2 or tables.shape[1] > 1:
         return None
     low, high = (bound[1] for bound in model.attainable)
@@ -55,17 +56,18 @@ def _fits_central_matrix(tables: Floats, model: Model) -> Bools:
     return np.asarray((tables @ np.linalg.inv(central).T >= 0).all((1, 2, 3, 4)))
 
 
-def _search_for_a_point(table: Floats, model: Model) -> bool:
+def _search_for_a_point(table: Floats, model: Model) -> tuple[bool, bool]:
     from .box import BoxTree  # cvxpy is slow to import, and the closed forms do without it
     from .root import Root
 
     observed = divide(table, table.sum(-1, keepdims=True)).reshape(-1, model.n_proxy)
-    if model.name == "nondifferential" and not model.proxy_affects_outcome:
-        if np.linalg.matrix_rank(observed, tol=1e-9) > model.n_classes:
-            return False
+    shared = model.name == "nondifferential" and not model.proxy_affects_outcome
+    if shared and np.linalg.matrix_rank(observed, tol=1e-9) > model.n_classes:
+        return False, True
     root = Root(table_programme(table / table.sum(), model), Settings())
     if root.envelopes is None:
-        return root.minimise(np.zeros(len(root.lower))).point is not None
+        point = root.minimise(np.zeros(len(root.lower))).point
+        return point is not None and root.candidate(point, root.lp) is not None, root.infeasible
     root.tighten(math.inf)
     n_arms, n_outcomes = table.shape[1:3]
     tree = BoxTree(root, Goal(np.zeros(n_arms), np.zeros(n_outcomes), np.ones(n_arms, bool)), 1, 0)
@@ -73,27 +75,31 @@ def _search_for_a_point(table: Floats, model: Model) -> bool:
         if tree.finished:
             break
         tree.step(math.inf, math.inf)
-    return tree.best is not None
+    return tree.best is not None, tree.outer == math.inf
 
 
-def is_compatible(tables: Floats, model: Model) -> Bools:
-    """For tables (n, z, x, y, w), whether a latent table was found, ignoring ``min_mass``.
+class Verdicts(NamedTuple):
+    """Which tables are shown to fit, and which are shown not to. Some may be neither."""
 
-    False is proven for the linear models and the closed forms. With products it may also mean
-    that a short search found no point.
-    """
+    fits: Bools
+    refuted: Bools
+
+
+def judge(tables: Floats, model: Model) -> Verdicts:
+    """Look for a latent table behind each of ``tables`` (n, z, x, y, w), ignoring ``min_mass``."""
     tables, model = essentials(tables, model)
+    plain = model.name == "differential" and tables.shape[1] == 1
     if (ranges := binary_rate_ranges(tables, model)) is not None:
         mass = tables.sum(-1).reshape(len(tables), -1, 1)
         positive = tables[..., 1].reshape(mass.shape)
-        inside = (positive >= (ranges[:, 0] - _SLACK) * mass) & (
-            positive <= (ranges[:, 1] + _SLACK) * mass
-        )
-        return np.asarray(inside.all(1).any(1))
-    plain = model.name == "differential" and tables.shape[1] == 1
-    if plain and model.n_classes == 2 and model.n_proxy <= MAX_SUBSET_LEVELS:
-        return np.asarray(share_ranges(tables, model)[2].all((1, 2, 3)))
-    found = _fits_central_matrix(tables, model) | ~tables.any((1, 2, 3, 4))
-    for number in np.flatnonzero(~found):
-        found[number] = _search_for_a_point(tables[number], model)
-    return found
+        lowest, highest = (ranges[:, 0] - _SLACK) * mass, (ranges[:, 1] + _SLACK) * mass
+        fits = np.asarray(((lowest <= positive) & (positive <= highest)).all(1).any(1))
+    elif plain and model.n_classes == 2 and model.n_proxy <= MAX_SUBSET_LEVELS:
+        fits = np.asarray(share_ranges(tables, model)[2].all((1, 2, 3)))
+    else:
+        fits = _fits_central_matrix(tables, model) | ~tables.any((1, 2, 3, 4))
+        refuted = np.zeros_like(fits)
+        for number in np.flatnonzero(~fits):
+            fits[number], refuted[number] = _search_for_a_point(tables[number], model)
+        return Verdicts(fits, refuted)
+    return Verdicts(fits, ~fits)

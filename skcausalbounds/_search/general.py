@@ -111,7 +111,7 @@ class Forest:
         """Rows of (outer, inner, iterations), and the incumbents' latent tables."""
         numbers = [(tree.outer, tree.inner, tree.iterations) for tree in self.trees]
         latent = [
-            tree.best and tree.best.share * tree.root.programme.cell_mass[..., None]
+            tree.best.share * tree.root.programme.cell_mass[..., None] if tree.best else None
             for tree in self.trees
         ]
         return np.array(numbers), latent

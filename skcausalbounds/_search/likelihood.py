@@ -14,11 +14,13 @@ from scipy.optimize import minimize
 from .._programmes.goal import divide
 from .._programmes.model import Model
 from .._typing import Bools, Floats
-from .feasibility import binary_rate_ranges, essentials, is_compatible
+from .feasibility import binary_rate_ranges, essentials, judge
 
 _TINY = 1e-300
 # A fit this close to the table, in any cell's shares, is the table but for rounding.
 _SAME = 1e-6
+# A deviance this small, for each observation, may be the optimiser's shortfall.
+_NEAR = 1e-5
 _MAX_POLISHED = 400
 _N_STARTS = 4
 
@@ -117,7 +119,7 @@ def _polish(table: Floats, factors: list[_Factor], values: list[Floats]) -> list
     )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Values in x were outside bounds")
-        result = minimize(  # type: ignore[call-overload]
+        result = minimize(
             objective,
             join(values),
             jac=True,
@@ -156,7 +158,7 @@ def _project(table: Floats, model: Model) -> Floats:
     if model.name == "nondifferential":
         return _fit(shaped, model).reshape(table.shape)
     fitted, arms = shaped.copy(), shaped.swapaxes(0, 1)[:, :, None]
-    for arm in np.flatnonzero(~is_compatible(arms, model)):
+    for arm in np.flatnonzero(~judge(arms, model).fits):
         fitted[:, arm] = _fit(arms[arm], model)[:, 0]
     return fitted.reshape(table.shape)
 
@@ -171,7 +173,8 @@ def _clip_rates(tables: Floats, ranges: Floats) -> Floats:
 
 def nearest(tables: Floats, model: Model) -> tuple[Floats, Bools]:
     """Compatible tables for ``tables`` (n, z, x, y, w), and which of them had to move."""
-    moved = ~is_compatible(tables, model)
+    verdicts = judge(tables, model)
+    moved = ~verdicts.fits
     if not moved.any():
         return tables, moved
     strays = tables[moved]
@@ -183,6 +186,11 @@ def nearest(tables: Floats, model: Model) -> tuple[Floats, Bools]:
     if fits.shape != strays.shape:  # only the arms' margins moved: keep P(y | x, w)
         arm_law = divide(strays.sum(-1, keepdims=True), parts.sum(-1, keepdims=True))
         fits = fits * np.where(parts > 0, divide(strays, parts), arm_law)
+    # A table that is not proven incompatible, and that nearly fits, may well fit exactly. Its
+    # own bounds are valid if it does, whereas a nearby table's need not be.
+    near = deviance(strays, fits).sum((1, 2, 3)) < _NEAR * strays.sum((1, 2, 3, 4))
+    doubtful = near & ~verdicts.refuted[moved]
+    fits[doubtful] = strays[doubtful]
     fitted = tables.copy()
     fitted[moved] = fits
     shift = np.abs(fits - strays) - _SAME * strays.sum(-1, keepdims=True)

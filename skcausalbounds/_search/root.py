@@ -46,6 +46,8 @@ class Root:
         self.envelopes = Envelopes(lp, programme.products) if programme.products else None
         self.share = lp.columns("share")
         self.lower, self.upper = lp.lower, lp.upper
+        if self.envelopes:
+            self.envelopes.fit(lp, self.lower, self.upper)
         self.candidates: list[Candidate] = []
         self.infeasible = False
         self._basis = None
@@ -60,8 +62,7 @@ class Root:
 
     def candidate(self, point: Floats, lp: LinearProgramme) -> Candidate | None:
         """A feasible point at, or made from, a solution of ``lp``, which extends this LP."""
-        # HiGHS meets the rows to a finer tolerance than ours; other solvers may not.
-        if lp.solver is not None and lp.violation(point) > 10 * TOLERANCE:
+        if lp.violation(point) > 10 * TOLERANCE:
             return None
         if self.envelopes is None or self.envelopes.errors(point).max() <= TOLERANCE:
             return Candidate(point[self.share], point[: len(self.lower)])
@@ -99,13 +100,13 @@ class Root:
         turn = np.arange(len(block)) - np.searchsorted(block, block)
         for _ in range(_MAX_ROUNDS if self.envelopes else 1):
             before = (self.upper - self.lower)[columns].sum()
-            if self.envelopes:
-                self.envelopes.fit(self.lp, self.lower, self.upper)
             for sign in (1.0, -1.0):
                 for number in range(turn.max(initial=-1) + 1):
                     if self.infeasible or time.perf_counter() > deadline:
                         return
                     self._probe(columns[turn == number], sign)
+            if self.envelopes:
+                self.envelopes.fit(self.lp, self.lower, self.upper)
             if (self.upper - self.lower)[columns].sum() >= 0.8 * before:
                 break
 

@@ -1,5 +1,6 @@
 """Choose the route for each table, and gather the results."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -98,21 +99,29 @@ def minimise(
     quick = wanted & is_lp_free(tables.shape[1:], model, settings)
     if model.name == "nondifferential" and quick.any():
         quick &= binary_nondifferential.applies(tables[:, 0], goals)
-    size = max(1, _BATCH // (tables.shape[3] ** 2 * floor.shape[1]))
-    fast, slow = np.flatnonzero(quick), np.flatnonzero(wanted & ~quick)
-    batches = [(_lp_free, fast[start : start + size]) for start in range(0, len(fast), size)]
-    batches += [(_general, slow[slow // n_strata == i]) for i in sorted(set(slow // n_strata))]
+    traces: list[Floats] = []
 
-    traces = []
-    for route, index in batches:
+    def run(route: Callable[..., Ends], index: Ints) -> None:
         part = route(tables[index], model, _pick(goals, index), tolerance[index], settings, keep)
-        outer[index] = np.maximum(part.outer.reshape(len(index), -1), floor[index])
+        outer[index] = np.maximum(part.outer.reshape(len(index), -1), outer[index])
         inner[index] = part.inner.reshape(len(index), -1)
         iterations[index] = part.iterations.reshape(len(index), -1)
         if latent is not None and part.latent is not None and part.trace is not None:
             latent[index] = part.latent.reshape(len(index), *latent.shape[1:])
             part.trace[:, 0] = index[part.trace[:, 0].astype(int)]
+            if route is _general:  # it replaces any earlier attempt
+                traces[:] = [rows[~np.isin(rows[:, 0], index)] for rows in traces]
             traces.append(part.trace)
+
+    fast, size = np.flatnonzero(quick), max(1, _BATCH // (tables.shape[3] ** 2 * floor.shape[1]))
+    for start in range(0, len(fast), size):
+        run(_lp_free, fast[start : start + size])
+    if settings.max_iter is None and settings.time_limit > 0:
+        # Near a vanishing class, the general route can reach a finer tolerance.
+        quick &= (inner - outer <= tolerance).all(1)
+    slow = np.flatnonzero(wanted & ~quick)
+    for sample in sorted(set(slow // n_strata)):
+        run(_general, slow[slow // n_strata == sample])
     shape = n_samples, n_strata, floor.shape[1]
     return Ends(
         outer.reshape(shape),

@@ -21,7 +21,7 @@ _N_BINS = 2048
 def _each(partitions: list[Any], function: Callable[[pd.DataFrame], Any]) -> list[Any]:
     import dask
 
-    return list(dask.compute(*(dask.delayed(function)(part) for part in partitions)))  # type: ignore[attr-defined, no-untyped-call]
+    return list(dask.compute(*(dask.delayed(function)(part) for part in partitions)))
 
 
 def _counts(part: pd.DataFrame, layout: Layout) -> Floats:

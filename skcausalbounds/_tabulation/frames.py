@@ -43,7 +43,8 @@ def check_names(present: Sequence[Hashable], roles: Sequence[tuple[str, Hashable
             close = get_close_matches(str(name), [str(column) for column in present], 1)
             advice = f"Did you mean {close[0]!r}?" if close else f"Set {role} to one of them."
             raise ValueError(
-                f"The {role} column {name!r} is missing: the columns are {preview(present, 20)}. {advice}"
+                f"The {role} column {name!r} is missing: the columns are {preview(present, 20)}. "
+                f"{advice}"
             )
         if present.count(name) > 1:
             raise ValueError(
@@ -58,7 +59,7 @@ def _to_pandas(column: Any, from_pandas: bool) -> pd.Series:
     if hasattr(native, "type"):  # Arrow
         series = native.to_pandas()
         chosen = from_pandas or getattr(native.type, "ordered", False)
-        return series.astype(object) if series.dtype == "category" and not chosen else series  # type: ignore[no-any-return]
+        return series.astype(object) if series.dtype == "category" and not chosen else series
     if column.dtype == nw.Enum:
         levels = column.cat.get_categories().to_list()
         return pd.Series(pd.Categorical(column.cast(nw.String).to_numpy(), levels, ordered=True))

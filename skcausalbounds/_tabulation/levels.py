@@ -104,7 +104,7 @@ def factorize(column: pd.Series, subject: str, limit: int) -> Factor:
     if isinstance(column.dtype, pd.CategoricalDtype):
         if len(column.dtype.categories) > limit:
             column = column.cat.remove_unused_categories()
-        codes, found = column.array.codes, column.array.categories  # type: ignore[attr-defined]
+        codes, found = column.array.codes, column.array.categories
     else:
         try:
             codes, found = pd.factorize(
@@ -123,7 +123,8 @@ def factorize(column: pd.Series, subject: str, limit: int) -> Factor:
         return Factor(codes, levels, bool(column.dtype.ordered))
     if len({str(level) for level in levels}) < len(levels):
         raise ValueError(
-            f"{subject} mixes text and numbers for one level: {preview(levels)}. Convert it to one type."
+            f"{subject} mixes text and numbers for one level: {preview(levels)}. Convert it to "
+            "one type."
         )
     order = _sorted(levels)
     return Factor(np.argsort(order).astype(np.int16)[codes], [levels[i] for i in order])

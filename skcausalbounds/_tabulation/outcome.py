@@ -44,9 +44,9 @@ def choose_knots(
     """The knots for a sample whose quantile function is given."""
     if layout.fitted_outcome is not None:
         least, most = quantiles(np.array([0.0, 1.0]))
-        knots = layout.fitted_outcome.values
+        fitted = layout.fitted_outcome.values
         return np.unique(
-            np.concatenate([[min(least, knots[0])], knots[1:-1], [max(most, knots[-1])]])
+            np.concatenate([[min(least, fitted[0])], fitted[1:-1], [max(most, fitted[-1])]])
         )
     knots = layout.outcome_knots
     if knots is None:

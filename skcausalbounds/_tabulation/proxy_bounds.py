@@ -40,7 +40,8 @@ def _matrix(bound: Any, name: str) -> Floats:
         )
     if not np.isfinite(matrix).all():
         raise ValueError(
-            f"{name} has NaN or infinite entries. Where nothing is known, use 0 in lower_P and 1 in upper_P."
+            f"{name} has NaN or infinite entries. Where nothing is known, use 0 in lower_P and 1 "
+            "in upper_P."
         )
     return matrix
 
@@ -66,7 +67,8 @@ def _aligned(
         raise ValueError("Only one of lower_P and upper_P is a DataFrame. Label both, or neither.")
     if lower.columns.name == proxy and lower.index.name != proxy:
         raise ValueError(
-            f"lower_P has the proxy {proxy!r} on its columns, so it is transposed. It needs {_SHAPE}."
+            f"lower_P has the proxy {proxy!r} on its columns, so it is transposed. It needs "
+            f"{_SHAPE}."
         )
     for axis, first, second in zip(("row", "column"), lower.axes, upper.axes, strict=True):
         if not (first.is_unique and second.is_unique and set(first) == set(second)):
@@ -95,7 +97,8 @@ def _check_sums(lower: Floats, upper: Floats, classes: list[Any]) -> Floats:
         )
         raise ValueError(
             f"Column {classes[worst]!r} of P(W | U) cannot sum to one: it sums to "
-            f"{lower[:, worst].sum():.7g} in lower_P and {upper[:, worst].sum():.7g} in upper_P. {advice}"
+            f"{lower[:, worst].sum():.7g} in lower_P and {upper[:, worst].sum():.7g} in upper_P. "
+            f"{advice}"
         )
     return np.asarray(np.where(excess > 1e-15, excess, 0.0))
 
@@ -106,7 +109,8 @@ def check_bounds(lower_P: Any, upper_P: Any, proxy: Hashable) -> ProxyBounds:
     lower, upper = _matrix(lower_P, "lower_P"), _matrix(upper_P, "upper_P")
     if lower.shape != upper.shape:
         raise ValueError(
-            f"lower_P has shape {lower.shape} and upper_P has shape {upper.shape}. Both need {_SHAPE}."
+            f"lower_P has shape {lower.shape} and upper_P has shape {upper.shape}. Both need "
+            f"{_SHAPE}."
         )
     _check_range(lower, "lower_P")
     _check_range(upper, "upper_P")
@@ -119,8 +123,8 @@ def check_bounds(lower_P: Any, upper_P: Any, proxy: Hashable) -> ProxyBounds:
             else "Correct that entry."
         )
         raise ValueError(
-            f"lower_P exceeds upper_P in row {proxy_levels[w] if proxy_levels else int(w)!r}, column "
-            f"{classes[u]!r}: {lower[w, u]:g} > {upper[w, u]:g}. {advice}"
+            f"lower_P exceeds upper_P in row {proxy_levels[w] if proxy_levels else int(w)!r}, "
+            f"column {classes[u]!r}: {lower[w, u]:g} > {upper[w, u]:g}. {advice}"
         )
     slack = _check_sums(lower, upper, classes)
     lower, upper = (

@@ -25,6 +25,7 @@ class Units(NamedTuple):
     def resample(self, random: np.random.Generator) -> Floats:
         """The table of as many units, drawn with replacement."""
         total = self.multiplicity.sum()
+        drawn: Floats
         if self.parts is not None and (self.multiplicity == 1).all():
             size = len(self.multiplicity)
             drawn = np.bincount(random.integers(size, size=size), minlength=size)

@@ -38,8 +38,8 @@ def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> _Rows:
     roles = layout.roles
     check_names([*present, layout.outcome] if from_y else present, roles)
     named = [(role, value) for role, value in extras.items() if isinstance(value, str)]
-    for role in named:  # a group may be a covariate too
-        check_names(present, [role])
+    for pair in named:  # a group may be a covariate too
+        check_names(present, [pair])
     names = dict.fromkeys(
         name for _, name in roles + named if not (from_y and name == layout.outcome)
     )

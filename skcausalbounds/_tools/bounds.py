@@ -121,7 +121,8 @@ def _validation_counts(
             absent := missing_rows(columns[name], subject := f"The {role} column {name!r}")
         ) is not None:
             raise ValueError(
-                f"{subject} has {absent.sum()} missing value(s). Keep only the validated, complete rows."
+                f"{subject} has {absent.sum()} missing value(s). Keep only the validated, "
+                "complete rows."
             )
     amounts = None if count is None else as_amounts(columns[count], f"The count column {count!r}")
     if amounts is not None and (amounts != amounts.round()).any():

@@ -37,11 +37,12 @@ def continuous_confounder_bounds(
     analysis = estimator._fitted()
     for name, value in (("C1", C1), ("C2", C2), ("eta", eta)):
         check_number(name, value, 0, 1e300)
+    question = analysis.question
     obstacles = {
-        "a continuous outcome: its constants are for the probability of one level": analysis.question.continuous,
-        "population='treated': it is proven for the whole population": not analysis.question.population.all(),
+        "a continuous outcome: its constants are for one level's probability": question.continuous,
+        "population='treated': it is proven for everyone": not question.population.all(),
         "model='nondifferential': within a bin, U and so P(W | bin) differ between cells": (
-            analysis.question.model.name == "nondifferential"
+            question.model.name == "nondifferential"
         ),
         "exposure_proxy: within a bin, Z still says something about the outcome": (
             analysis.table.layout.exposure_proxy is not None

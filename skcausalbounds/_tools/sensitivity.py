@@ -42,8 +42,8 @@ class _Refitter:
         rows = [find(level, labels) for level in levels]
         if None in rows or len(labels) != len(levels):
             raise ValueError(
-                f"family gives bounds with the rows {preview(labels)}, but the proxy has the levels "
-                f"{preview(levels)}. Give the estimator and the family the same labels."
+                f"family gives bounds with the rows {preview(labels)}, but the proxy has the "
+                f"levels {preview(levels)}. Give the estimator and the family the same labels."
             )
         lower, upper = (bound[np.array(rows)] for bound in options.bounds[:2])
         return replace(options, model=replace(options.model, lower=lower, upper=upper))

@@ -1,0 +1,19 @@
+"""Plots of a fit, as scikit-learn-style displays.
+
+Each display has ``from_estimator``, which draws at once, and ``plot``, which draws again. Both
+take ``ax=``, and leave the axes and figure in ``ax_`` and ``figure_``.
+"""
+
+from ._intervals import ArmBoundsDisplay, IntervalDisplay, StrataDisplay
+from ._progress import BootstrapDisplay, ConvergenceDisplay
+from ._sensitivity import SensitivityCurveDisplay, SensitivityMapDisplay
+
+__all__ = [
+    "ArmBoundsDisplay",
+    "BootstrapDisplay",
+    "ConvergenceDisplay",
+    "IntervalDisplay",
+    "SensitivityCurveDisplay",
+    "SensitivityMapDisplay",
+    "StrataDisplay",
+]

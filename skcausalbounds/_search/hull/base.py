@@ -12,6 +12,9 @@ from ..._typing import Floats, Ints
 from ..root import Root
 
 TINY = 1e-300
+# Points any closer make the LP singular. A hull over a larger box is as valid, and is still
+# exact at the lower corner, beside which the narrow box lies.
+_LEAST_WIDTH = 1e-6
 
 
 def weighted_arms(goal: Goal) -> Ints:
@@ -127,7 +130,7 @@ class Hull(ABC):
     def over(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The value of the parameter ``points``, and each point's cost, for a box."""
         low = lower.reshape(self.unit.shape) * self.unit
-        high = upper.reshape(self.unit.shape) * self.unit
+        high = np.maximum(upper, lower + _LEAST_WIDTH).reshape(self.unit.shape) * self.unit
         first, second, mass, risk = (array[self._pick] for array in self.arm_points(low, high))
         points = np.empty((*low.shape, risk.shape[-1]))
         points[:, self.first], points[:, self.second] = first, second

@@ -18,7 +18,6 @@ _OPTIONS: dict[str, Any] = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
-    "simplex_iteration_limit": 100_000,
 }
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
@@ -62,16 +61,20 @@ def solve(cost: Floats, rows: Rows, lower: Floats, upper: Floats, basis: Any) ->
         return Answer(Status.UNKNOWN)
     if basis is not None:
         _load_basis(highs, basis, n_rows)
+    highs.setOptionValue("simplex_iteration_limit", 500 + 5 * (n_rows + n_columns))  # if it cycles
     highs.run()
     status = _STATUS.get(highs.getModelStatus(), Status.UNKNOWN)
-    if status is Status.OPTIMAL:
-        solution = highs.getSolution()
-        point, duals = np.array(solution.col_value), np.array(solution.row_dual)
-        return Answer(status, point, duals, (highs.getBasis(), n_rows))
     if status is Status.INFEASIBLE:
         _, has_ray, ray = highs.getDualRay()
         return Answer(status, duals=np.array(ray) if has_ray else None)
-    return Answer(status)
+    # HiGHS often ends a hair outside its tolerances, with no status. The caller checks any point
+    # and recomputes any bound, so that answer is as good as another.
+    solution, basis = highs.getSolution(), highs.getBasis()
+    if not (solution.value_valid and solution.dual_valid and basis.valid):
+        return Answer(Status.UNKNOWN)
+    return Answer(
+        status, np.array(solution.col_value), np.array(solution.row_dual), (basis, n_rows)
+    )
 
 
 def tableau(wanted: Ints) -> tuple[Ints, Floats]:

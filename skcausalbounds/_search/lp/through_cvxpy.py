@@ -50,7 +50,7 @@ def solve(
         template.parameter.value, data.value = parameters, np.stack([cost, lower, upper])
         try:
             problem.solve(solver=solver, warm_start=False)
-        except cp.SolverError:
+        except (cp.SolverError, ValueError):  # the second is for a status that cvxpy lacks
             return Answer(Status.UNKNOWN)
         status = _STATUS.get(problem.status, Status.UNKNOWN)
         duals = [constraint.dual_value for constraint in template.constraints]
@@ -59,5 +59,4 @@ def solve(
         if any(dual is None for dual in duals):
             return Answer(Status.UNKNOWN)
         multipliers = np.concatenate([np.ravel(dual) for dual in duals])
-        multipliers[: template.n_equalities] *= -1  # cvxpy's sign for equalities
         return Answer(status, np.array(template.variable.value), multipliers)

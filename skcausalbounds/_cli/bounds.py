@@ -1,0 +1,134 @@
+"""Bounds on P(W | U) from flags and files."""
+
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+from .._tabulation.layout import MAX_LEVELS
+from .._tabulation.levels import direction, factorize, preview
+from .._tabulation.outcome import MAX_DISCRETE
+from .._tools.bounds import leakage_bounds, sensitivity_specificity_bounds, validation_bounds
+from .files import Data, Reading, read_data, read_matrix
+
+_SOURCES = (
+    ("sensitivity", "specificity"),
+    ("leakage",),
+    ("lower", "upper"),
+    ("validation", "latent"),
+)
+
+
+def check_source(arguments: Namespace) -> None:
+    """Require exactly one source of bounds, given in full."""
+    given = {name for name, value in vars(arguments).items() if value is not None}
+    used = [source for source in _SOURCES if given & set(source)]
+    if len(used) != 1:
+        choices = "; ".join(" with ".join(f"--{name}" for name in source) for source in _SOURCES)
+        raise ValueError(f"Give the bounds on P(W|U) in exactly one way: {choices}.")
+    if not given >= set(used[0]):
+        raise ValueError("--{} and --{} go together. Give both.".format(*used[0]))
+    for name, needs in (("positive", "sensitivity"), ("validation_by", "validation")):
+        if name in given and needs not in given:
+            raise ValueError(
+                f"--{name.replace('_', '-')} has no effect without --{needs}. Leave it out."
+            )
+    if "sensitivity" in given:
+        sensitivity_specificity_bounds(arguments.sensitivity, arguments.specificity)
+
+
+def _negative_and_positive(arguments: Namespace, data: Data) -> list[Any]:
+    proxy = arguments.proxy
+    _, levels, ordered = factorize(
+        data.frame[proxy].dropna(), f"The proxy column {proxy!r}", MAX_LEVELS
+    )
+    if len(levels) != 2:
+        raise ValueError(
+            f"--sensitivity and --specificity need a proxy with two levels, and {proxy!r} has "
+            f"{preview(levels)}. Use --leakage, or --lower and --upper; if a level means missing, "
+            "use --na-values."
+        )
+    if arguments.positive is not None:
+        positive = data.level(proxy, arguments.positive, "--positive")
+        return [levels[1 - levels.index(positive)], positive]
+    order, guessed = direction(levels, ordered)
+    if guessed:
+        raise ValueError(
+            f"The proxy column {proxy!r} has the levels {preview(levels)}, and sensitivity "
+            "depends on which is the positive one. Name it with --positive."
+        )
+    return [levels[i] for i in order]
+
+
+def _in_data_labels(bound: Any, data: Data, proxy: str) -> Any:
+    if isinstance(bound, pd.DataFrame):
+        return bound.rename(
+            index=lambda row: data.level(proxy, row, "") if data.has_level(proxy, row) else row
+        )
+    return bound
+
+
+def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
+    by, cells = arguments.validation_by, []
+    if by is None and arguments.model in (None, "differential"):
+        outcome = [] if arguments.proxy_affects_outcome else [arguments.outcome]
+        cells = [
+            arguments.treatment,
+            *outcome,
+            *filter(None, [arguments.exposure_proxy]),
+            *arguments.covariates,
+        ]
+    names = [arguments.latent, arguments.proxy, *(by or ())]
+    sample = read_data(
+        arguments.validation, names, reading._replace(sheet=None), arguments.count, cells
+    )
+    frame = sample.frame
+    if by is None:
+        by = [name for name in cells if name in frame and frame[name].nunique() <= MAX_DISCRETE]
+        if pooled := [name for name in cells if name not in by]:
+            warnings.warn(
+                f"The validation sample is pooled over {preview(pooled)}, which it lacks or has "
+                "with many levels. The bounds are assumed to hold at each of their levels too.",
+                stacklevel=2,
+            )
+    complete = frame[[*names, *by, sample.count]].notna().all(axis=1)
+    if not complete.all():
+        n_left = frame[sample.count][~complete].sum()
+        warnings.warn(
+            f"Left {n_left:,.10g} incomplete row(s) out of the validation sample.", stacklevel=2
+        )
+    return validation_bounds(
+        frame[complete],
+        arguments.latent,
+        arguments.proxy,
+        by,
+        arguments.validation_level,
+        count=sample.count,
+    )
+
+
+def proxy_bounds(arguments: Namespace, data: Data, reading: Reading) -> tuple[Any, Any]:
+    """``lower_P`` and ``upper_P``, labelled as the data are."""
+    proxy = arguments.proxy
+    if arguments.sensitivity is not None:
+        levels = _negative_and_positive(arguments, data)
+        return sensitivity_specificity_bounds(
+            arguments.sensitivity, arguments.specificity, levels=levels
+        )
+    if arguments.leakage is not None:
+        levels = factorize(
+            data.frame[proxy].dropna(), f"The proxy column {proxy!r}", MAX_LEVELS
+        ).levels
+        if len(levels) < 2:
+            raise ValueError(
+                f"--leakage needs a proxy with several levels, and {proxy!r} has {preview(levels)}."
+            )
+        return leakage_bounds(arguments.leakage, len(levels), levels=levels)
+    if arguments.validation is not None:
+        lower, upper = _from_validation(arguments, reading)
+    else:
+        lower, upper = (
+            read_matrix(path, proxy, reading) for path in (arguments.lower, arguments.upper)
+        )
+    return _in_data_labels(lower, data, proxy), _in_data_labels(upper, data, proxy)

@@ -1,0 +1,137 @@
+"""What each command does."""
+
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from .._estimator import wording
+from .._estimator.estimator import ProxyBoundEstimator
+from .._estimator.options import check_options
+from .._report.files import check_destination
+from .._tabulation.frames import check_names
+from .._tools.bounds import sensitivity_specificity_bounds
+from ..datasets import load_wilms
+from .bounds import check_source, proxy_bounds
+from .files import Data, Reading, read_data
+from .parser import PASSED
+
+_COLUMNS = ("treatment", "outcome", "proxy", "exposure_proxy", "count", "sample_weight", "groups")
+
+
+def _finish(
+    estimator: ProxyBoundEstimator, reports: Sequence[str], more: Sequence[str] = ()
+) -> None:
+    try:
+        print("\n\n".join([estimator.summary(), *more]))
+    finally:  # a closed pipe must not cost the report
+        for path in reports:
+            estimator.report(path)
+            print(f"Wrote {path}", file=sys.stderr)
+
+
+def demo(arguments: Namespace) -> None:
+    """Analyse the Wilms tumour study."""
+    for path in arguments.report:
+        check_destination(path)
+    estimator = ProxyBoundEstimator(
+        *sensitivity_specificity_bounds((0.64, 0.81), (0.95, 0.99)),
+        treatment="late_stage",
+        outcome="relapse",
+        proxy="histology_local",
+        n_bootstrap=1000,
+        random_state=0,
+    )
+    print(
+        "Does a late stage of Wilms tumour raise the risk of relapse? The tumour's histology\n"
+        "confounds the two, and the local hospital's reading of it is a noisy proxy.\n"
+    )
+    _finish(estimator.fit(load_wilms()), arguments.report)
+
+
+def _contrast(words: list[str] | None, data: Data, column: str) -> Any:
+    if words is None:
+        return None
+    if len(words) == 2 and (
+        all(data.has_level(column, word) for word in words) or "=" not in "".join(words)
+    ):
+        return tuple(data.level(column, word, "--contrast") for word in words)
+    weights = {}
+    for word in words:
+        level, equals, weight = word.rpartition("=")
+        try:
+            number = float(weight) if equals else math.nan
+        except ValueError:
+            number = math.nan
+        if math.isnan(number):
+            raise ValueError(
+                f"--contrast takes TREATED CONTROL, or LEVEL=WEIGHT for each level; got {word!r}."
+            )
+        weights[data.level(column, level, "--contrast")] = number
+    if len(weights) < len(words):
+        raise ValueError("--contrast names one level twice. Give each level once.")
+    return weights
+
+
+def _knots(numbers: list[float] | None) -> Any:
+    return int(numbers[0]) if numbers and len(numbers) == 1 and numbers[0].is_integer() else numbers
+
+
+def fit(arguments: Namespace) -> None:
+    """Analyse a file."""
+    given = vars(arguments)
+    passed = {
+        name: given[name] for flags in PASSED.values() for name in flags if given[name] is not None
+    }
+    estimator = ProxyBoundEstimator(
+        [[1.0]],
+        [[1.0]],
+        **{name: given[name] for name in _COLUMNS[:4]},
+        covariates=arguments.covariates or None,
+        outcome_knots=_knots(arguments.outcome_knots),
+        verbose=int(arguments.verbose or sys.stderr.isatty()),
+        **passed,
+    )
+    # Everything that can be checked is checked before a large file is read.
+    roles = [(role, given[role]) for role in _COLUMNS if given[role] is not None]
+    roles += [("covariates", name) for name in arguments.covariates]
+    names = list(dict.fromkeys(name for _, name in roles))
+    check_names(names, [(role, name) for role, name in roles if role != "groups"])
+    check_options(estimator.get_params())
+    check_source(arguments)
+    for path in arguments.report:
+        check_destination(path)
+
+    reading = Reading(**{name: given[name] for name in Reading._fields})
+    data = read_data(
+        arguments.file, names, reading, count=arguments.count, verbose=bool(estimator.verbose)
+    )
+    event = (
+        None
+        if arguments.event is None
+        else data.level(arguments.outcome, arguments.event, "--event")
+    )
+    if event is None:
+        data.use_codes(arguments.outcome)
+    lower_P, upper_P = proxy_bounds(arguments, data, reading)
+    contrast = _contrast(arguments.contrast, data, arguments.treatment)
+    estimator.set_params(
+        lower_P=lower_P, upper_P=upper_P, contrast=contrast, event=event, count=data.count
+    )
+    estimator.fit(data.frame, sample_weight=arguments.sample_weight, groups=arguments.groups)
+
+    more = []
+    try:
+        if arguments.risk_ratio:
+            more.append(f"Risk ratio: {wording.interval(*estimator.risk_ratio())}")
+            if estimator.n_bootstrap:
+                more[-1] += (
+                    f", with confidence interval {wording.interval(*estimator.risk_ratio_ci())}"
+                )
+        if arguments.conservative:
+            more.append(
+                f"Conservative interval: {wording.interval(*estimator.conservative_interval())}"
+            )
+    finally:  # the fit is worth having even if an extra is refused
+        _finish(estimator, arguments.report, more)

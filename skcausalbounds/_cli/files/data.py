@@ -1,0 +1,135 @@
+"""A file as a frame of counts, or as a matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._estimator.labels import free_name
+from ..._tabulation.frames import as_amounts
+from ..._tabulation.levels import find, preview
+from . import binary, numbers, text
+from .header import Tally, Wanted, folded, tidy
+from .source import Reading, Source, opened
+from .values import Column, with_labels
+
+
+@dataclass
+class Data:
+    """A file's distinct rows, under the column names that the user typed.
+
+    ``codes`` has the stored values of the columns that show value labels in their place.
+    """
+
+    frame: pd.DataFrame
+    count: str
+    codes: dict[str, pd.Series]
+
+    def _position(self, column: str, word: Any) -> int | None:
+        for values in (self.frame[column], self.codes.get(column, self.frame[column])):
+            first = values.dropna().drop_duplicates()
+            levels = first.tolist()
+            position = find(tidy(word), levels)
+            if position is None:
+                position = find(folded(word), [folded(level) for level in levels])
+            if position is not None:
+                return int(first.index[position])
+        return None
+
+    def has_level(self, column: str, word: Any) -> bool:
+        """Whether a word names one of a column's levels, by label or by code."""
+        return self._position(column, word) is not None
+
+    def level(self, column: str, word: Any, flag: str) -> Any:
+        """The level that a word names."""
+        if (row := self._position(column, word)) is None:
+            levels = self.frame[column].dropna().drop_duplicates().sort_values().tolist()
+            raise ValueError(
+                f"{flag} names {word!r}, which is not a level of {column!r}. Use one of "
+                f"{preview(levels)}."
+            )
+        return self.frame[column].iloc[[row]].tolist()[0]
+
+    def use_codes(self, column: str) -> None:
+        """Go back to the stored numbers of a labelled scale with more than two points."""
+        if column in self.codes and self.frame[column].nunique() > 2:
+            self.frame[column] = self.codes.pop(column)
+
+
+def _tally(source: Source, wanted: Wanted, reading: Reading, verbose: bool) -> Tally:
+    if source.kind == "text":
+        return text.read_text(source, wanted, reading, verbose)
+    if source.kind == "excel":
+        return binary.read_excel(source, wanted, reading)
+    if source.kind == "parquet":
+        return binary.read_parquet(source, wanted)
+    return binary.read_statistical(source, wanted, reading)
+
+
+def read_data(
+    name: str,
+    columns: Sequence[str],
+    reading: Reading,
+    count: str | None = None,
+    optional: Sequence[str] = (),
+    verbose: bool = False,
+) -> Data:
+    """Read the named columns. ``count`` need be in the file only if it is among ``columns``."""
+    with opened(name) as source:
+        tally = _tally(
+            source, Wanted(columns, [*optional, *filter(None, [count])]), reading, verbose
+        )
+    if tally.frame.empty:
+        raise ValueError(f"{source.name} has a header, but no rows.")
+    raw = [Column(name, tally.frame[name], tally.repeats, reading) for name in tally.frame]
+    texts = (text for column in raw for text in column.number_texts)
+    mark = reading.decimal or numbers.decimal_mark(texts, tally.delimiter, source.name)
+    frame = pd.DataFrame(
+        {c.name: c.as_numbers(mark) if c.is_numeric else c.as_levels() for c in raw}
+    )
+    codes = {}
+    for name, labels in tally.value_labels.items():
+        if (labelled := with_labels(frame[name], labels, name in tally.ordered, name)) is not None:
+            codes[name], frame[name] = frame[name], labelled
+    if count in frame:
+        frame[count] = as_amounts(frame[count], f"The count column {count!r}") * tally.repeats
+    else:
+        count = free_name("rows", list(frame))
+        frame[count] = tally.repeats
+    # A fixed order of rows makes a seed give the same replicates from every format.
+    frame = frame.sort_values(list(frame), kind="stable")
+    codes = {name: column[frame.index].reset_index(drop=True) for name, column in codes.items()}
+    return Data(frame.reset_index(drop=True), str(count), codes)
+
+
+def read_matrix(name: str, proxy: str, reading: Reading) -> Any:
+    """Bounds as bare numbers, or with a header row and the proxy's levels in a first column."""
+    with opened(name) as source:
+        if source.kind == "excel":
+            cells = next(iter(binary.read_sheets(source, reading._replace(sheet=None)).values()))
+        elif source.kind == "text":
+            cells = text.read_text_grid(source, reading)
+        else:
+            raise ValueError(f"{source.name} must be CSV or Excel to serve as a matrix of bounds.")
+    rows = [[tidy(cell) for cell in row] for row in cells if any(map(tidy, row))]
+    header = None if not rows or all(map(numbers.is_number, rows[0])) else rows.pop(0)
+    labelled = header is not None and (
+        folded(header[0]) in ("", folded(proxy))
+        or not all(numbers.is_number(row[0]) for row in rows)
+    )
+    entries = [row[labelled:] for row in rows]
+    texts = [cell for row in entries for cell in row]
+    if bad := [cell for cell in texts if not numbers.is_number(cell)]:
+        raise ValueError(
+            f"{source.name} has {bad[0]!r} where a probability belongs. Write numbers from 0 to 1."
+        )
+    # No probability has a thousands separator, so any comma is a decimal comma.
+    mark = "," if any("," in cell for cell in texts) else "."
+    matrix = np.array([[numbers.parse(cell, mark) for cell in row] for row in entries], dtype=float)
+    return (
+        pd.DataFrame(matrix, [row[0] for row in rows], header[1:])
+        if header and labelled
+        else matrix
+    )

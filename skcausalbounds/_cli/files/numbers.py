@@ -1,0 +1,52 @@
+"""Numbers as text, with a decimal point or a decimal comma."""
+
+import re
+from collections.abc import Iterable
+
+_SPACES = " '\u2019"
+_PATTERNS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{_SPACES}{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+
+
+def parse(text: str, mark: str) -> int | float | None:
+    """The number that tidy text spells with this decimal mark, if any."""
+    text = text.replace("\u2212", "-")
+    if not _PATTERNS[mark].fullmatch(text):
+        return float(text) if _INFINITE.fullmatch(text) else None
+    plain = text.translate({ord(c): "." if c == mark else None for c in f"{_SPACES}.,"})
+    return int(plain) if len(plain) < 19 and plain.lstrip("+-").isdigit() else float(plain)
+
+
+def is_number(text: str) -> bool:
+    """Whether text is a number with either decimal mark."""
+    return parse(text, ".") is not None or parse(text, ",") is not None
+
+
+def decimal_mark(texts: Iterable[str], delimiter: str | None, source: str) -> str:
+    """The decimal mark of a file whose numbers are ``texts``."""
+    only: dict[str, str] = {}
+    doubtful = []
+    for text in texts:
+        if "." in text or "," in text:
+            marks = [mark for mark in ".," if parse(text, mark) is not None]
+            if len(marks) == 1:
+                only.setdefault(marks[0], text)
+            # Where semicolons separate the fields, a point may separate thousands.
+            elif "," in text or delimiter == ";":
+                doubtful.append(text)
+    if len(only) == 2:
+        raise ValueError(
+            f"{source} has both {only['.']!r} and {only[',']!r}. Use one decimal mark throughout."
+        )
+    if doubtful and not only:
+        raise ValueError(
+            f"In {source}, {doubtful[0]!r} may have a decimal mark or a thousands separator. "
+            "Name the decimal mark, with --decimal . or --decimal ,"
+        )
+    return next(iter(only), ".")

@@ -1,0 +1,185 @@
+"""CSV, TSV and their kin."""
+
+import codecs
+import csv
+import io
+import warnings
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+from tqdm import tqdm
+
+from .header import MAX_PREAMBLE, Tally, Wanted, best_header, folded, tally_rows, tidy
+from .source import Reading, Source
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp932",
+    "gbk",
+    "cp949",
+    "big5",
+    "mac_roman",
+    "cp850",
+)
+_DELIMITERS = ",;\t| "
+_SAMPLE = 1 << 20
+csv.field_size_limit(1 << 27)  # a free-text column may be long
+
+
+def _sample(source: Source) -> bytes:
+    with source.path.open("rb") as file:
+        return file.read(_SAMPLE)
+
+
+def _decodes(source: Source, encoding: str) -> bool:
+    try:
+        with source.path.open(encoding=encoding) as file:
+            while file.read(_SAMPLE):
+                pass
+    except UnicodeError:
+        return False
+    return True
+
+
+def _encoding(source: Source, reading: Reading, names: Iterable[str] = ()) -> tuple[str, bool]:
+    """The encoding, and whether it is a guess."""
+    sample = _sample(source)
+    declared = next((name for mark, name in _MARKS if sample.startswith(mark)), reading.encoding)
+    if declared is None and b"\x00" in sample[:4096]:
+        even, odd = sample[0:4096:2].count(0), sample[1:4096:2].count(0)
+        if min(even, odd) > max(even, odd) / 10:
+            raise ValueError(
+                f"{source.name} is not text, nor a format that can be read. Save it as CSV."
+            )
+        declared = "utf-16-be" if even > odd else "utf-16-le"
+    if declared is not None:
+        try:
+            valid = _decodes(source, declared)
+        except LookupError:
+            raise ValueError(
+                f"--encoding {declared} is not known. Try a name such as cp1252."
+            ) from None
+        if not valid:
+            raise ValueError(
+                f"{source.name} is not valid {declared} text. Name its encoding with --encoding."
+            )
+        return declared, False
+    if _decodes(source, "utf-8"):
+        return "utf-8", False
+    # The column names that the user typed can tell the code pages apart.
+    telling = [folded(name) for name in names if not name.isascii()]
+    for page in _CODE_PAGES:
+        if all(
+            name in folded(sample[:65536].decode(page, "replace")) for name in telling
+        ) and _decodes(source, page):
+            return page, True
+    return "latin-1", True
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+
+
+def _delimiters(reading: Reading) -> str:
+    chosen = "\t" if reading.delimiter in ("tab", "\\t") else reading.delimiter
+    if chosen is not None and (len(chosen) != 1 or chosen in '"\r\n'):
+        raise ValueError(f"--delimiter must be one character, or 'tab'; got {chosen!r}.")
+    return chosen or _DELIMITERS
+
+
+def _opening(source: Source, encoding: str) -> list[str]:
+    return list(
+        islice(io.StringIO(_sample(source).decode(encoding, "ignore"), newline=""), MAX_PREAMBLE)
+    )
+
+
+def _body(
+    lines: Iterable[str], delimiter: str, header: list[str], first: int, name: str
+) -> Iterator[list[str]]:
+    """The rows, each as long as the header. One that is not would put values in wrong columns."""
+    reader, width = _reader(lines, delimiter), len(header)
+    named = max(i for i, cell in enumerate(header) if tidy(cell)) + 1
+    line = 0
+    for row in reader:
+        if reader.line_num > line + 1:  # a quoted line break, or a quote that swallows rows
+            _check_quotes(row, delimiter, width, f"Line {first + line + 1} of {name}")
+        line = reader.line_num
+        if len(row) != width:
+            filled = [i for i, cell in enumerate(row) if tidy(cell)]
+            if not filled or row[0].startswith("#"):
+                continue
+            if len(row) < named or filled[-1] >= width:
+                raise ValueError(
+                    f"Line {first + line} of {name} has {len(row)} field(s) where the header has "
+                    f"{width}: {delimiter.join(row)[:60]!r}. Remove it if it is a note; else "
+                    f"quote any value that holds {delimiter!r}, and check that the file is whole."
+                )
+            row = (row + [""] * width)[:width]
+        yield row
+
+
+def _check_quotes(row: list[str], delimiter: str, width: int, where: str) -> None:
+    inner = [line for cell in row for line in cell.splitlines()[1:]]
+    if width > 1 and any(line.count(delimiter) == width - 1 for line in inner):
+        raise ValueError(
+            f"{where} opens a quote that takes in the rows after it. Close or remove the quote."
+        )
+
+
+def read_text(source: Source, wanted: Wanted, reading: Reading, verbose: bool) -> Tally:
+    """Stream a delimited file. The header is the first line that has the wanted names."""
+    encoding, guessed = _encoding(source, reading, wanted.required)
+    opening, candidates = _opening(source, encoding), []
+    for delimiter in _delimiters(reading):
+        # Line by line, so that a stray quote in a title does no harm.
+        rows = [next(_reader([line], delimiter), list[str]()) for line in opening]
+        merit, position = best_header(rows, wanted)
+        candidates.append(((merit[0], delimiter != " ", merit[1]), delimiter, position))
+    _, delimiter, position = max(candidates, key=lambda candidate: candidate[0])
+    with source.path.open(encoding=encoding, newline="") as file:
+        lines = islice(file, position, None)
+        header = next(reader := _reader(lines, delimiter), list[str]())
+        if not any(map(tidy, header)):
+            raise ValueError(f"{source.name} has no header row.")
+        body = _body(lines, delimiter, header, position + reader.line_num, source.name)
+        try:
+            with tqdm(
+                body, "Reading", unit=" rows", unit_scale=True, delay=1, disable=not verbose
+            ) as bar:
+                tally = tally_rows(header, bar, wanted, source.name)
+        except csv.Error as error:
+            raise ValueError(f"{source.name} cannot be read as delimited text: {error}.") from None
+    labels = (cell for name in tally.frame for cell in tally.frame[name])
+    if guessed and (odd := next((cell for cell in labels if not tidy(cell).isascii()), None)):
+        warnings.warn(
+            f"{source.name} is not UTF-8, and was read as {encoding}. If {odd!r} looks wrong, use "
+            "--encoding.",
+            stacklevel=2,
+        )
+    tally.delimiter = delimiter
+    return tally
+
+
+def read_text_grid(source: Source, reading: Reading) -> list[list[str]]:
+    """Every cell of a small file, split by the first delimiter that gives all rows one length."""
+    opening = [line for line in _opening(source, _encoding(source, reading)[0]) if tidy(line)]
+    # Commas come late, since they may be decimal commas.
+    for delimiter in sorted(_delimiters(reading), key=";\t|, ".find):
+        rows = list(_reader([line.rstrip("\r\n ") for line in opening], delimiter))
+        if len({len(row) for row in rows}) == 1 and len(rows[0]) > 1:
+            return rows
+    raise ValueError(
+        f"{source.name} is not a matrix: its rows must all have the same number of fields."
+    )

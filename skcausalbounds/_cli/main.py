@@ -1,0 +1,67 @@
+"""The entry point: results on standard output, and everything else on standard error."""
+
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .parser import PASSED, build_parser
+
+_NAMES = "|".join(
+    [
+        *(name for flags in PASSED.values() for name in flags),
+        "outcome_knots",
+        "exposure_proxy",
+        "contrast",
+        "event",
+    ]
+)
+# A parameter's name is told from an English word by its underscore or its equals sign.
+_PARAMETER = re.compile(rf"(?<![\w'\"(-])({_NAMES})(?:='([\w-]+)'|(=)|(?<=[a-z])(?![\w'\"]))")
+
+
+def in_flags(message: object) -> str:
+    """A message of the library's, with its parameters spelled as flags."""
+
+    def flag(match: re.Match[str]) -> str:
+        name, value, equals = match.groups()
+        if not (value or equals or "_" in name):
+            return name
+        return f"--{name.replace('_', '-')}" + (f" {value}" if value else " " if equals else "")
+
+    text = str(message).replace("contrast=(treated, control)", "--contrast TREATED CONTROL")
+    return _PARAMETER.sub(flag, text.replace("Set event to", "Set --event to"))
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {in_flags(message)}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    arguments = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label that the console lacks must not stop it
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        from . import commands
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = _show_warning
+            (commands.demo if arguments.command == "demo" else commands.fit)(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError) as error:
+        named = isinstance(error, OSError) and error.filename
+        message = f"{error.filename}: {error.strerror}." if named else in_flags(error)  # type: ignore[union-attr]
+        print(f"error: {message}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return 0

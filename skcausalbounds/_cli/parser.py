@@ -1,0 +1,185 @@
+"""The commands and their flags. It imports nothing heavy, so that --help answers at once."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .. import __version__
+from .._estimator.choices import CHOICES
+
+#: Flags that go to the estimator as they are, under the parameter's own name.
+PASSED: dict[str, dict[str, dict[str, Any]]] = {
+    "model": {
+        "model": {
+            "help": "whether P(W|U) may differ by treatment and outcome (default: differential)"
+        },
+        "proxy_affects_outcome": {"action": "store_true", "help": "allow W to affect Y"},
+        "population": {"help": "whom the effect is averaged over (default: all)"},
+        "min_mass": {"type": float, "metavar": "P", "help": "an assumed floor on P(U=u, X=x)"},
+        "missing": {"help": "what to do with incomplete rows (default: raise)"},
+        "on_incompatible": {"help": "what to do with a sample outside the model (default: auto)"},
+    },
+    "uncertainty": {
+        "n_bootstrap": {"type": int, "metavar": "N", "help": "bootstrap replicates (default: 0)"},
+        "confidence_level": {"type": float, "metavar": "P", "help": "default: 0.95"},
+        "ci_method": {"help": "default: percentile"},
+        "random_state": {"type": int, "metavar": "SEED", "help": "seeds the bootstrap"},
+        "n_jobs": {"type": int, "metavar": "N", "help": "workers; -1 for every core"},
+    },
+    "search": {
+        "delta": {
+            "type": float,
+            "help": "largest gap, as a share of the outcome's range (default: 1e-4)",
+        },
+        "method": {"help": "default: auto"},
+        "solver": {"metavar": "NAME", "help": "a cvxpy solver for the node LPs"},
+        "local_search": {
+            "action": argparse.BooleanOptionalAction,
+            "help": "the pruning pre-pass (default: on)",
+        },
+        "max_iter": {"type": int, "metavar": "N", "help": "most branchings for each end"},
+        "time_limit": {"type": float, "metavar": "SECONDS", "help": "default: 60"},
+    },
+}
+_EXAMPLE = """example:
+  skcausalbounds fit study.csv --treatment drug --outcome died --proxy smoker \\
+      --sensitivity 0.7 0.9 --specificity 0.95 0.99 --n-bootstrap 1000 --report study.html"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation would stop working when a later flag begins the same way.
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}. See '{self.prog} --help'.\n")
+
+
+def _add_columns(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument_group("columns and levels").add_argument
+    add("--treatment", default="X", metavar="COLUMN", help="default: X")
+    add("--outcome", default="Y", metavar="COLUMN", help="default: Y")
+    add("--proxy", default="W", metavar="COLUMN", help="the confounder's proxy (default: W)")
+    add(
+        "--covariates",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="COLUMN",
+        help="to stratify on",
+    )
+    add("--exposure-proxy", metavar="COLUMN", help="a second proxy, Z")
+    add("--count", metavar="COLUMN", help="how many observations a row stands for")
+    add("--sample-weight", metavar="COLUMN", help="survey weights")
+    add("--groups", metavar="COLUMN", help="clusters to resample whole")
+    add(
+        "--contrast",
+        nargs="+",
+        metavar="LEVEL",
+        help="TREATED CONTROL, or LEVEL=WEIGHT for each level",
+    )
+    add("--event", metavar="LEVEL", help="the outcome level that counts as 1")
+    add(
+        "--outcome-knots",
+        nargs="+",
+        type=float,
+        metavar="K",
+        help="a number of quantile knots, or the knots",
+    )
+
+
+def _add_bounds(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument_group("bounds on P(W|U), from one source").add_argument
+    for name in ("--sensitivity", "--specificity"):
+        add(
+            name,
+            nargs="+",
+            type=float,
+            metavar=("LO", "HI"),
+            help="of a binary proxy: a number or a range",
+        )
+    add("--positive", metavar="LEVEL", help="the proxy's positive level, unless it is 1 or yes")
+    add("--leakage", type=float, metavar="EPSILON", help="the proxy is wrong at most this often")
+    add(
+        "--lower",
+        metavar="FILE",
+        help="lower_P: a row for each proxy level, a column for each level of U",
+    )
+    add("--upper", metavar="FILE", help="upper_P, likewise")
+    add("--validation", metavar="FILE", help="a sample in which the confounder was measured")
+    add("--latent", metavar="COLUMN", help="the confounder's column in that sample")
+    add(
+        "--validation-by",
+        nargs="*",
+        metavar="COLUMN",
+        help="its cells (default: those that the model needs)",
+    )
+    add(
+        "--validation-level",
+        type=float,
+        default=0.95,
+        metavar="P",
+        help="its confidence level (default: 0.95)",
+    )
+
+
+def _add_reading(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument_group(
+        "reading files; needed only where a file is ambiguous"
+    ).add_argument
+    add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
+    add("--delimiter", metavar="CHARACTER", help="a character, or 'tab'")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
+    add("--sheet", metavar="NAME", help="the workbook's sheet")
+    add(
+        "--na-values",
+        nargs="*",
+        metavar="TEXT",
+        help="all that means missing, beside an empty cell",
+    )
+    add("--keep-case", action="store_true", help="levels that differ in letter case are different")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser for every command."""
+    description = (
+        "Proven bounds on a causal effect whose confounder is seen only through a noisy proxy."
+    )
+    parser = _Parser(prog="skcausalbounds", description=description, epilog=_EXAMPLE)
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{demo,fit}")
+    demo = commands.add_parser("demo", help="analyse the Wilms tumour study")
+    usage = "%(prog)s FILE --treatment X --outcome Y --proxy W BOUNDS [--report OUT] [options]"
+    fit = commands.add_parser(
+        "fit", help="analyse a file", usage=usage, epilog=_EXAMPLE, prog="skcausalbounds fit"
+    )
+    fit.add_argument(
+        "file",
+        metavar="FILE",
+        help="CSV, TSV, Excel, Parquet, Stata, SPSS or SAS; - for standard input",
+    )
+    for command in (demo, fit):
+        command.add_argument(
+            "--report",
+            action="append",
+            default=[],
+            metavar="OUT",
+            help="write a .html, .md or .json report; may be repeated",
+        )
+    fit.add_argument("--risk-ratio", action="store_true", help="also print the risk ratio")
+    fit.add_argument(
+        "--conservative", action="store_true", help="also print the finite-sample interval"
+    )
+    fit.add_argument(
+        "--verbose", action="store_true", help="show progress even when not on a terminal"
+    )
+    _add_columns(fit)
+    _add_bounds(fit)
+    for title, flags in PASSED.items():
+        group = fit.add_argument_group(title)
+        for name, options in flags.items():
+            choices: dict[str, Any] = {"choices": CHOICES[name]} if name in CHOICES else {}
+            group.add_argument(f"--{name.replace('_', '-')}", default=None, **options, **choices)
+    _add_reading(fit)
+    return parser

@@ -1,0 +1,1 @@
+"""A fit as text, HTML, Markdown and JSON. The content is written once, and rendered thrice."""

@@ -1,0 +1,44 @@
+"""The report's figures, drawn with no window and embedded as data."""
+
+import base64
+import io
+import warnings
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from .. import plotting
+from .._estimator.estimator import ProxyBoundEstimator
+from .blocks import Picture
+
+
+def pictures(estimator: ProxyBoundEstimator) -> list[Picture]:
+    """Every plot that needs no refit."""
+    wanted: list[tuple[Any, str]] = [
+        (plotting.IntervalDisplay, "The bounds on the effect, beside other answers."),
+        (plotting.ArmBoundsDisplay, "The bounds in each arm."),
+    ]
+    if hasattr(estimator, "strata_"):
+        wanted.append((plotting.StrataDisplay, "The bounds on the effect in each stratum."))
+    if hasattr(estimator, "bootstrap_"):
+        wanted.append((plotting.BootstrapDisplay, "The bootstrap replicates of each end."))
+    wanted.append((plotting.ConvergenceDisplay, "The gap left at each iteration of the search."))
+    found = []
+    for display, caption in wanted:
+        figure = Figure(layout="constrained")
+        figure.set_size_inches(display.from_estimator(estimator, ax=figure.subplots())._size())
+        found.append(Picture(figure, caption))
+    return found
+
+
+def data_uri(figure: Figure, kind: str) -> str:
+    """A figure as "svg" or "png". In SVG the browser sets the text, so it can show any script."""
+    buffer = io.BytesIO()
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing|.*does not support .* natively")
+        figure.savefig(
+            buffer, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None
+        )
+    media = "svg+xml" if kind == "svg" else kind
+    return f"data:image/{media};base64,{base64.b64encode(buffer.getvalue()).decode()}"

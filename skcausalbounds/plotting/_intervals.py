@@ -1,0 +1,157 @@
+"""Intervals, one a row."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._estimator import labels, wording
+from .._estimator.estimator import ProxyBoundEstimator
+from ._base import BLUE, GREY, INK, LITERAL, Display, legend, wrap
+
+_MAX_STRATA = 30
+
+
+class _Forest(Display):
+    """Intervals, one a row.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        Indexed by label, with ``lower`` and ``upper``. Optional columns: ``ci_lower``,
+        ``ci_upper``, and ``muted`` for rows shown only for comparison.
+    label : str
+        The quantity on the horizontal axis.
+    null : float or None, default=0.0
+        Where to draw a reference line.
+    ci_label : str, default="Confidence interval"
+        The legend's name for the confidence intervals.
+    """
+
+    def __init__(
+        self,
+        rows: pd.DataFrame,
+        label: str,
+        *,
+        null: float | None = 0.0,
+        ci_label: str = "Confidence interval",
+    ) -> None:
+        self.rows, self.label, self.null, self.ci_label = rows, label, null, ci_label
+
+    def _size(self) -> tuple[float, float]:
+        return 7.0, 1.3 + 0.36 * len(self.rows)
+
+    def _draw(self, ax: Axes) -> None:
+        rows, heights = self.rows, np.arange(len(self.rows))
+        colours = np.where(rows.get("muted", heights < 0), GREY, BLUE)
+        if self.null is not None:
+            ax.axvline(self.null, color=INK, linewidth=0.8, linestyle=":")
+        if "ci_lower" in rows:
+            ax.hlines(
+                heights, rows["ci_lower"], rows["ci_upper"], INK, linewidth=1.2, label=self.ci_label
+            )
+        ax.hlines(heights, rows["lower"], rows["upper"], colours.tolist(), linewidth=8)
+        # A marker keeps an interval of no width visible.
+        ends = rows[["lower", "upper"]].to_numpy()
+        point = ends[:, 1] - ends[:, 0] < 0.01 * (np.ptp(ends) or 1.0)
+        ax.scatter(
+            ends[point].mean(1), heights[point], c=colours[point].tolist(), marker="D", zorder=3
+        )
+        ax.set_yticks(heights, [wrap(str(label), 34) for label in rows.index], **LITERAL)
+        ax.set_ylim(len(rows) - 0.4, -0.6)
+        ax.set_xlabel(wrap(self.label, 60), **LITERAL)
+        for height, (lower, upper) in enumerate(ends):
+            same = len(set(wording.numbers(lower, upper))) == 1
+            text = wording.numbers(lower)[0] if same else wording.interval(lower, upper)
+            ax.text(
+                1.02,
+                height,
+                text,
+                transform=ax.get_yaxis_transform(),
+                va="center",
+                fontsize="small",
+            )
+        if "ci_lower" in rows:
+            legend(ax)
+
+
+def _with_ci(rows: pd.DataFrame, estimator: ProxyBoundEstimator, position: int) -> pd.DataFrame:
+    if hasattr(estimator, "ace_ci_"):
+        at = np.arange(len(rows)) == position % len(rows)
+        rows["ci_lower"], rows["ci_upper"] = (
+            np.where(at, end, np.nan) for end in estimator.ace_ci_
+        )
+    return rows
+
+
+def _ci_label(estimator: ProxyBoundEstimator) -> str:
+    return f"{wording.level(estimator._fitted())} confidence interval"
+
+
+class IntervalDisplay(_Forest):
+    """The ACE's bounds beside the crude, proxy-adjusted and assumption-free answers.
+
+    Build it with `from_estimator`. Its data are in ``rows``.
+    """
+
+    @classmethod
+    def from_estimator(cls, estimator: ProxyBoundEstimator, *, ax: Axes | None = None) -> Self:
+        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
+        analysis, others = estimator._fitted(), estimator.comparators_
+        names = ["Bounds", "Crude", f"Adjusted for {analysis.table.layout.proxy}", "No assumptions"]
+        rows = labels.ends_frame(np.vstack([estimator.ace_interval_, others]), pd.Index(names))
+        rows["muted"] = [False, True, True, True]
+        return cls(
+            _with_ci(rows, estimator, 0), wording.effect(analysis), ci_label=_ci_label(estimator)
+        ).plot(ax)
+
+
+class ArmBoundsDisplay(_Forest):
+    """The bounds on each arm's risk, mean or outcome probabilities.
+
+    Build it with `from_estimator`. Its data are in ``rows``.
+    """
+
+    @classmethod
+    def from_estimator(cls, estimator: ProxyBoundEstimator, *, ax: Axes | None = None) -> Self:
+        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
+        analysis, rows = estimator._fitted(), estimator.bounds_
+        outcome, layout = analysis.table.outcome, analysis.table.layout
+        if hasattr(estimator, "bounds_ci_"):
+            rows[["ci_lower", "ci_upper"]] = estimator.bounds_ci_.to_numpy()
+        quantity, names = wording.quantity(analysis), rows.index.names[:1]
+        if outcome.event is not None:
+            rows = rows.iloc[outcome.levels.index(outcome.event) :: len(outcome.levels)]
+        elif not outcome.continuous:
+            quantity, names = "Probability", rows.index.names
+        rows = rows.set_axis([labels.describe(names, row[: len(names)]) for row in rows.index])
+        whom = "everyone" if analysis.question.population.all() else "the treated"
+        label = f"{quantity} if {layout.treatment} were set for {whom}"
+        return cls(rows, label, null=None, ci_label=_ci_label(estimator)).plot(ax)
+
+
+class StrataDisplay(_Forest):
+    """The ACE's bounds in each covariate stratum, up to the 30 largest, and overall.
+
+    Build it with `from_estimator`. Its data are in ``rows``.
+    """
+
+    @classmethod
+    def from_estimator(cls, estimator: ProxyBoundEstimator, *, ax: Axes | None = None) -> Self:
+        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
+        analysis = estimator._fitted()
+        if not analysis.table.layout.covariates:
+            raise ValueError("StrataDisplay needs an estimator fitted with covariates.")
+        strata, table = estimator.strata_, analysis.table
+        shown = np.sort(np.argsort(-strata["weight"].to_numpy(), kind="stable")[:_MAX_STRATA])
+        names: list[Any] = [
+            labels.describe(table.layout.covariates, table.strata[i]) for i in shown
+        ]
+        names.append(f"All {len(strata):,} strata")
+        ends = np.vstack([strata[["lower", "upper"]].iloc[shown], estimator.ace_interval_])
+        rows = labels.ends_frame(ends, pd.Index(names))
+        rows["muted"] = np.arange(len(rows)) < len(shown)
+        return cls(
+            _with_ci(rows, estimator, -1), wording.effect(analysis), ci_label=_ci_label(estimator)
+        ).plot(ax)

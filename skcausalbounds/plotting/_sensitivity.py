@@ -1,0 +1,230 @@
+"""How the answer depends on the bounds."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+from sklearn.base import clone
+
+from .._estimator.estimator import ProxyBoundEstimator
+from .._tools.bounds import sensitivity_specificity_bounds
+from .._tools.sensitivity import Family, sensitivity_curve, tipping_point
+from ._base import BLUE, INK, LITERAL, ORANGE, SKY, Display, legend, wrap
+
+
+def _effect(estimator: ProxyBoundEstimator) -> str:
+    return f"Effect of {estimator.treatment} on {estimator.outcome}"
+
+
+class SensitivityCurveDisplay(Display):
+    """The ACE's bounds along a family of bounds on the proxy, with the tipping point.
+
+    Parameters
+    ----------
+    curve : DataFrame
+        From `sensitivity_curve`, with numbers for values.
+    tipping_point : float, default=NaN
+        From `tipping_point`; drawn if finite.
+    null : float, default=0.0
+        Where to draw a reference line.
+    xlabel, ylabel : str
+        The family's parameter, and the effect.
+    """
+
+    def __init__(
+        self,
+        curve: pd.DataFrame,
+        *,
+        tipping_point: float = math.nan,
+        null: float = 0.0,
+        xlabel: str = "Value",
+        ylabel: str = "Effect",
+    ) -> None:
+        self.curve, self.tipping_point, self.null = curve, tipping_point, null
+        self.xlabel, self.ylabel = xlabel, ylabel
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: ProxyBoundEstimator,
+        X: Any,
+        values: Iterable[float],
+        family: Family | None = None,
+        *,
+        null: float = 0.0,
+        xlabel: str | None = None,
+        ax: Axes | None = None,
+        **fit_params: Any,
+    ) -> Self:
+        """Compute and plot the curve, for ``values`` from the narrowest bounds to the widest.
+
+        The other arguments are those of `sensitivity_curve`. The tipping point is that of the
+        bounds, not of their confidence interval.
+        """
+        curve = sensitivity_curve(estimator, X, values, family, **fit_params)
+        reached, point = (curve["lower"] <= null) & (curve["upper"] >= null), math.nan
+        if reached.any() and (first := int(reached.argmax())) > 0:
+            safe, lost = curve["value"].iloc[first - 1 : first + 1]
+            search = {"between": (safe, lost), "null": null, "tolerance": abs(lost - safe) / 100}
+            point = tipping_point(estimator, X, family, **search, **fit_params)
+        default = (
+            f"Largest error rate of {estimator.proxy}"
+            if family is None
+            else f"Bounds on {estimator.proxy}"
+        )
+        return cls(
+            curve,
+            tipping_point=point,
+            null=null,
+            xlabel=xlabel or default,
+            ylabel=_effect(estimator),
+        ).plot(ax)
+
+    def _draw(self, ax: Axes) -> None:
+        curve, values = self.curve, self.curve["value"]
+        ax.fill_between(
+            values,
+            curve["lower"],
+            curve["upper"],
+            color=SKY,
+            alpha=0.5,
+            linewidth=0,
+            label="Bounds",
+        )
+        ax.plot(values, curve[["lower", "upper"]], color=BLUE, marker=".")
+        if "ci_lower" in curve:
+            lines = ax.plot(
+                values, curve[["ci_lower", "ci_upper"]], color=INK, linewidth=1, linestyle="--"
+            )
+            lines[0].set_label("Confidence interval")
+        ax.axhline(self.null, color=INK, linewidth=0.8, linestyle=":")
+        if len(refuted := values[curve["refuted"]]):
+            ax.plot(
+                refuted,
+                np.full(len(refuted), self.null),
+                "x",
+                color=INK,
+                label="Refuted by the data",
+            )
+        if math.isfinite(self.tipping_point):
+            ax.axvline(
+                self.tipping_point, color=ORANGE, label=f"Tipping point, {self.tipping_point:.3g}"
+            )
+        ax.set_xlabel(wrap(self.xlabel), **LITERAL)
+        ax.set_ylabel(wrap(self.ylabel, 38), **LITERAL)
+        legend(ax, 4)
+
+
+class SensitivityMapDisplay(Display):
+    """The sign of the effect for each least sensitivity and specificity of a binary proxy.
+
+    Parameters
+    ----------
+    grid : DataFrame
+        ``sensitivity`` and ``specificity``, and the columns of `sensitivity_curve`.
+    null : float, default=0.0
+        The effect that the bounds are compared with.
+    proxy, label : str
+        The proxy's name, and the effect's.
+    """
+
+    def __init__(
+        self,
+        grid: pd.DataFrame,
+        *,
+        null: float = 0.0,
+        proxy: str = "the proxy",
+        label: str = "Effect",
+    ) -> None:
+        self.grid, self.null, self.proxy, self.label = grid, null, proxy, label
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: ProxyBoundEstimator,
+        X: Any,
+        sensitivities: Iterable[float],
+        specificities: Iterable[float],
+        *,
+        levels: Sequence[Any] | None = None,
+        null: float = 0.0,
+        ax: Axes | None = None,
+        **fit_params: Any,
+    ) -> Self:
+        """Compute and plot the map. Each cell allows anything from its two values up to one.
+
+        ``levels`` is as for `sensitivity_specificity_bounds`; by default, the row labels of the
+        estimator's bounds. The other arguments are those of `sensitivity_curve`.
+        """
+        if levels is None and isinstance(estimator.lower_P, pd.DataFrame):
+            levels = estimator.lower_P.index.tolist()
+        pairs = list(product(sorted(set(sensitivities)), sorted(set(specificities))))
+
+        def family(least: tuple[float, float]) -> tuple[Any, Any]:
+            return sensitivity_specificity_bounds((least[0], 1), (least[1], 1), levels=levels)
+
+        grid = sensitivity_curve(
+            clone(estimator).set_params(n_bootstrap=0), X, pairs, family, **fit_params
+        )
+        grid = pd.DataFrame(pairs, columns=["sensitivity", "specificity"]).join(
+            grid.drop(columns="value")
+        )
+        return cls(grid, null=null, proxy=str(estimator.proxy), label=_effect(estimator)).plot(ax)
+
+    def _size(self) -> tuple[float, float]:
+        return 7.0, 5.0
+
+    def _draw(self, ax: Axes) -> None:
+        grid = self.grid
+        kinds = {
+            f"Above {self.null:g}": ORANGE,
+            f"Below {self.null:g}": BLUE,
+            "Refuted": INK,
+            "Either": "#E6E6E6",
+        }
+        kind = np.select(
+            [grid["lower"] > self.null, grid["upper"] < self.null, grid["refuted"]], [0, 1, 2], 3
+        )
+        cells = grid.assign(kind=kind).pivot(
+            index="sensitivity", columns="specificity", values="kind"
+        )
+        colours = ListedColormap(list(kinds.values()))
+        ax.pcolormesh(
+            cells.columns,
+            cells.index,
+            cells,
+            cmap=colours,
+            vmin=0,
+            vmax=3,
+            shading="nearest",
+            edgecolors="white",
+            linewidth=0.5,
+        )
+        if max(cells.shape) <= 8:  # room for the ends themselves
+            for row, dark in zip(grid.itertuples(), kind < 3, strict=True):
+                text = "" if row.refuted else f"{row.upper:.3f}\n{row.lower:.3f}"
+                ax.text(
+                    row.specificity,
+                    row.sensitivity,
+                    text,
+                    ha="center",
+                    va="center",
+                    fontsize="x-small",
+                    color="white" if dark else INK,
+                )
+            ax.set(xticks=cells.columns, yticks=cells.index)
+        ax.set_xlabel(wrap(f"Least specificity of {self.proxy}"), **LITERAL)
+        ax.set_ylabel(wrap(f"Least sensitivity of {self.proxy}", 45), **LITERAL)
+        handles = [
+            Patch(color=colour, label=name)
+            for i, (name, colour) in enumerate(kinds.items())
+            if i in kind
+        ]
+        legend(ax, 4, handles)
+        ax.set_title(wrap(self.label), loc="left", pad=24, fontsize="medium", **LITERAL)
