@@ -27,7 +27,7 @@ def degrees_of_freedom(cells: Floats, values: Floats, n_units: float) -> float:
     law = divide(cells, sizes[:, None])
     squares = (values - (law @ values)[:, None]) ** 2
     variance = (law * squares).sum(1)
-    by_arm = 2 * sizes * variance**2 / ((law * squares**2).sum(1) - variance**2).clip(1e-300)
+    by_arm = 2 * sizes * variance**2 / ((law * squares**2).sum(1) - variance**2).clip(1e-100)
     return max(1.0, min(n_units - 1, by_arm[sizes > 0].min(initial=math.inf)))
 
 

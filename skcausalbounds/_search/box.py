@@ -31,7 +31,7 @@ class BoxTree(Tree):
 
     def start(self, deadline: float) -> Any:
         root = self.root
-        self._hull = hull_for(root, self.goal)
+        self._hull = hull_for(root, self.goal, self.tolerance)
         pieces, box = root.pieces, np.stack([root.lower, root.upper])
         if self._hull:
             pieces = (*pieces, *self._hull.pieces)

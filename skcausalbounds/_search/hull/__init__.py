@@ -19,9 +19,11 @@ from .risks import RiskHull
 __all__ = ["Hull", "hull_for"]
 
 
-def hull_for(root: Root, goal: Goal) -> Hull | None:
+def hull_for(root: Root, goal: Goal, tolerance: float) -> Hull | None:
     """The hull whose boxes hug the feasible set best; None if the goal is linear."""
     if not len(weighted_arms(goal)):
         return None
     is_indicator = set(goal.values.tolist()) <= {0.0, 1.0}
-    return (EventHull if is_indicator and root.programme.separable else RiskHull)(root, goal)
+    return (EventHull if is_indicator and root.programme.separable else RiskHull)(
+        root, goal, tolerance
+    )

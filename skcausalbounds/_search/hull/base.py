@@ -54,7 +54,8 @@ class Hull(ABC):
     n_points: ClassVar[int]
     n_extra: ClassVar[int]
 
-    def __init__(self, root: Root, goal: Goal) -> None:
+    def __init__(self, root: Root, goal: Goal, tolerance: float) -> None:
+        self._least_width = min(_LEAST_WIDTH, tolerance / 100)
         self.root, n_classes = root, root.share.shape[-1]
         arms, cell_mass = weighted_arms(goal), root.programme.cell_mass
         blocks = arms.reshape(1, 2) if len(arms) == 2 else arms[:, None]
@@ -130,7 +131,7 @@ class Hull(ABC):
     def over(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The value of the parameter ``points``, and each point's cost, for a box."""
         low = lower.reshape(self.unit.shape) * self.unit
-        high = np.maximum(upper, lower + _LEAST_WIDTH).reshape(self.unit.shape) * self.unit
+        high = np.maximum(upper, lower + self._least_width).reshape(self.unit.shape) * self.unit
         first, second, mass, risk = (array[self._pick] for array in self.arm_points(low, high))
         points = np.empty((*low.shape, risk.shape[-1]))
         points[:, self.first], points[:, self.second] = first, second

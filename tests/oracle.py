@@ -1,0 +1,94 @@
+"""The programmes written plainly for SCIP, sharing no code or formulation with the package."""
+
+import numpy as np
+from pyscipopt import Model
+
+GAP = 1e-5
+
+
+def _variables(scip, shape, lower=0.0, upper=1.0):
+    lower, upper = np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)
+    made = [scip.addVar(lb=lower[at], ub=upper[at]) for at in np.ndindex(shape)]
+    array = np.empty(len(made), object)
+    array[:] = made
+    return array.reshape(shape)
+
+
+def _require(scip, left, right, equal=True):
+    for a, b in np.broadcast(np.asarray(left, object), np.asarray(right, object)):
+        scip.addCons(a - b == 0 if equal else a - b >= 0)
+
+
+def _named(scip, sums):
+    """Variables equal to some sums, which keeps their products small."""
+    named = _variables(scip, sums.shape)
+    _require(scip, named, sums)
+    return named
+
+
+def _means(scip, table, lower, upper, values, model, direct, min_mass, population):
+    """Each arm's mean, as an expression in the constrained joint table."""
+    joint = _variables(scip, (*table.shape, lower.shape[1]))
+    _require(scip, joint.sum(-1), table)
+    measured = joint.sum(2) if direct else joint
+    by_class = _named(scip, measured.sum(-2))[..., None, :]
+    if model == "nondifferential":
+        matrix = _variables(scip, lower.shape, lower, upper)
+        _require(scip, matrix.sum(0), 1)
+        _require(scip, measured, matrix * by_class)
+    else:
+        _require(scip, measured, lower * by_class, equal=False)
+        _require(scip, upper * by_class, measured, equal=False)
+    latent = _named(scip, joint.sum(3))
+    response = _variables(scip, latent.shape[1:])
+    _require(scip, response.sum(1), 1)
+    _require(scip, latent, response * _named(scip, latent.sum(2))[:, :, None])
+    mass, events = latent.sum((0, 2)), latent.sum(0)
+    _require(scip, mass, min_mass, equal=False)
+    # The population's own outcomes in an arm are seen; only the other arms' need the response.
+    inside = np.zeros(len(mass))
+    inside[population] = 1
+    others = _named(scip, (inside * (1 - np.eye(len(mass)))) @ mass)
+    law = events * inside[:, None, None] + response * others[:, None]
+    return (law * np.asarray(values, float)[:, None]).sum((1, 2)) / table[:, population].sum()
+
+
+def exact(
+    table,
+    lower,
+    upper,
+    weights=(-1, 1),
+    *,
+    values=None,
+    model="differential",
+    ratio=False,
+    proxy_affects_outcome=False,
+    min_mass=0.0,
+    population=slice(None),
+):
+    """Values attained within GAP of the ends of the contrast, or of the last arm over the first."""
+    values, ends = np.arange(table.shape[2]) if values is None else values, []
+    for sense in ("minimize", "maximize"):
+        scip = Model()
+        scip.hideOutput()
+        for name, value in {
+            "limits/absgap": GAP,
+            "limits/time": 60,
+            "numerics/feastol": 1e-8,
+        }.items():
+            scip.setParam(name, value)
+        means = _means(
+            scip, table, lower, upper, values, model, proxy_affects_outcome, min_mass, population
+        )
+        target = scip.addVar(lb=-100, ub=100)
+        if ratio:
+            control = scip.addVar()
+            scip.addCons(control == means[0])
+            scip.addCons(target * control == means[-1])
+        else:
+            scip.addCons(target == (means * np.asarray(weights, float)).sum())
+        scip.setObjective(target, sense)
+        scip.optimize()
+        assert scip.getStatus() in ("optimal", "gaplimit"), scip.getStatus()
+        ends.append(scip.getObjVal())
+    return ends
