@@ -76,10 +76,10 @@ def test_a_report_is_whole_and_its_labels_stay_text(awkward, tmp_path, suffix):
     assert not {"script", "em", "code", "a", "link"} & set(page.texts)
     assert set(LABELS) <= set(page.texts["th"])
     assert set(LABELS[1:]) <= set(page.texts["td"])
-    assert len(page.sources) == 5
+    assert len(page.sources) == 6
     assert all(source.startswith("data:image/") for source in page.sources)
     if suffix == ".html":
-        picture = ElementTree.fromstring(base64.b64decode(page.sources[2].partition(",")[2]))
+        picture = ElementTree.fromstring(base64.b64decode(page.sources[3].partition(",")[2]))
         assert f"{LABELS[2]}=3" in [text.strip() for text in picture.itertext()]
 
 

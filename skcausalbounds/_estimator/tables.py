@@ -10,7 +10,7 @@ from .._result.effects import average
 from .._result.trace import goal_trace
 from .._result.witness import complete
 from .._typing import Floats
-from . import labels
+from . import labels, wording
 from .analysis import Analysis
 
 SIDES = ("lower", "upper")
@@ -119,7 +119,7 @@ def witness(analysis: Analysis, side: int) -> pd.Series:
                 for q, p in zip(latent[0, :, side], tables, strict=True)
             ]
         )
-    name = labels.free_name("U", [name for _, name in table.layout.roles])
+    name = wording.confounder(analysis)
     mass = analysis.counts.sum((1, 2, 3, 4)) / analysis.counts.sum()
     values = (joint.reshape(len(mass), -1) * mass[:, None]).ravel()
     index = labels.table_index(table, [*axes, (name, analysis.options.bounds.classes)])

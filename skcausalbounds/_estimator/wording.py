@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .analysis import Analysis
+from .labels import free_name
 
 
 def quantity(analysis: Analysis) -> str:
@@ -34,6 +35,26 @@ def effect(analysis: Analysis) -> str:
     """A label for the ACE."""
     among = "" if analysis.question.population.all() else ", among the treated"
     return f"Effect on {quantity(analysis)} of {contrast(analysis)}{among}"
+
+
+def confounder(analysis: Analysis) -> str:
+    """A name for the confounder that no column in use has."""
+    return free_name("U", [name for _, name in analysis.table.layout.roles])
+
+
+def graph(analysis: Analysis) -> tuple[dict[str, str], list[str]]:
+    """The name of each node, by its axis letter, and the edges as pairs of those letters."""
+    layout = analysis.table.layout
+    names = {
+        "u": confounder(analysis),
+        "x": layout.treatment,
+        "y": layout.outcome,
+        "w": layout.proxy,
+    }
+    edges = ["ux", "uy", "uw", "xy"] + ["wy"] * analysis.question.model.proxy_affects_outcome
+    if layout.exposure_proxy is not None:
+        names["z"], edges = layout.exposure_proxy, [*edges, "uz", "zx"]
+    return {axis: str(name) for axis, name in names.items()}, edges
 
 
 def level(analysis: Analysis) -> str:

@@ -87,12 +87,10 @@ def _conclusion(estimator: ProxyBoundEstimator) -> Section:
     return Section("Conclusion", blocks + [Paragraph(text, "caution") for text in cautions])
 
 
-def _assumptions(analysis: Analysis) -> Section:
+def _assumptions(analysis: Analysis, pictures: Sequence[Block]) -> Section:
     table, model, layout = analysis.table, analysis.question.model, analysis.table.layout
-    x, y, w, z = layout.treatment, layout.outcome, layout.proxy, layout.exposure_proxy
-    u = labels.free_name("U", [name for _, name in layout.roles])
-    edges = [(u, x), (u, y), (u, w), (x, y)] + [(w, y)] * model.proxy_affects_outcome
-    edges += [] if z is None else [(u, z), (z, x)]
+    names, edges = wording.graph(analysis)
+    u, x, y, w, z = map(names.get, "uxywz")
     cells = str(x) if model.proxy_affects_outcome else f"{x} and {y}"
     cells = cells if z is None else f"{z}, {cells}"
     measurement = {
@@ -101,7 +99,7 @@ def _assumptions(analysis: Analysis) -> Section:
         "relaxed": "and is the same at every level of {}; this model uses only part of that",
     }[model.name].format(cells)
     items = [
-        "Graph: " + ", ".join(f"{start} -> {end}" for start, end in edges) + ".",
+        "Graph: " + ", ".join(f"{names[start]} -> {names[end]}" for start, end in edges) + ".",
         f"An unobserved {u} with {model.n_classes} levels is the only confounder left.",
         f"Model ({model.name}): P({w} | {u}) lies within the bounds below {measurement}.",
     ]
@@ -127,7 +125,7 @@ def _assumptions(analysis: Analysis) -> Section:
         for level, lows, highs in zip(table.proxy_levels, model.lower, model.upper, strict=True)
     ]
     header = [w, *(f"{u} = {name}" for name in analysis.options.bounds.classes)]
-    return Section("Graph and assumptions", [Bullets(items), *_table(header, rows, 1)])
+    return Section("Graph and assumptions", [*pictures, Bullets(items), *_table(header, rows, 1)])
 
 
 def _data(analysis: Analysis, full: bool) -> Section:
@@ -283,25 +281,33 @@ def _reproducibility(analysis: Analysis) -> Section:
     return Section("Reproducibility", [Bullets(items)])
 
 
-def summary_sections(
-    estimator: ProxyBoundEstimator, ratio: Ratio | None = None, full: bool = False
-) -> list[Section]:
-    """The sections that need no plots. ``full`` adds the table of counts."""
+def summary_sections(estimator: ProxyBoundEstimator) -> list[Section]:
+    """The sections that need no plots and no further search."""
     analysis = estimator._fitted()
     return [
         _conclusion(estimator),
-        _assumptions(analysis),
-        _data(analysis, full),
+        _assumptions(analysis, []),
+        _data(analysis, full=False),
         _compatibility(estimator),
-        _bounds(estimator, ratio),
-        *([_uncertainty(estimator)] if full or analysis.replicates else []),
+        _bounds(estimator, None),
+        *([_uncertainty(estimator)] if analysis.replicates else []),
         _convergence(estimator),
     ]
 
 
 def report_sections(
-    estimator: ProxyBoundEstimator, ratio: Ratio | None, pictures: Sequence[Block]
+    estimator: ProxyBoundEstimator, ratio: Ratio | None, graph: Block, plots: Sequence[Block]
 ) -> list[Section]:
     """A whole report."""
-    sections = summary_sections(estimator, ratio, full=True)
-    return [*sections, Section("Plots", pictures), _reproducibility(estimator._fitted())]
+    analysis = estimator._fitted()
+    return [
+        _conclusion(estimator),
+        _assumptions(analysis, [graph]),
+        _data(analysis, full=True),
+        _compatibility(estimator),
+        _bounds(estimator, ratio),
+        _uncertainty(estimator),
+        _convergence(estimator),
+        Section("Plots", plots),
+        _reproducibility(analysis),
+    ]

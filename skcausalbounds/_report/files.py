@@ -54,8 +54,8 @@ def write_report(estimator: ProxyBoundEstimator, path: str | os.PathLike[str]) -
         found = record(estimator, conclusion(estimator), ratio)
         text = json.dumps(found, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
     else:
-        from .pictures import pictures  # imports matplotlib
+        from .pictures import graph, plots  # imports matplotlib
 
-        sections = report_sections(estimator, ratio, pictures(estimator))
+        sections = report_sections(estimator, ratio, graph(analysis), plots(estimator))
         text = as_html(sections) if suffix.startswith(".htm") else as_markdown(sections)
     _replace(target, text)

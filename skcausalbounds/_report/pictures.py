@@ -9,11 +9,45 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from .. import plotting
+from .._estimator import wording
+from .._estimator.analysis import Analysis
 from .._estimator.estimator import ProxyBoundEstimator
+from ..plotting._base import BLUE, INK, LITERAL, wrap
 from .blocks import Picture
 
+_PLACES = {
+    "z": (0.14, 0.8),
+    "u": (0.5, 0.8),
+    "w": (0.86, 0.8),
+    "x": (0.28, 0.18),
+    "y": (0.72, 0.18),
+}
 
-def pictures(estimator: ProxyBoundEstimator) -> list[Picture]:
+
+def graph(analysis: Analysis) -> Picture:
+    """The causal graph."""
+    names, edges = wording.graph(analysis)
+    figure = Figure(figsize=(6.4, 1.7))
+    ax = figure.add_axes((0, 0, 1, 1))
+    ax.set_axis_off()
+    nodes = {}
+    for axis, name in names.items():
+        box = {
+            "boxstyle": "round,pad=0.4",
+            "facecolor": "white",
+            "linestyle": "--" if axis == "u" else "-",
+        }
+        nodes[axis] = ax.text(
+            *_PLACES[axis], wrap(name, 18), ha="center", va="center", bbox=box, **LITERAL
+        )
+    for start, end in edges:
+        boxes = {"patchA": nodes[start].get_bbox_patch(), "patchB": nodes[end].get_bbox_patch()}
+        arrow = {"arrowstyle": "-|>", "color": BLUE if start + end == "xy" else INK, **boxes}
+        ax.annotate("", _PLACES[end], _PLACES[start], arrowprops=arrow, zorder=4)
+    return Picture(figure, "The assumed graph. The dashed node is not observed.")
+
+
+def plots(estimator: ProxyBoundEstimator) -> list[Picture]:
     """Every plot that needs no refit."""
     wanted: list[tuple[Any, str]] = [
         (plotting.IntervalDisplay, "The bounds on the effect, beside other answers."),

@@ -59,6 +59,7 @@ class _Forest(Display):
             ends[point].mean(1), heights[point], c=colours[point].tolist(), marker="D", zorder=3
         )
         ax.set_yticks(heights, [wrap(str(label), 34) for label in rows.index], **LITERAL)
+        ax.locator_params(axis="x", nbins=6)
         ax.set_ylim(len(rows) - 0.4, -0.6)
         ax.set_xlabel(wrap(self.label, 60), **LITERAL)
         for height, (lower, upper) in enumerate(ends):
