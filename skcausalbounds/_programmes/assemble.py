@@ -49,8 +49,9 @@ def table_programme(table: Floats, model: Model) -> Programme:
     pieces += [inverse] if inverse else _measurement(table.shape, model)
     if shared and (span := nondifferential.span_piece(observed, model)):
         pieces.append(span)
-    separable = model.name == "differential" and not model.proxy_affects_outcome and len(table) == 1
-    return Programme(tuple(pieces), cell_mass, cell_mass.sum((0, 2)), separable, repair)
+    coupling = "arm" if model.proxy_affects_outcome or len(table) > 1 else "none"
+    coupling = "all" if model.name == "nondifferential" else coupling
+    return Programme(tuple(pieces), cell_mass, cell_mass.sum((0, 2)), coupling, repair)
 
 
 def relaxed_programme(table: Floats, model: Model, goal: Goal) -> tuple[Programme, Goal]:

@@ -94,8 +94,9 @@ class Programme:
         The latent table is ``cell_mass * share``, which keeps rare cells well scaled.
     arm_mass : ndarray of shape (x,)
         ``P(X=x)``. Where the table itself is unknown, only its sum over a population is used.
-    separable : bool
-        The cells vary independently of each other, but for a floor on mass.
+    coupling : {"none", "arm", "all"}
+        Which cells move together, but for a floor on mass. It guides the search's choice of
+        relaxation, and never bears on validity.
     repair : callable, optional
         Turns named values that meet the linear constraints into a ``share`` that meets the
         products too, or into None.
@@ -104,7 +105,7 @@ class Programme:
     pieces: tuple[Piece, ...]
     cell_mass: Floats
     arm_mass: Floats
-    separable: bool = False
+    coupling: str = "arm"
     repair: Callable[[Callable[[str], Floats]], Floats | None] | None = None
 
     @property

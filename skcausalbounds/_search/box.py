@@ -1,6 +1,5 @@
 """Branch-and-bound on boxes: the general route."""
 
-import sys
 from functools import partial
 from typing import Any
 
@@ -12,10 +11,11 @@ from .._typing import Floats
 from . import local, tighten
 from .hull import hull_for
 from .lp.linear import LinearProgramme, Solution
+from .tighten import PADDING
 from .tree import Node, Tree
 
 # A box that tightening shrinks to this share of its sides is solved again before it is split.
-_RESOLVE_BELOW = 0.8
+_RESOLVE_BELOW = 0.85
 _NARROWEST = 1e-10
 _N_STARTS = 2
 
@@ -70,16 +70,22 @@ class BoxTree(Tree):
             self._cost[self._n_boxed :] = cost.ravel()
         return self._lp.solve(self._cost, lower, upper, basis)
 
-    def _search_locally(self, solution: Solution) -> None:
-        """The pre-pass after the first LP; with products, also now and then afterwards."""
-        root = self.root
-        if root.envelopes:
-            accept = partial(root.candidate, lp=self._lp)
-            self.offer(local.dive(self._solve, accept, self._first_box, self._columns, solution))
-            self._next_dive = self._n_explored + 20 + self._n_explored // 5
-            return
-        self._next_dive = sys.maxsize
-        if root.settings.local_search and self.best:
+    def _by_intervals(self, lower: Floats, upper: Floats) -> float:
+        """A bound that needs no solver. It is sharp on the tiny boxes that defeat one."""
+        cost, n = self._cost, self._n_boxed
+        linear = np.minimum(cost[:n] * lower[:n], cost[:n] * upper[:n]).sum()
+        terms = cost[n:].reshape(len(self._hull.unit), -1).min(1).sum() if self._hull else 0.0
+        return float(linear + terms - PADDING)
+
+    def _dive(self, solution: Solution) -> None:
+        """With products, LP solutions are rarely feasible: look for a point now and then."""
+        accept = partial(self.root.candidate, lp=self._lp)
+        self.offer(local.dive(self._solve, accept, self._first_box, self._columns, solution))
+        self._next_dive = self._n_explored + 20 + self._n_explored // 5
+
+    def _descend(self) -> None:
+        """The pre-pass's costly part, which waits for the first branching: many ends need none."""
+        if self.root.settings.local_search and self.best and not self.root.envelopes:
             for start in [self.best, *self.ranked_candidates(_N_STARTS - 1)]:
                 local.descend(self, start)
 
@@ -106,7 +112,7 @@ class BoxTree(Tree):
         if envelopes := self.root.envelopes:
             first_width = self._first_box[1] - self._first_box[0]
             factor, error = envelopes.worst(self._lp, solution, point, width, first_width)
-            if error > 2 * worst or worst < 0.05 * self.tolerance:
+            if error > 5 * worst or worst < 0.05 * self.tolerance:
                 column = factor
         return column
 
@@ -119,6 +125,8 @@ class BoxTree(Tree):
         if upper - lower < _NARROWEST:
             self.close(bound)
             return
+        if not self.iterations:
+            self._descend()
         self.iterations += 1
         below, above = box.copy(), box
         below[1, column] = above[0, column] = 0.6 * min(max(at, lower), upper) + 0.2 * (
@@ -136,7 +144,8 @@ class BoxTree(Tree):
                 return
         solution = self._solve(lower, upper, node.basis)
         self._n_explored += 1
-        bound, point = max(node.bound, solution.bound), solution.point
+        bound = max(node.bound, solution.bound, self._by_intervals(lower, upper))
+        point = solution.point
         if point is not None:
             self.offer(self.root.candidate(point, self._lp))
         if bound >= self.inner - self.tolerance or not len(self._columns):
@@ -153,8 +162,8 @@ class BoxTree(Tree):
 
         column = self._choose(solution, point, lower, upper)
         box = self._tighten(solution, lower, upper)
-        if self._n_explored >= self._next_dive:
-            self._search_locally(solution)
+        if self.root.envelopes and self._n_explored >= self._next_dive:
+            self._dive(solution)
         width = box[1] - box[0]
         if width.min() < 0:
             return  # nothing here beats the incumbent

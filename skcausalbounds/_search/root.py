@@ -125,7 +125,7 @@ class Root:
         """Bounds, of shape (2, b, u, j), on each class's sums ``loading[bjzxy] * share``."""
         box = np.array([self.lower[self.share], self.upper[self.share]])
         found = np.einsum("bjzxy,szxyu->sbuj", loading, box)
-        if not self.programme.separable:  # else sums of intervals are exact
+        if self.programme.coupling != "none":  # else sums of intervals are exact
             for b, u, j in np.ndindex(found.shape[1:]):
                 if np.count_nonzero(loading[b, j]) > 1:
                     low = self.least(loading[b, j], u, deadline).bound - PADDING

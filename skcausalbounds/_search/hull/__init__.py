@@ -10,9 +10,12 @@ A *block* is one arm, or both when only two matter, which is tighter. A *term* i
 and one class.
 """
 
+import numpy as np
+
 from ..._programmes.goal import Goal
 from ..root import Root
 from .base import Hull, weighted_arms
+from .cones import ConeHull
 from .events import EventHull
 from .risks import RiskHull
 
@@ -21,9 +24,12 @@ __all__ = ["Hull", "hull_for"]
 
 def hull_for(root: Root, goal: Goal, tolerance: float) -> Hull | None:
     """The hull whose boxes hug the feasible set best; None if the goal is linear."""
-    if not len(weighted_arms(goal)):
+    arms, coupling = weighted_arms(goal), root.programme.coupling
+    if not len(arms):
         return None
-    is_indicator = set(goal.values.tolist()) <= {0.0, 1.0}
-    return (EventHull if is_indicator and root.programme.separable else RiskHull)(
-        root, goal, tolerance
-    )
+    if coupling == "none" and set(goal.values.tolist()) <= {0.0, 1.0}:
+        return EventHull(root, goal, tolerance)
+    has_three_masses = len(arms) == 2 and np.delete(goal.population, arms).any()
+    if coupling == "all" and not has_three_masses:
+        return ConeHull(root, goal, tolerance)
+    return RiskHull(root, goal, tolerance)

@@ -1,8 +1,7 @@
-"""What the two hulls share."""
+"""What the hulls share."""
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
 
 import numpy as np
 
@@ -50,10 +49,6 @@ class Hull(ABC):
         ``mixture[bup]``.
     """
 
-    #: Points, and coordinates that are not linear in the shares, for each arm.
-    n_points: ClassVar[int]
-    n_extra: ClassVar[int]
-
     def __init__(self, root: Root, goal: Goal, tolerance: float) -> None:
         self._least_width = min(_LEAST_WIDTH, tolerance / 100)
         self.root, n_classes = root, root.share.shape[-1]
@@ -75,7 +70,7 @@ class Hull(ABC):
         unit = loading.sum((2, 3, 4))
         unit[unit == 0] = 1.0
         self.loading = loading / unit[:, :, None, None, None]
-        unit = np.hstack([unit, np.ones((len(blocks), self.size * self.n_extra))])
+        unit = np.hstack([unit, np.ones((len(blocks), self.n_extra))])
 
         weights = goal.weights[blocks] / (root.programme.arm_mass @ goal.population)
         self.unit = unit.repeat(n_classes, 0)
@@ -83,11 +78,8 @@ class Hull(ABC):
         self._absent = ABSENT * cell_mass.sum((0, 2))[blocks].repeat(n_classes, 0)
         self._in_population = goal.population[blocks].repeat(n_classes, 0)[..., None]
 
-        sides = [self.n_points] * self.size + [2] * self.has_rest
-        grid = np.indices(sides).reshape(len(sides), -1)
-        self._pick = slice(None), np.arange(self.size)[:, None], grid[: self.size]
-        self._rest_side = grid[-1]
-        shape = (len(blocks), n_classes, unit.shape[1], grid.shape[1])
+        self.grid = np.indices(self.sides).reshape(len(self.sides), -1)
+        shape = (len(blocks), n_classes, unit.shape[1], self.grid.shape[1])
         coordinate, mixture = fraction("buk", shape[:3]), fraction("bup", (*shape[:2], shape[3]))
         self.pieces = (
             Piece(_links, {"coordinate": coordinate}, {"loading": Known("bjzxy", self.loading)}),
@@ -95,6 +87,16 @@ class Hull(ABC):
             Piece(_mixtures, {"mixture": mixture}, {"points": Known("bukp", np.zeros(shape))}),
         )
         self.n_mixture_rows = self.unit.size + len(self.unit)
+
+    @property
+    @abstractmethod
+    def sides(self) -> list[int]:
+        """The shape of the grid of points."""
+
+    @property
+    def n_extra(self) -> int:
+        """The number of coordinates that are not linear in the shares."""
+        return 0
 
     def further_links(self, values: Floats) -> tuple[Piece, ...]:
         """More equalities on the coordinates, given the outcome's values as (b, arm, x, y)."""
@@ -105,8 +107,8 @@ class Hull(ABC):
         """The outcome levels' weights in each arm's two sums, of shape (b, arm, 2, y)."""
 
     @abstractmethod
-    def arm_points(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The two sums, the mass and the risk, each of shape (term, arm, n_points)."""
+    def points(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+        """The points' coordinates (term, k, p), and their masses and risks (term, arm, p)."""
 
     @abstractmethod
     def mass_and_events(self, at: Floats) -> tuple[Floats, Floats]:
@@ -132,14 +134,7 @@ class Hull(ABC):
         """The value of the parameter ``points``, and each point's cost, for a box."""
         low = lower.reshape(self.unit.shape) * self.unit
         high = np.maximum(upper, lower + self._least_width).reshape(self.unit.shape) * self.unit
-        first, second, mass, risk = (array[self._pick] for array in self.arm_points(low, high))
-        points = np.empty((*low.shape, risk.shape[-1]))
-        points[:, self.first], points[:, self.second] = first, second
-        if self.has_rest:
-            ends = high[:, self.rest, None], low[:, self.rest, None]
-            points[:, self.rest] = np.where(self._rest_side, *ends)
-        if self.n_extra:
-            points[:, self.rest.stop :] = risk
+        points, mass, risk = self.points(low, high)
         return points / self.unit[:, :, None], self._cost(mass, risk, points)
 
     def exact(self, coordinates: Floats) -> Floats:

@@ -14,26 +14,30 @@ from .base import TINY, Hull
 class EventHull(Hull):
     """Each arm's coordinates are ``a`` and ``b``."""
 
-    n_points, n_extra = 6, 0
+    @property
+    def sides(self) -> list[int]:
+        return [6] * self.size + [2] * self.has_rest
 
     def sums(self, values: Floats, rising: Floats) -> Floats:
         in_a = np.where(rising, values, 1 - values)
         return np.stack([in_a, 1 - in_a], 2)
 
-    def arm_points(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def points(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
         a, b = np.empty((2, len(low), self.size, 3, 2))
         a[..., 0], a[..., 1] = low[:, self.first, None], high[:, self.first, None]
         b[:, :, 0], b[:, :, 2] = low[:, self.second, None], high[:, self.second, None]
         near, far = a[:, :, 0] + b[:, :, 0], a[:, :, 0] + b[:, :, 2]
         both = near + far + TINY
         b[:, :, 1] = b[:, :, 0] + (far - near) * near / both
-        mass = a + b
-        ratio = a / (mass + TINY)
+        ratio = a / (a + b + TINY)
         ratio[:, :, 1] = 2 * a[:, :, 1] / both
-        shape = len(low), self.size, self.n_points
-        ratio = ratio.reshape(shape)
-        risk = np.where(self.weights > 0, ratio, 1 - ratio)
-        return a.reshape(shape), b.reshape(shape), mass.reshape(shape), risk
+        pick = slice(None), np.arange(self.size)[:, None], self.grid[: self.size]
+        a, b, ratio = (array.reshape(len(low), self.size, 6)[pick] for array in (a, b, ratio))
+        points = np.empty((*low.shape, a.shape[-1]))
+        points[:, self.first], points[:, self.second] = a, b
+        if self.has_rest:
+            points[:, -1] = np.where(self.grid[-1], high[:, -1:], low[:, -1:])
+        return points, a + b, np.where(self.weights > 0, ratio, 1 - ratio)
 
     def mass_and_events(self, at: Floats) -> tuple[Floats, Floats]:
         a, b = at[:, self.first], at[:, self.second]

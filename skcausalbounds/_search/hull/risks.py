@@ -1,15 +1,15 @@
-"""Boxes of a class's mass and risk, for cells that move together or for many outcome levels.
+"""Boxes of a class's mass and risk, for many outcome levels, or cells tied within an arm.
 
 Events are mass times risk, so the four corners give the exact hull.
 """
+
+from functools import cached_property
 
 import numpy as np
 
 from ..._programmes.statement import Constraints, Known, Names, Piece
 from ..._typing import Floats
 from .base import Hull
-
-_MASS_SIDE, _RISK_SIDE = np.array([[0, 0, 1, 1], [0, 1, 0, 1]], bool)
 
 
 def _response_link(s: Names) -> Constraints:
@@ -21,7 +21,18 @@ def _response_link(s: Names) -> Constraints:
 class RiskHull(Hull):
     """Each arm's coordinates are its events and mass, and at the end of the term, its risk."""
 
-    n_points, n_extra = 4, 1
+    @cached_property
+    def masses(self) -> list[int]:
+        """The coordinates that are masses."""
+        return [*range(1, 2 * self.size, 2), *range(self.rest.start, self.rest.stop)]
+
+    @property
+    def sides(self) -> list[int]:
+        return [2] * (len(self.masses) + self.size)
+
+    @property
+    def n_extra(self) -> int:
+        return self.size
 
     def sums(self, values: Floats, rising: Floats) -> Floats:
         return np.stack([values, np.ones_like(values)]) * np.ones((*rising.shape, 1))
@@ -31,26 +42,38 @@ class RiskHull(Hull):
             return ()
         return (Piece(_response_link, {}, {"valued": Known("baxy", values)}),)
 
+    def ratios(self) -> list[tuple[int, list[int]]]:
+        """For each extra coordinate, the linear ones that are its numerator and denominator."""
+        return [(2 * arm, [2 * arm + 1]) for arm in range(self.size)]
+
     def first_box(self, deadline: float) -> Floats:
         linear = super().first_box(deadline)
-        risks = np.empty((2, len(self.unit), self.size))
-        for term, arm in np.ndindex(risks.shape[1:]):
+        extra = np.empty((2, len(self.unit), self.n_extra))
+        for term, unit in enumerate(self.unit):
             block, u = divmod(term, self.root.share.shape[-1])
-            events, mass = self.loading[block, 2 * arm : 2 * arm + 2]
-            scale = self.unit[term, 2 * arm] / self.unit[term, 2 * arm + 1]
-            mass_range = linear[:, term, 2 * arm + 1]
-            risks[:, term, arm] = self.root.ratio_range(
-                scale * events, mass, u, mass_range, deadline
-            )
-        box = np.concatenate([linear, risks], 2)
+            for number, (above, below) in enumerate(self.ratios()):
+                scale = unit / unit[below].sum()
+                numerator = scale[above] * self.loading[block, above]
+                denominator = np.tensordot(scale[below], self.loading[block, below], 1)
+                size = linear[:, term, below] @ scale[below]
+                extra[:, term, number] = self.root.ratio_range(
+                    numerator, denominator, u, size, deadline
+                )
+        box = np.concatenate([linear, extra], 2)
         self._first_width = (box[1] - box[0]) * self.unit + 1e-12
         return box
 
-    def arm_points(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        risks = slice(self.rest.stop, None)
-        mass = np.where(_MASS_SIDE, high[:, self.second, None], low[:, self.second, None])
-        risk = np.where(_RISK_SIDE, high[:, risks, None], low[:, risks, None])
-        return mass * risk, mass, mass, risk
+    def place_masses(self, points: Floats, low: Floats, high: Floats) -> None:
+        """Fill in the points' masses, from the first axes of the grid."""
+        sides, masses = self.grid[: len(self.masses)], self.masses
+        points[:, masses] = np.where(sides, high[:, masses, None], low[:, masses, None])
+
+    def points(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+        points, risks = np.empty((*low.shape, self.grid.shape[1])), slice(-self.size, None)
+        self.place_masses(points, low, high)
+        points[:, risks] = np.where(self.grid[risks], high[:, risks, None], low[:, risks, None])
+        points[:, self.first] = points[:, self.second] * points[:, risks]
+        return points, points[:, self.second], points[:, risks]
 
     def mass_and_events(self, at: Floats) -> tuple[Floats, Floats]:
         return at[:, self.second], at[:, self.first]
@@ -58,8 +81,7 @@ class RiskHull(Hull):
     def scores(
         self, term: int, low: list[float], high: list[float], spread: list[float]
     ) -> list[float]:
-        masses = [*range(1, 2 * self.size, 2), *range(self.rest.start, self.rest.stop)]
-        scores = [0.0] * len(low)
+        masses, scores = self.masses, [0.0] * len(low)
         for arm in range(self.size):
             own, risk = 2 * arm + 1, self.rest.stop + arm
             others = [k for k in masses if k != own]
@@ -69,6 +91,10 @@ class RiskHull(Hull):
                 error = move * spread[k] * (odds if k == own else 1.0)
                 scores[k] += error
                 scores[risk] += error
-        # Each error has two factors; blame the one that has been narrowed less.
-        kept = (np.array(high) - low) / self._first_width[term]
-        return [float(score) for score in scores * kept]
+        return self.blame(term, low, high, scores)
+
+    def blame(
+        self, term: int, low: list[float], high: list[float], scores: list[float]
+    ) -> list[float]:
+        """Each error has two factors: favour the one that has been narrowed less."""
+        return (scores * (np.array(high) - low) / self._first_width[term]).tolist()
