@@ -13,6 +13,7 @@ from skcausalbounds import (
     ProxyBoundEstimator,
     sensitivity_specificity_bounds,
 )
+from skcausalbounds._search import feasibility
 
 # The bounds allow shares of W=1 from 0.1 to 0.8, and the last cell has 0.9.
 BOUNDS = sensitivity_specificity_bounds(0.8, 0.9)
@@ -125,6 +126,15 @@ def test_models_that_noise_always_contradicts_still_find_the_truth(model, shape)
     assert found.compatibility_.p_value > 0.01
     assert_encloses(found.ace_interval_, [truth.ace], 0.01)
     assert np.diff(found.ace_interval_) < 0.1
+
+
+@pytest.mark.parametrize("shape", [{"z": 2}, {"u": 3, "w": 4}], ids=str)
+def test_a_table_that_is_not_refuted_is_not_projected(monkeypatch, shape):
+    monkeypatch.setattr(feasibility, "_MAX_NODES", 0)
+    truth = world(72, "rare", **shape, width=0.02)
+    found = truth.fit(model="nondifferential", delta=1e-3)
+    assert found.compatibility_.compatible
+    assert_encloses(found.ace_interval_, [truth.ace], 1e-10)
 
 
 def test_no_widening_mends_too_high_a_rank():

@@ -248,3 +248,24 @@ def test_the_risk_ratio_is_infinite_where_the_control_risk_can_be_zero():
     fit = truth.fit()
     assert fit.risk_ratio().upper == np.inf
     assert truth.fit(contrast=(0, 1)).risk_ratio().lower == 0
+
+
+@pytest.mark.parametrize("method", ["auto", "box"])
+def test_the_risk_ratio_is_finite_where_the_control_risk_is_only_small(method):
+    # The treated are all of class 1, whose risk under control is far below the crude one.
+    latent = np.array([[[0.2, 0.2], [0.2, 2e-6]], [[0, 0.3], [0, 0.1]]])
+    upper = np.array([[1, 0], [1e-6, 1]])
+    options = {"count": "n", "population": "treated", "method": method}
+    fit = ProxyBoundEstimator([[1 - 1e-6, 0], [0, 1]], upper, **options)
+    ratio = fit.fit(as_frame(1e6 * latent)).risk_ratio()
+    # Up to 0.2 / 999,999 of the events with W=1 may belong to class 0.
+    assert ratio == pytest.approx((0.25 / (2e-6 / 0.2), 0.25 / (1.8e-6 / 0.2)), rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rare_outcomes_converge_when_the_proxy_affects_them(seed):
+    for width in (0, 0.05):
+        truth = world(seed, "rare", direct=True, width=width)
+        fit = truth.fit()
+        assert fit.converged_
+        assert_encloses(fit.ace_interval_, [truth.ace], 1e-10)

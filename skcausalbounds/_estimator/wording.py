@@ -42,7 +42,7 @@ def confounder(analysis: Analysis) -> str:
     return free_name("U", [name for _, name in analysis.table.layout.roles])
 
 
-def graph(analysis: Analysis) -> tuple[dict[str, str], list[str]]:
+def graph(analysis: Analysis) -> tuple[dict[str, str], list[tuple[str, str]]]:
     """The name of each node, by its axis letter, and the edges as pairs of those letters."""
     layout = analysis.table.layout
     names = {
@@ -54,7 +54,7 @@ def graph(analysis: Analysis) -> tuple[dict[str, str], list[str]]:
     edges = ["ux", "uy", "uw", "xy"] + ["wy"] * analysis.question.model.proxy_affects_outcome
     if layout.exposure_proxy is not None:
         names["z"], edges = layout.exposure_proxy, [*edges, "uz", "zx"]
-    return {axis: str(name) for axis, name in names.items()}, edges
+    return {axis: str(name) for axis, name in names.items()}, [(e[0], e[1]) for e in edges]
 
 
 def level(analysis: Analysis) -> str:

@@ -129,9 +129,9 @@ class BoxTree(Tree):
             self._descend()
         self.iterations += 1
         below, above = box.copy(), box
-        below[1, column] = above[0, column] = 0.6 * min(max(at, lower), upper) + 0.2 * (
-            lower + upper
-        )
+        # Near the LP's point, which the split should cut off, and never near an end.
+        at = 0.6 * min(max(at, lower), upper) + 0.2 * (lower + upper)
+        below[1, column] = above[0, column] = at
         self.push(bound, below, basis)
         self.push(bound, above, basis)
 

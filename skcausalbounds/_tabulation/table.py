@@ -2,101 +2,22 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats, Ints
+from .._typing import Floats
 from . import distributed
-from .frames import as_amounts, as_column, check_names, column_names, missing_rows, take_columns
 from .layout import MAX_COVARIATE_LEVELS, MAX_ENTRIES, MAX_LEVELS, CountTable, Layout
 from .levels import Factor, direction, factorize, find, preview, too_many_levels, with_levels
 from .outcome import continuous_outcome, discrete_outcome, is_continuous
+from .rows import Rows, read_rows
 from .sampling import Sampling, times
 
 
-@dataclass(frozen=True)
-class _Rows:
-    columns: dict[Hashable, pd.Series]
-    count: Floats | None
-    weight: Floats | None
-    group: Ints | None
-    n_dropped: float = 0.0
-
-    def only(self, kept: Floats) -> "_Rows":
-        columns = {name: column[kept] for name, column in self.columns.items()}
-        arrays = (None if a is None else a[kept] for a in (self.count, self.weight, self.group))
-        return _Rows(columns, *arrays, self.n_dropped)  # type: ignore[arg-type, call-arg]
-
-
-def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> _Rows:
-    present = column_names(frame)
-    from_y = y is not None and layout.outcome not in present
-    roles = layout.roles
-    check_names([*present, layout.outcome] if from_y else present, roles)
-    named = [(role, value) for role, value in extras.items() if isinstance(value, str)]
-    for pair in named:  # a group may be a covariate too
-        check_names(present, [pair])
-    names = dict.fromkeys(
-        name for _, name in roles + named if not (from_y and name == layout.outcome)
-    )
-    columns = take_columns(frame, list(names))
-    n_rows = len(columns[layout.treatment])
-    if n_rows == 0:
-        raise ValueError("X is empty: it has no rows. Check the filter or the file that made it.")
-    if from_y:
-        columns[layout.outcome] = as_column(y, "y", n_rows)
-
-    given = {}
-    for role, value in extras.items():
-        if value is not None:
-            given[role] = (
-                columns[value] if isinstance(value, str) else as_column(value, role, n_rows)
-            )
-            if (absent := missing_rows(given[role], role)) is not None:
-                raise ValueError(
-                    f"{role} has {absent.sum()} missing value(s). Fill them or remove those rows."
-                )
-    count = weight = group = None
-    if layout.count is not None:
-        count = as_amounts(columns[layout.count], f"The count column {layout.count!r}")
-    if "sample_weight" in given:
-        weight = as_amounts(given["sample_weight"], "sample_weight")
-    if "groups" in given:
-        group = pd.factorize(given["groups"])[0]
-    return _Rows({name: columns[name] for _, name in roles}, count, weight, group)
-
-
-def _without_missing(rows: _Rows, layout: Layout) -> _Rows:
-    dropped = None
-    for role, name in layout.roles:
-        subject = f"The {role} column {name!r}"
-        absent = missing_rows(rows.columns[name], subject)
-        if absent is None:
-            continue
-        if layout.missing == "raise":
-            raise ValueError(
-                f"{subject} has {_observations(rows, absent):,.10g} missing value(s). "
-                "Fill them, or set missing='drop' to leave those rows out."
-            )
-        dropped = absent if dropped is None else dropped | absent
-    if dropped is None:
-        return rows
-    if dropped.all():
-        raise ValueError(
-            "Every row of X has a missing value, so no rows are left. Check the columns."
-        )
-    return replace(rows.only(~dropped), n_dropped=_observations(rows, dropped))
-
-
-def _observations(rows: _Rows, mask: Floats) -> float:
-    return float(mask.sum() if rows.count is None else np.nan_to_num(rows.count[mask], nan=1).sum())
-
-
-def _discrete(rows: _Rows, role: str, name: Hashable, limit: int, n_observations: float) -> Factor:
+def _discrete(rows: Rows, role: str, name: Hashable, limit: int, n_observations: float) -> Factor:
     subject = f"The {role} column {name!r}"
     factor = factorize(rows.columns[name], subject, limit)
     # Below the limit, an ID still shows in having a level of its own for most rows.
@@ -176,7 +97,7 @@ def tabulate(
     extras, asked = {"sample_weight": sample_weight, "groups": groups}, layout
     if nw.dependencies.is_dask_dataframe(frame):
         frame, layout = distributed.condense(frame, layout, y, extras)
-    rows = _without_missing(_read(frame, layout, y, extras), layout)
+    rows = read_rows(frame, layout, y, extras)
     amount = times(rows.count, rows.weight)
     if amount is not None and not amount.any():
         raise ValueError(

@@ -42,6 +42,7 @@ class Design:
     n_strata: int = 1
     cluster_size: int = 1
     options: dict = field(default_factory=dict)
+    n_bootstrap: int = 199
 
     @property
     def continuous(self):
@@ -97,6 +98,7 @@ DESIGNS = {
         ((0.2, 0.35, 0.5), (0.3, 0.45, 0.65)),
         THREE,
         (np.maximum(THREE - 0.03, 0), THREE + 0.03),
+        n_bootstrap=79,  # each needs LPs
     ),
     "continuous": Design(options={"outcome_knots": np.linspace(0, 1, 5)}),
     "rare outcome": Design(risk=((0.005, 0.02), (0.01, 0.035))),
@@ -169,12 +171,11 @@ if __name__ == "__main__":
     parser.add_argument("designs", nargs="*", default=list(DESIGNS))
     parser.add_argument("--sizes", nargs="+", type=int, default=[200, 1000, 10_000])
     parser.add_argument("--samples", type=int, default=500)
-    parser.add_argument("--bootstrap", type=int, default=199)
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     for name in arguments.designs:
         rows = [
-            study(DESIGNS[name], n, arguments.samples, arguments.bootstrap, arguments.jobs)
+            study(DESIGNS[name], n, arguments.samples, DESIGNS[name].n_bootstrap, arguments.jobs)
             for n in arguments.sizes
         ]
         print(f"\n{name}\n{pd.DataFrame(rows).round(3).to_string(index=False)}", flush=True)

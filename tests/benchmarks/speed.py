@@ -1,6 +1,6 @@
 """Time skcausalbounds beside SCIP and Gurobi: python tests/benchmarks/speed.py [SECTION ...].
 
-It takes about half an hour, and needs an otherwise idle machine.
+It takes about twenty minutes, and needs an otherwise idle machine.
 """
 
 import argparse
@@ -197,8 +197,8 @@ def tabulation():
 
 def scaling():
     def fit_time(n_samples, n_strata=1, **options):
-        truth = problem(2, 1, n_samples)
-        frame = truth.frame.assign(S=np.arange(n_samples) % n_strata)
+        truth = problem(2, 1, n_samples // n_strata)  # equal strata are equally hard
+        frame = pd.concat([truth.frame.assign(S=stratum) for stratum in range(n_strata)])
         fit = estimator(
             truth, covariates="S" if n_strata > 1 else None, on_incompatible="project", **options
         )
@@ -279,10 +279,10 @@ def steps():
     show("what each step contributes (geometric means; 10 s limit)", rows)
 
 
-def _one_fit(n_levels, seconds):
+def _one_fit(model, n_levels, seconds):
     """In a fresh process: print the first fit's time and gap, and the peak memory."""
-    truth, started = problem(n_levels, 3), time.perf_counter()
-    fit = estimator(truth, time_limit=seconds).fit(truth.frame)
+    truth, started = problem(int(n_levels), 3), time.perf_counter()
+    fit = estimator(truth, model=model, time_limit=float(seconds)).fit(truth.frame)
     unit = 2**20 if sys.platform == "darwin" else 2**10
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
     if os.path.exists("/proc/self/status"):  # on Linux, the figure above includes the parent's
@@ -291,10 +291,10 @@ def _one_fit(n_levels, seconds):
     print(time.perf_counter() - started, fit.gap_, peak)
 
 
-def fresh_processes(title, runs):
+def fresh_processes(title, runs, model="differential"):
     rows = []
     for n_levels, seconds in runs:
-        command = [sys.executable, __file__, "--one-fit", str(n_levels), str(seconds)]
+        command = [sys.executable, __file__, "--one-fit", model, str(n_levels), str(seconds)]
         numbers = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
         rows.append(
             {"levels": n_levels}
@@ -311,7 +311,7 @@ def cold():
 
 
 def hour():
-    fresh_processes("an hour's search", [(16, 3600)])
+    fresh_processes("an hour's search", [(6, 3600)], "nondifferential")
 
 
 SECTIONS = [
@@ -332,7 +332,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "sections", nargs="*", help=f"of {', '.join(named)}; by default all but hour"
     )
-    parser.add_argument("--one-fit", nargs=2, type=int, help=argparse.SUPPRESS)
+    parser.add_argument("--one-fit", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     if arguments.one_fit:
