@@ -47,8 +47,8 @@ def tidy(cell: object) -> str:
 
 
 def folded(cell: object) -> str:
-    """Text in a form that ignores letter case too."""
-    return tidy(cell).casefold()
+    """Text in a form that ignores letter case and width too."""
+    return unicodedata.normalize("NFKC", tidy(cell)).casefold()
 
 
 def n_matches(row: Sequence[Any], wanted: Wanted) -> int:

@@ -11,12 +11,14 @@ _PATTERNS = {
     )
     for mark, other in (".,", ",.")
 }
+# The minus sign, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in range(0x2B, 0x3A)}
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
 
 def parse(text: str, mark: str) -> int | float | None:
     """The number that tidy text spells with this decimal mark, if any."""
-    text = text.replace("\u2212", "-")
+    text = text.translate(_TO_ASCII)
     if not _PATTERNS[mark].fullmatch(text):
         return float(text) if _INFINITE.fullmatch(text) else None
     plain = text.translate({ord(c): "." if c == mark else None for c in f"{_SPACES}.,"})

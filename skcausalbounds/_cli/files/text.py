@@ -57,7 +57,7 @@ def _encoding(source: Source, reading: Reading, names: Iterable[str] = ()) -> tu
     """The encoding, and whether it is a guess."""
     sample = _sample(source)
     declared = next((name for mark, name in _MARKS if sample.startswith(mark)), reading.encoding)
-    if declared is None and b"\x00" in sample[:4096]:
+    if declared is None and sample[:4096].count(0) > len(sample[:4096]) / 50:
         even, odd = sample[0:4096:2].count(0), sample[1:4096:2].count(0)
         if min(even, odd) > max(even, odd) / 10:
             raise ValueError(

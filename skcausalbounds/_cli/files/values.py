@@ -19,6 +19,7 @@ from .source import Reading
 # These mean missing among numbers. Among words, only the first kind is even in doubt.
 _MARKERS = re.compile(r"\.|n/?a|n\.a\.|nan|null|<na>|#n/a|#null!|#div/0!|#value!|\\n")
 _MARKERS_AMONG_NUMBERS = re.compile(r"\.[a-z_]|[-\u2013\u2014?]|--|\.\.")
+_TOTALS = ("total", "totals", "grand total", "sum")
 
 
 class Column:
@@ -82,11 +83,17 @@ class Column:
     def as_levels(self) -> pd.Series:
         """The column as text, in an order that letter case does not affect."""
         texts = [None if cell is None else str(cell) for cell in self.cells]
-        key = str if self._reading.keep_case else str.casefold
+        key = str if self._reading.keep_case else folded
         spellings: dict[str, Counter[str]] = {}
         for text, repeats in zip(texts, self._repeats, strict=True):
             if text is not None:
                 spellings.setdefault(key(text), Counter())[text] += repeats
+        for word, same in spellings.items():
+            if word.casefold() in _TOTALS and same.total() == 1:
+                raise ValueError(
+                    f"Column {self.name!r} has {next(iter(same))!r} once, which looks like a row "
+                    "of totals. Remove that row."
+                )
         merged = [
             sorted(same) for word, same in spellings.items() if len(same) > 1 and not no_yes([word])
         ]
