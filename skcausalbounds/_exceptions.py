@@ -10,4 +10,4 @@ class ProjectionWarning(UserWarning):
 
 
 class DirectionWarning(UserWarning):
-    """The treated arm or the event was chosen by the order of its labels."""
+    """The treated arm, the event or the proxy's order was chosen by the order of its labels."""

@@ -66,7 +66,7 @@ FRAMES = [
     (lambda f: f.assign(X=f.index).head(30), "'X' has 30 levels in 30 rows"),
     (lambda f: f.assign(W=np.linspace(0, 1, len(f))), "'W' .* continuous"),
     (lambda f: f.assign(W=[[w] for w in f["W"]]), "'W' holds lists"),
-    (lambda f: f.assign(Y=f["stage"].map(dict(enumerate("-abcd")))), "Set event"),
+    (lambda f: f.assign(Y=f["stage"].map(dict(enumerate("-abcd")))), "set event"),
     (lambda f: f.assign(X=f["X"].astype(object).mask(f.index < 9, "1")), "mixes text and numbers"),
 ]
 

@@ -160,7 +160,7 @@ def test_none_is_a_level_and_markers_among_numbers_are_missing(frame):
         ),
         (lambda f: csv(f), "--outcome relapse", "no column 'relapse'", None),
         (lambda f: csv(f[:0]), "", "no rows", None),
-        (lambda f: csv(f) + "3,1,1,Total,1,1,1", "", "row of totals", None),
+        (lambda f: csv(f) + "Total,9,9,9,9,9,9", "", "row of totals", None),
         (lambda f: "", "", "empty", None),
         (lambda f: gzip.compress(csv(f).encode())[:90], "", "cannot be unpacked", None),
         (lambda f: b"PAR1" + bytes(50), "", "cannot be read", None),
@@ -189,6 +189,18 @@ def test_ambiguous_and_broken_files(frame, capsys, spoil, flags, message, remedy
 )
 def test_mistakes(frame, capsys, command, message):
     assert message in refused(command, capsys)
+
+
+def test_a_code_for_unknown(frame, capsys):
+    command = (
+        f"{save(csv(frame) + '3,1,1,1,1,1,99' + chr(10) + '3,1,1,.,1,1,1')} {BOUNDS} --missing drop"
+    )
+    run(command)
+    assert (
+        "99 is taken as a real value. If it means missing, name it with --na-values"
+        in capsys.readouterr().err
+    )
+    assert_sharp(run(f"{command} --na-values 99")["ace_interval"], WILMS, 1e-4)
 
 
 def test_a_missing_reader_names_its_extra(frame, capsys, monkeypatch):

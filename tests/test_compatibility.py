@@ -72,6 +72,7 @@ def test_the_size_of_weights_and_of_clusters_is_no_evidence():
         assert found.compatibility_.statistic == pytest.approx(STATISTIC)
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # from the oracle
 def test_the_projection_is_the_constrained_maximum_likelihood():
     truth = world(70, u=3, width=0.02)
     table = np.round(2000 * truth.table[0])

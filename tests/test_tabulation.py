@@ -111,6 +111,18 @@ def test_yes_is_high_whatever_the_order_of_unordered_categories(wilms, estimator
     assert_sharp(estimator.fit(wilms.assign(**backwards)).ace_interval_, WILMS, 1e-4)
 
 
+def test_a_guessed_order_of_the_proxy_is_named(wilms, estimator):
+    frame = wilms.assign(W=wilms["W"].map({0: "favourable", 1: "unfavourable"}))
+    with pytest.warns(DirectionWarning, match=r"'W' = \['favourable', 'unfavourable'\]"):
+        assert_sharp(estimator.fit(frame).ace_interval_, WILMS, 1e-4)
+    assert ProxyBoundEstimator(*leakage_bounds(0.3)).fit(frame).converged_  # the order is moot
+
+
+def test_a_series_in_another_order_is_pointed_out(wilms, estimator):
+    with pytest.warns(UserWarning, match="sample_weight has the index of X in another order"):
+        estimator.fit(wilms[::-1], sample_weight=wilms["stage"])
+
+
 def test_an_event_among_many_levels():
     truth = world(40, y=3)
     fit = truth.fit(event=1)

@@ -21,6 +21,15 @@ _NAMES = "|".join(
 )
 # A parameter's name is told from an English word by its underscore or its equals sign.
 _PARAMETER = re.compile(rf"(?<![\w'\"(-])({_NAMES})(?:='([\w-]+)'|(=)|(?<=[a-z])(?![\w'\"]))")
+_PHRASES = {
+    "contrast=(treated, control)": "--contrast TREATED CONTROL",
+    "et event to": "et --event to",
+    "means missing, recode it": "means missing, name it with --na-values",
+    "means missing, or two": "means missing, name it with --na-values; if two",
+    "epsilon must": "--leakage must",
+    "Use None for": "Leave it out for",
+    "must be None or": "must be",
+}
 
 
 def in_flags(message: object) -> str:
@@ -32,8 +41,10 @@ def in_flags(message: object) -> str:
             return name
         return f"--{name.replace('_', '-')}" + (f" {value}" if value else " " if equals else "")
 
-    text = str(message).replace("contrast=(treated, control)", "--contrast TREATED CONTROL")
-    return _PARAMETER.sub(flag, text.replace("Set event to", "Set --event to"))
+    text = str(message)
+    for python, shell in _PHRASES.items():
+        text = text.replace(python, shell)
+    return _PARAMETER.sub(flag, text)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

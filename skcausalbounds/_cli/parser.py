@@ -53,7 +53,8 @@ class _Parser(argparse.ArgumentParser):
         )
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"error: {message}. See '{self.prog} --help'.\n")
+        command = "fit " * message.startswith("unrecognized")  # which the top parser reports
+        self.exit(2, f"error: {message}. See '{self.prog} {command}--help'.\n")
 
 
 def _add_columns(fit: argparse.ArgumentParser) -> None:
@@ -136,7 +137,7 @@ def _add_reading(fit: argparse.ArgumentParser) -> None:
         "--na-values",
         nargs="*",
         metavar="TEXT",
-        help="all that means missing, beside an empty cell",
+        help="more values that mean missing, such as 99",
     )
     add("--keep-case", action="store_true", help="levels that differ in letter case are different")
 

@@ -1,14 +1,12 @@
 """One fit: from a count table to everything that the estimator stores."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
-from .._exceptions import DirectionWarning, IncompatibleBoundsError, ProjectionWarning
+from .._exceptions import IncompatibleBoundsError
 from .._inference.bootstrap import Draws, Replicates, replicate
 from .._inference.intervals import Rule, degrees_of_freedom
 from .._inference.misfit import measure_misfit
@@ -19,7 +17,7 @@ from .._tabulation.levels import find
 from .._tabulation.proxy_bounds import check_rows
 from .._tabulation.sampling import Sampling
 from .._typing import Floats
-from .compatibility import Compatibility, cells_in_words, refusal
+from .compatibility import Compatibility, refusal
 from .options import Options
 
 # The search's matrices grow with this product of the numbers of levels.
@@ -159,70 +157,3 @@ def analyse(
     return Analysis(
         options, table, misfit.fitted, compatibility, effects, replicates, draws.seed, rule
     )
-
-
-def unconverged(subject: str, gap: float | None, delta: float) -> ConvergenceWarning:
-    """The warning for a search that stopped early."""
-    left = "" if gap is None else f"with a gap of {gap:.2g}, "
-    return ConvergenceWarning(
-        f"The search for {subject} stopped {left}short of delta={delta:g}. The bounds are valid, "
-        "but may be wider than they need be. Raise time_limit or max_iter, or accept a larger "
-        "delta."
-    )
-
-
-def reading_cautions(table: CountTable, options: Options) -> list[Warning]:
-    """What a user must be told about how the data were read."""
-    layout, found = table.layout, list[Warning]()
-    if options.contrast is None and table.arm_order_guessed:
-        treated, control = (table.arms[table.arm_order[i]] for i in (-1, 0))
-        message = (
-            f"The effect is {treated!r} minus {control!r}, by the order of the levels of "
-            f"{layout.treatment!r}. Set contrast=(treated, control) to choose."
-        )
-        found.append(DirectionWarning(message))
-    if table.outcome.guessed:
-        message = (
-            f"The event is {table.outcome.event!r}, by the order of the levels of "
-            f"{layout.outcome!r}. Set event to choose."
-        )
-        found.append(DirectionWarning(message))
-    if table.n_dropped:
-        found.append(UserWarning(f"Dropped {table.n_dropped:,.10g} row(s) with missing values."))
-    return found
-
-
-def cautions(analysis: Analysis) -> list[Warning]:
-    """What a user must be told about a fit."""
-    table, options, compatibility = analysis.table, analysis.options, analysis.compatibility
-    found = reading_cautions(table, options)
-    if not compatibility.compatible:
-        verdict = (
-            "does not explain" if compatibility.p_value < compatibility.level else "can explain"
-        )
-        found.append(
-            ProjectionWarning(
-                "The sample lies outside the model, so the bounds are for the nearest compatible "
-                f"table. Sampling noise {verdict} the misfit (p = {compatibility.p_value:.2g}). "
-                f"Cells moved: {cells_in_words(compatibility, table)}."
-            )
-        )
-    if analysis.fell_back_on_boxes:
-        found.append(
-            UserWarning(
-                "method='simplicial' needs a positivity floor, and a level of the confounder can "
-                "vanish from an arm here, so the box search bounded the effect. Set min_mass to "
-                "assume a floor."
-            )
-        )
-    if not analysis.effects.converged[0]:
-        found.append(unconverged("the bounds", analysis.effects.gap[0], options["delta"]))
-    if analysis.replicates is not None and (n_open := int((~analysis.replicates.converged).sum())):
-        found.append(unconverged(f"{n_open} bootstrap replicate(s)", None, options["delta"]))
-    return found
-
-
-def warn(caution: Warning | None) -> None:
-    """Issue a warning, if there is one, at the line that called a public function."""
-    if caution is not None:
-        warnings.warn(caution, stacklevel=3)

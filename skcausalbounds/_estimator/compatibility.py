@@ -102,8 +102,9 @@ def refusal(compatibility: Compatibility, table: CountTable, model: str) -> str:
         evidence = f"Sampling noise could explain this (p = {compatibility.p_value:.2g})."
     if math.isfinite(compatibility.widening):
         advice = (
-            "Check that the rows of the bounds follow the proxy's levels, or widen them by "
-            f"{compatibility.widening:.4g} (down in lower_P, up in upper_P, within 0 and 1)"
+            "Check that the bounds follow the proxy's levels and that no sensitivity and "
+            f"specificity are swapped, or widen them by {compatibility.widening:.4g} (down in "
+            "lower_P, up in upper_P, within 0 and 1)"
         )
     else:
         advice = "No widening of the bounds fits. Allow more levels of the confounder"

@@ -13,8 +13,9 @@ from .._tabulation.frames import column_names
 from .._tabulation.table import tabulate
 from .._typing import Floats
 from . import queries, tables
-from .analysis import analyse, cautions, warn
+from .analysis import analyse
 from .attributes import FittedAttributes
+from .cautions import cautions, warn
 from .options import check_level, check_options
 
 if TYPE_CHECKING:
@@ -184,7 +185,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         X : pandas, Polars, Arrow or Dask frame
             The data. It is not changed, and its rows are not kept.
         y : array-like of shape (n_rows,), default=None
-            The outcome, where ``X`` lacks that column. Otherwise ignored.
+            The outcome, where ``X`` lacks that column. Otherwise ignored. Like the next two,
+            it is matched to the rows by position.
         sample_weight : array-like of shape (n_rows,) or str, default=None
             Survey weights, or the name of their column. For frequencies, use ``count``.
         groups : array-like of shape (n_rows,) or str, default=None

@@ -18,7 +18,8 @@ from .._tabulation.levels import find
 from .._tabulation.table import tabulate
 from .._typing import Floats
 from . import labels
-from .analysis import Analysis, analyse, unconverged
+from .analysis import Analysis, analyse
+from .cautions import unconverged
 
 
 class Tightness(NamedTuple):

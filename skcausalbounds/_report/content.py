@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._estimator import labels, wording
-from .._estimator.analysis import Analysis, reading_cautions
+from .._estimator.analysis import Analysis
+from .._estimator.cautions import reading_cautions
 from .._estimator.estimator import ProxyBoundEstimator
 from .blocks import Block, Bullets, Paragraph, Section, Table
 from .record import Ratio, parameters, versions
@@ -74,6 +75,17 @@ def _conclusion(estimator: ProxyBoundEstimator) -> Section:
             )
         )
     cautions = [str(caution) for caution in reading_cautions(analysis.table, analysis.options)]
+    if analysis.table.counts.any((0, 1, 2, 4)).sum() == 1:
+        cautions.append(
+            "Every row has the same outcome, so the sample says little about the effect."
+        )
+    if hasattr(estimator, "strata_") and (
+        share := estimator.strata_.query("empty_arm")["weight"].sum()
+    ):
+        cautions.append(
+            f"Strata with {share:.1%} of the weight have no rows in some arm, where the outcome "
+            "may be anything. Coarser covariates would narrow the bounds."
+        )
     if not compatibility.compatible:
         chance = "cannot" if compatibility.p_value < compatibility.level else "can"
         cautions.append(
@@ -225,13 +237,6 @@ def _bounds(estimator: ProxyBoundEstimator, ratio: Ratio | None) -> Section:
         strata = estimator.strata_
         blocks.append(Paragraph("The effect in each stratum:"))
         blocks += _ends_table(strata, {"Weight": [f"{weight:.4f}" for weight in strata["weight"]]})
-        if n_empty := int(strata["empty_arm"].sum()):
-            blocks.append(
-                Paragraph(
-                    f"In {n_empty:,} of them an arm has no rows, and gets the outcome's whole "
-                    "range."
-                )
-            )
     return Section("Bounds", blocks)
 
 
@@ -250,7 +255,14 @@ def _uncertainty(estimator: ProxyBoundEstimator) -> Section:
         f"all of them kept: {found.projected.sum():,} were projected, "
         f"{(~found.converged).sum():,} did not converge and {found.empty_arm.sum():,} lost an arm."
     )
-    return Section("Uncertainty", [Paragraph(text)])
+    blocks = [Paragraph(text)]
+    if (len(found.bounds) + 1) * (1 - analysis.options["confidence_level"]) < 9.9:
+        blocks.append(Paragraph("That is too few resamples for this confidence level.", "caution"))
+    if analysis.rule and analysis.rule.degrees < 10:
+        blocks.append(
+            Paragraph("With so few events or groups, the interval is unreliable.", "caution")
+        )
+    return Section("Uncertainty", blocks)
 
 
 def _convergence(estimator: ProxyBoundEstimator) -> Section:

@@ -1,5 +1,8 @@
 """Run independent jobs through joblib, in order, with a progress bar."""
 
+import os
+import signal
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -13,6 +16,13 @@ T = TypeVar("T")
 def n_workers(n_jobs: int | None) -> int:
     """The workers that ``n_jobs`` stands for under the joblib backend in force."""
     return int(effective_n_jobs(n_jobs))
+
+
+def _run(function: Callable[[Any], T], job: Any, parent: int) -> T:
+    """Ctrl-C reaches every worker, but it is for the parent to end them."""
+    if os.getpid() != parent and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    return function(job)
 
 
 def run_jobs(
@@ -31,7 +41,7 @@ def run_jobs(
     results = []
     with tqdm(total=sum(sizes), desc=label, disable=label is None) as bar, parallel:
         for result, size in zip(
-            parallel(delayed(function)(job) for job in jobs), sizes, strict=True
+            parallel(delayed(_run)(function, job, os.getpid()) for job in jobs), sizes, strict=True
         ):
             results.append(result)
             bar.update(size)

@@ -72,6 +72,8 @@ class CountTable:
     arm_order : list of int
         The arms that have rows, from control to treated.
     arm_order_guessed : bool
+    proxy_order_guessed : bool
+        The proxy's levels are in an order that neither they nor the user vouch for.
     n_observations, n_dropped : float
         Rows, each taken as often as its count says.
     exact : bool
@@ -88,6 +90,7 @@ class CountTable:
     proxy_levels: list[Any]
     arm_order: list[int]
     arm_order_guessed: bool
+    proxy_order_guessed: bool
     n_observations: float
     n_dropped: float
     exact: bool

@@ -149,7 +149,8 @@ def discrete_outcome(column: pd.Series, layout: Layout) -> tuple[Outcome, Ints]:
         if None in values:
             raise ValueError(
                 f"The outcome column {layout.outcome!r} has the levels {preview(levels)}, which "
-                "are not numbers. Set event to the level that counts as 1."
+                "are not numbers. If a level means missing, or two mean the same, recode them. "
+                "Otherwise set event to the level that counts as 1."
             )
         return Outcome(levels, np.array(values)), factor.codes
     position = find(event, levels)

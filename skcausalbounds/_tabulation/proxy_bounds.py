@@ -23,6 +23,15 @@ class ProxyBounds(NamedTuple):
     proxy_levels: list[Any] | None
     classes: list[Any]
 
+    @property
+    def depend_on_order(self) -> bool:
+        """The rows have no labels, and are not alike in the way that leakage bounds are."""
+        same = np.eye(len(self.lower), len(self.classes), dtype=np.bool_)
+        alike = len(same) == len(same.T) > 1 and all(
+            np.ptp(bound[part]) < 1e-12 for bound in self[:2] for part in (same, ~same)
+        )
+        return self.proxy_levels is None and not alike
+
 
 def _matrix(bound: Any, name: str) -> Floats:
     try:

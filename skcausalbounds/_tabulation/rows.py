@@ -1,5 +1,6 @@
 """A frame's complete rows."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -31,6 +32,22 @@ class Rows:
         return Rows(columns, count, weight, group)
 
 
+def _check_order(frame: Any, value: Any, argument: str) -> None:
+    """Rows are matched by position, as in scikit-learn; pandas' users may expect the index."""
+    if not (isinstance(frame, pd.DataFrame) and isinstance(value, pd.Series | pd.DataFrame)):
+        return
+    if (
+        len(value) == len(frame)
+        and not value.index.equals(frame.index)
+        and value.index.isin(frame.index).all()
+    ):
+        warnings.warn(
+            f"{argument} has the index of X in another order, and is matched by position. "
+            f"To match by index, pass {argument}.loc[X.index].",
+            stacklevel=6,
+        )
+
+
 def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
     present = column_names(frame)
     from_y = y is not None and layout.outcome not in present
@@ -46,6 +63,8 @@ def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
     n_rows = len(columns[layout.treatment])
     if n_rows == 0:
         raise ValueError("X is empty: it has no rows. Check the filter or the file that made it.")
+    for argument, value in (("y", y if from_y else None), *extras.items()):
+        _check_order(frame, value, argument)
     if from_y:
         columns[layout.outcome] = as_column(y, "y", n_rows)
 

@@ -146,6 +146,7 @@ def tabulate(
         proxy_levels=proxy.levels,
         arm_order=arm_order,
         arm_order_guessed=guessed,
+        proxy_order_guessed=direction(proxy.levels, proxy.ordered) != ([*range(shape[-1])], False),
         n_observations=n_observations,
         n_dropped=rows.n_dropped,
         exact=rows.count is not None and abs(n_observations - 1) <= 0.01,

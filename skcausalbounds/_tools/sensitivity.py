@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimator.analysis import analyse, reading_cautions, seed_from, unconverged, warn
+from .._estimator.analysis import analyse, seed_from
+from .._estimator.cautions import reading_cautions, unconverged, warn
 from .._estimator.estimator import ProxyBoundEstimator
 from .._estimator.options import Options, check_number, check_options
 from .._exceptions import IncompatibleBoundsError

@@ -1,7 +1,7 @@
 """Find the wanted columns, and tally the rows below them."""
 
 import unicodedata
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -16,6 +16,8 @@ from ..._typing import Floats
 
 #: The header must be among this many first rows.
 MAX_PREAMBLE = 200
+_N_LAST = 200
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 
@@ -99,6 +101,18 @@ def locate(header: Sequence[Any], wanted: Wanted, source: str) -> dict[str, int]
     return found
 
 
+def _check_for_totals(last: list[Sequence[Any]], source: str) -> None:
+    """Refuse a summary below the data. A word that other rows have too is a level."""
+    words = Counter(word for row in last for word in {folded(cell).rstrip(":") for cell in row})
+    for row in last[-3:]:
+        for cell in row:
+            if (word := folded(cell).rstrip(":")) in _SUMMARIES and words[word] == 1:
+                raise ValueError(
+                    f"{source} ends with what looks like a row of totals, with {tidy(cell)!r}. "
+                    "Remove that row, or move it up if it is data."
+                )
+
+
 def tally_rows(
     header: Sequence[Any], rows: Iterable[Sequence[Any]], wanted: Wanted, source: str
 ) -> Tally:
@@ -106,11 +120,14 @@ def tally_rows(
     places = locate(header, wanted, source)
     pick = itemgetter(*places.values())
     counts: Counter[Any] = Counter()
+    last: deque[Sequence[Any]] = deque(maxlen=_N_LAST)
     for row in rows:
         key = pick(row)
         # Only a row that is blank in the wanted columns needs a closer look.
         if (key[0] and not str(key[0]).isspace()) or any(tidy(cell) for cell in row):
             counts[key] += 1
+            last.append(row)
+    _check_for_totals(list(last), source)
     names = [folded(cell) for cell in pick(header)]
     for key in [
         key for key in counts if folded(key[0]) == names[0] and list(map(folded, key)) == names

@@ -19,7 +19,6 @@ from .source import Reading
 # These mean missing among numbers. Among words, only the first kind is even in doubt.
 _MARKERS = re.compile(r"\.|n/?a|n\.a\.|nan|null|<na>|#n/a|#null!|#div/0!|#value!|\\n")
 _MARKERS_AMONG_NUMBERS = re.compile(r"\.[a-z_]|[-\u2013\u2014?]|--|\.\.")
-_TOTALS = ("total", "totals", "grand total", "sum")
 
 
 class Column:
@@ -37,25 +36,25 @@ class Column:
             cell for cell in self.cells if isinstance(cell, str) and not numbers.is_number(cell)
         ]
 
-    def _drop_markers(self) -> None:
-        if self._reading.na_values is not None:
-            named = {folded(value) for value in self._reading.na_values}
-            missing = {cell for cell in self.cells if folded(cell).removesuffix(".0") in named}
-        else:
-            words = self._words()
-            sure = [word for word in words if _MARKERS.fullmatch(word.casefold())]
-            missing = {*sure, *(word for word in words if _MARKERS_AMONG_NUMBERS.fullmatch(word))}
-            others = {word.casefold() for word in words if word not in missing}
-            has_numbers = len(words) < sum(cell is not None for cell in self.cells)
-            if not (no_yes(list(others)) if others else has_numbers):
-                if sure and others:
-                    raise ValueError(
-                        f"Column {self.name!r} has {sure[0]!r} among the levels "
-                        f"{preview(sorted(others))}. If that means missing, use --na-values "
-                        f"{sure[0]}; if it is a level, use --na-values with nothing after it."
-                    )
-                missing = set(sure)
+    def _drop(self, missing: set[Any]) -> None:
         self.cells = [None if cell in missing else cell for cell in self.cells]
+
+    def _drop_markers(self) -> None:
+        named = {folded(value) for value in self._reading.na_values or ()}
+        self._drop({cell for cell in self.cells if folded(cell).removesuffix(".0") in named})
+        words = self._words()
+        sure = [word for word in words if _MARKERS.fullmatch(word.casefold())]
+        markers = {*sure, *(word for word in words if _MARKERS_AMONG_NUMBERS.fullmatch(word))}
+        others = sorted({word.casefold() for word in words if word not in markers})
+        has_numbers = len(words) < sum(cell is not None for cell in self.cells)
+        if no_yes(others) if others else has_numbers:
+            self._drop(markers)
+        elif sure and self._reading.na_values is None:
+            raise ValueError(
+                f"Column {self.name!r} has {sure[0]!r} among the levels {preview(others)}. If "
+                f"that means missing, use --na-values {sure[0]}; if it is a level, use "
+                "--na-values with nothing after it."
+            )
         self.is_numeric = not self._words()
 
     @property
@@ -88,12 +87,6 @@ class Column:
         for text, repeats in zip(texts, self._repeats, strict=True):
             if text is not None:
                 spellings.setdefault(key(text), Counter())[text] += repeats
-        for word, same in spellings.items():
-            if word.casefold() in _TOTALS and same.total() == 1:
-                raise ValueError(
-                    f"Column {self.name!r} has {next(iter(same))!r} once, which looks like a row "
-                    "of totals. Remove that row."
-                )
         merged = [
             sorted(same) for word, same in spellings.items() if len(same) > 1 and not no_yes([word])
         ]
