@@ -56,7 +56,7 @@ def _fits_central_matrix(tables: Floats, model: Model) -> Bools:
     return np.asarray((tables @ np.linalg.inv(central).T >= 0).all((1, 2, 3, 4)))
 
 
-def _search_for_a_point(table: Floats, model: Model) -> tuple[bool, bool]:
+def _search_for_a_point(table: Floats, model: Model, effort: int) -> tuple[bool, bool]:
     from .box import BoxTree  # cvxpy is slow to import, and the closed forms do without it
     from .root import Root
 
@@ -71,7 +71,7 @@ def _search_for_a_point(table: Floats, model: Model) -> tuple[bool, bool]:
     root.tighten(math.inf)
     n_arms, n_outcomes = table.shape[1:3]
     tree = BoxTree(root, Goal(np.zeros(n_arms), np.zeros(n_outcomes), np.ones(n_arms, bool)), 1, 0)
-    for _ in range(_MAX_NODES):
+    for _ in range(effort * _MAX_NODES):
         if tree.finished:
             break
         tree.step(math.inf, math.inf)
@@ -85,7 +85,7 @@ class Verdicts(NamedTuple):
     refuted: Bools
 
 
-def judge(tables: Floats, model: Model) -> Verdicts:
+def judge(tables: Floats, model: Model, effort: int = 1) -> Verdicts:
     """Look for a latent table behind each of ``tables`` (n, z, x, y, w), ignoring ``min_mass``."""
     tables, model = essentials(tables, model)
     plain = model.name == "differential" and tables.shape[1] == 1
@@ -100,6 +100,6 @@ def judge(tables: Floats, model: Model) -> Verdicts:
         fits = _fits_central_matrix(tables, model) | ~tables.any((1, 2, 3, 4))
         refuted = np.zeros_like(fits)
         for number in np.flatnonzero(~fits):
-            fits[number], refuted[number] = _search_for_a_point(tables[number], model)
+            fits[number], refuted[number] = _search_for_a_point(tables[number], model, effort)
         return Verdicts(fits, refuted)
     return Verdicts(fits, ~fits)

@@ -20,7 +20,7 @@ _TINY = 1e-300
 # A fit this close to the table, in any cell's shares, is the table but for rounding.
 _SAME = 1e-6
 # A deviance this small, for each observation, may be the optimiser's shortfall.
-_NEAR = 1e-5
+_NEAR = 1e-3
 _MAX_POLISHED = 400
 _N_STARTS = 4
 
@@ -190,6 +190,8 @@ def nearest(tables: Floats, model: Model) -> tuple[Floats, Bools]:
     # own bounds are valid if it does, whereas a nearby table's need not be.
     near = deviance(strays, fits).sum((1, 2, 3)) < _NEAR * strays.sum((1, 2, 3, 4))
     doubtful = near & ~verdicts.refuted[moved]
+    if doubtful.any():
+        doubtful[doubtful] = ~judge(parts[doubtful], model, effort=8).refuted
     fits[doubtful] = strays[doubtful]
     fitted = tables.copy()
     fitted[moved] = fits

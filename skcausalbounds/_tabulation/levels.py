@@ -129,7 +129,7 @@ def factorize(column: pd.Series, subject: str, limit: int) -> Factor:
     else:
         try:
             codes, found = pd.factorize(
-                column.to_numpy() if column.dtype.kind in "iufb" else column.array
+                column.to_numpy() if column.dtype.kind in "iufb" else column
             )
         except (TypeError, NotImplementedError):
             raise ValueError(
