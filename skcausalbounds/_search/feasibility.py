@@ -1,6 +1,7 @@
 """Whether a model can produce a table."""
 
 import math
+import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,8 +16,8 @@ from .binary_differential import share_ranges
 from .settings import Settings
 
 _SLACK = 1e-12
-# A count of nodes and not a time, so that the verdict is the same on every machine.
-_MAX_NODES = 400
+# The nodes end a small search, so that its verdict is the same on every machine.
+_MAX_NODES, _MAX_SECONDS = 400, 1.0
 
 
 def essentials(tables: Floats, model: Model) -> tuple[Floats, Model]:
@@ -68,13 +69,14 @@ def _search_for_a_point(table: Floats, model: Model, effort: int) -> tuple[bool,
     if root.envelopes is None:
         point = root.minimise(np.zeros(len(root.lower))).point
         return point is not None and root.candidate(point, root.lp) is not None, root.infeasible
-    root.tighten(math.inf)
+    deadline = time.perf_counter() + effort * _MAX_SECONDS
+    root.tighten(deadline)
     n_arms, n_outcomes = table.shape[1:3]
     tree = BoxTree(root, Goal(np.zeros(n_arms), np.zeros(n_outcomes), np.ones(n_arms, bool)), 1, 0)
     for _ in range(effort * _MAX_NODES):
-        if tree.finished:
+        if tree.finished or time.perf_counter() > deadline:
             break
-        tree.step(math.inf, math.inf)
+        tree.step(deadline, math.inf)
     return tree.best is not None, tree.outer == math.inf
 
 

@@ -186,15 +186,15 @@ def nearest(tables: Floats, model: Model) -> tuple[Floats, Bools]:
     if fits.shape != strays.shape:  # only the arms' margins moved: keep P(y | x, w)
         arm_law = divide(strays.sum(-1, keepdims=True), parts.sum(-1, keepdims=True))
         fits = fits * np.where(parts > 0, divide(strays, parts), arm_law)
+    mass = strays.sum((1, 2, 3, 4))
+    shift = np.abs(fits - strays) - _SAME * strays.sum(-1, keepdims=True)
+    differs = shift.max((1, 2, 3, 4)) > 1e-12 * mass
     # A table that is not proven incompatible, and that nearly fits, may well fit exactly. Its
     # own bounds are valid if it does, whereas a nearby table's need not be.
-    near = deviance(strays, fits).sum((1, 2, 3)) < _NEAR * strays.sum((1, 2, 3, 4))
-    doubtful = near & ~verdicts.refuted[moved]
-    if doubtful.any():
-        doubtful[doubtful] = ~judge(parts[doubtful], model, effort=8).refuted
-    fits[doubtful] = strays[doubtful]
+    kept = (deviance(strays, fits).sum((1, 2, 3)) < _NEAR * mass) & ~verdicts.refuted[moved]
+    if (doubtful := kept & differs).any():
+        kept[doubtful] = ~judge(parts[doubtful], model, effort=8).refuted
     fitted = tables.copy()
-    fitted[moved] = fits
-    shift = np.abs(fits - strays) - _SAME * strays.sum(-1, keepdims=True)
-    moved[moved] = (shift > 1e-12 * strays.sum((1, 2, 3, 4), keepdims=True)).any((1, 2, 3, 4))
+    fitted[moved] = np.where(kept[:, None, None, None, None], strays, fits)
+    moved[moved] = differs & ~kept
     return fitted, moved
