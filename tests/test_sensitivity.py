@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from oracle import exact
 from worlds import WILMS, assert_encloses, assert_sharp
 
 from skcausalbounds import (
@@ -19,8 +20,8 @@ PAPER = ProxyBoundEstimator(*leakage_bounds(0), count="n"), load_paper_example()
 
 def test_the_papers_curve():
     curve = sensitivity_curve(*PAPER, [0.1, 0.3, 0.4])
-    exact = [(-0.1240221, -0.0975708), (-0.2336526, -0.0384621), (-0.5, 0.1190476)]  # from SCIP
-    assert_sharp(curve[["lower", "upper"]], exact, 1e-4)
+    ends = [(-0.1240221, -0.0975708), (-0.2336526, -0.0384621), (-0.5, 0.1190476)]  # from SCIP
+    assert_sharp(curve[["lower", "upper"]], ends, 1e-4)
     assert list(curve) == ["value", "lower", "upper", "refuted", "projected", "converged"]
     assert not hasattr(PAPER[0], "bounds_")
 
@@ -28,7 +29,8 @@ def test_the_papers_curve():
 def test_the_papers_sign_holds_at_three_tenths_and_is_lost_at_four():
     point = tipping_point(*PAPER)
     assert 0.3 < point < 0.4
-    safe, lost = sensitivity_curve(*PAPER, [point, point + 1e-3])["upper"]
+    table = PAPER[1]["n"].to_numpy().reshape(1, 2, 2, 2)
+    safe, lost = (exact(table, *leakage_bounds(epsilon))[1] for epsilon in (point, point + 1e-3))
     assert safe < 0 <= lost
     assert tipping_point(*PAPER, between=(0, 0.3)) == np.inf
     assert np.isnan(tipping_point(*PAPER, between=(0.1, 1), null=-0.11))
