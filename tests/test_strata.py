@@ -58,3 +58,18 @@ def test_several_covariates_and_their_witness(wilms, estimator):
     np.testing.assert_allclose(margins, expected.sort_index(), atol=1e-8)
     last = estimator.convergence_trace_.query("target == 'ace'").groupby("side")["outer"].last()
     assert tuple(last) == pytest.approx(estimator.ace_interval_, abs=1e-12)
+
+
+def test_a_stratum_with_nobody_treated_has_no_weight_and_still_a_witness():
+    table = TABLE.copy()
+    table[0, 1] = 0
+    table /= table.sum()
+    found = fit(table, population="treated")
+    assert_sharp(
+        found.ace_interval_,
+        exact(table[1:] / table[1].sum(), *BOUNDS, population=slice(1, 2)),
+        1e-4 + GAP,
+    )
+    np.testing.assert_allclose(
+        found.witness("upper").to_numpy().reshape(*table.shape, 2).sum(-1), table, atol=1e-8
+    )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._programmes.goal import Goal
-from .._result.effects import average
+from .._result.effects import average, bound_effects
 from .._result.trace import goal_trace
 from .._result.witness import complete
 from .._typing import Floats
@@ -96,13 +96,24 @@ def comparators(analysis: Analysis) -> pd.DataFrame:
     return labels.ends_frame(question.report(np.array(minima))[:, 0], index)
 
 
-def witness(analysis: Analysis, side: int) -> pd.Series:
-    """The joint table, class included, at the incumbent for one end of the ACE."""
-    table, question, latent = analysis.table, analysis.question, analysis.effects.ends.latent
-    if latent is None or np.isnan(latent[0, :, side]).any():
+def _incumbents(analysis: Analysis, side: int) -> Floats:
+    """Each stratum's latent table. One outside the population was not searched: any will do."""
+    effects, question = analysis.effects, analysis.question
+    latent, skipped = np.array(effects.ends.latent)[0, :, side], effects.weights[0] == 0
+    if skipped.any():
+        question = replace(question, population=question.population | True, ace_only=True)
+        others = bound_effects(analysis.counts[None, skipped], question, keep=True)
+        latent[skipped] = np.array(others.ends.latent)[0, :, side]
+    if np.isnan(latent).any():
         raise RuntimeError(
             "The search stopped before it found a latent table. Raise time_limit or max_iter."
         )
+    return latent
+
+
+def witness(analysis: Analysis, side: int) -> pd.Series:
+    """The joint table, class included, at the incumbent for one end of the ACE."""
+    table, question, latent = analysis.table, analysis.question, _incumbents(analysis, side)
     tables, axes = question.strata(analysis.counts)[0], labels.cell_axes(table)
     if question.model.name == "relaxed":
         ends = question.outcome_values.argmin(), question.outcome_values.argmax()
@@ -110,14 +121,11 @@ def witness(analysis: Analysis, side: int) -> pd.Series:
         if table.outcome.event is not None and len(table.outcome.levels) > 2:
             levels[0] = f"not {table.outcome.event}"
         axes[-1] = table.layout.outcome, levels
-        joint = latent[0, :, side]
+        joint = latent
     else:
         axes.append((table.layout.proxy, table.proxy_levels))
         joint = np.array(
-            [
-                complete(q, p, question.model)
-                for q, p in zip(latent[0, :, side], tables, strict=True)
-            ]
+            [complete(q, p, question.model) for q, p in zip(latent, tables, strict=True)]
         )
     name = wording.confounder(analysis)
     mass = analysis.counts.sum((1, 2, 3, 4)) / analysis.counts.sum()

@@ -41,10 +41,8 @@ def complete(latent: Floats, table: Floats, model: Model) -> Floats:
     equations = sparse.bmat(blocks).tocsr()
     rhs = np.zeros(equations.shape[0])
     rhs[: table.size + share.size] = np.append(divide(table, mass[..., None]), share)
-    n_joint, n_matrix = (
-        table.size * model.n_classes,
-        equations.shape[1] - table.size * model.n_classes,
-    )
+    n_joint = table.size * model.n_classes
+    n_matrix = equations.shape[1] - n_joint
     miss = -np.ones((len(rhs), 1))
     limits = [np.resize(bound, n_matrix) for bound in model.attainable]
     columns = total(matrix.replace("w", ""), matrix)
