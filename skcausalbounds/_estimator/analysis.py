@@ -17,7 +17,7 @@ from .._tabulation.levels import find
 from .._tabulation.proxy_bounds import check_rows
 from .._tabulation.sampling import Sampling
 from .._typing import Floats
-from .compatibility import Compatibility, refusal
+from .compatibility import Compatibility, is_refuted, refusal
 from .options import Options
 
 # The search's matrices grow with this product of the numbers of levels.
@@ -131,7 +131,7 @@ def analyse(
         _check_resampling(table, sampling)
     misfit = measure_misfit(table.counts, options.model, sampling.dispersion)
     compatibility, policy = Compatibility(table, misfit), options["on_incompatible"]
-    refuted = compatibility.p_value < compatibility.level
+    refuted = is_refuted(compatibility)
     if not compatibility.compatible and (policy == "raise" or (policy == "auto" and refuted)):
         raise IncompatibleBoundsError(refusal(compatibility, table, options.model.name))
 

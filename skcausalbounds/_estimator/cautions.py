@@ -8,7 +8,7 @@ from .._exceptions import DirectionWarning, ProjectionWarning
 from .._tabulation.layout import CountTable
 from .._tabulation.levels import preview, unknown_code
 from .analysis import Analysis
-from .compatibility import cells_in_words
+from .compatibility import cells_in_words, is_refuted
 from .options import Options
 
 
@@ -69,9 +69,7 @@ def cautions(analysis: Analysis) -> list[Warning]:
     table, options, compatibility = analysis.table, analysis.options, analysis.compatibility
     found = reading_cautions(table, options)
     if not compatibility.compatible:
-        verdict = (
-            "does not explain" if compatibility.p_value < compatibility.level else "can explain"
-        )
+        verdict = "does not explain" if is_refuted(compatibility) else "can explain"
         found.append(
             ProjectionWarning(
                 "The sample lies outside the model, so the bounds are for the nearest compatible "

@@ -80,6 +80,11 @@ class Compatibility:
         )
 
 
+def is_refuted(compatibility: Compatibility) -> bool:
+    """Whether the misfit is more than sampling noise explains."""
+    return compatibility.p_value < compatibility.level
+
+
 def cells_in_words(compatibility: Compatibility, table: CountTable) -> str:
     """The worst cells, for a message."""
     cells = compatibility.cells
@@ -96,7 +101,7 @@ def refusal(compatibility: Compatibility, table: CountTable, model: str) -> str:
     """Why the fit stops, and what to do."""
     if table.exact:
         evidence = "The counts sum to one, so they are taken as exact probabilities."
-    elif compatibility.p_value < compatibility.level:
+    elif is_refuted(compatibility):
         evidence = f"Sampling noise does not explain this (p = {compatibility.p_value:.2g})."
     else:
         evidence = f"Sampling noise could explain this (p = {compatibility.p_value:.2g})."

@@ -144,7 +144,7 @@ def conservative_interval(analysis: Analysis, level: float) -> tuple[Floats, War
     fitted = analysis.effects.bounds[0, 0]
     caution = (
         None
-        if gap <= question.delta * (1 + 1e-9)
+        if gap <= question.largest_gap
         else unconverged("the conservative interval", gap, question.delta)
     )
     return np.array([min(ends[0], fitted[0]), max(ends[1], fitted[1])]), caution

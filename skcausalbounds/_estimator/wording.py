@@ -62,6 +62,11 @@ def level(analysis: Analysis) -> str:
     return f"{100 * analysis.options['confidence_level']:.4g}%"
 
 
+def ci_label(analysis: Analysis) -> str:
+    """A label for the confidence interval."""
+    return f"{level(analysis)} confidence interval"
+
+
 def numbers(*values: float) -> list[str]:
     """Numbers with the same decimals: four, or more where all are small."""
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)

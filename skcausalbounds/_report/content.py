@@ -9,6 +9,7 @@ import pandas as pd
 from .._estimator import labels, wording
 from .._estimator.analysis import Analysis
 from .._estimator.cautions import reading_cautions
+from .._estimator.compatibility import is_refuted
 from .._estimator.estimator import ProxyBoundEstimator
 from .blocks import Block, Bullets, Paragraph, Section, Table
 from .record import Ratio, parameters, versions
@@ -87,7 +88,7 @@ def _conclusion(estimator: ProxyBoundEstimator) -> Section:
             "may be anything. Coarser covariates would narrow the bounds."
         )
     if not compatibility.compatible:
-        chance = "cannot" if compatibility.p_value < compatibility.level else "can"
+        chance = "cannot" if is_refuted(compatibility) else "can"
         cautions.append(
             "The table was projected: the sample lies outside the model, and the bounds are for "
             f"the nearest compatible table. Sampling noise {chance} explain the misfit."

@@ -84,7 +84,7 @@ class Effects:
 
     @property
     def converged(self) -> Bools:
-        return self.gap <= self.question.delta * (1 + 1e-9)
+        return self.gap <= self.question.largest_gap
 
 
 def _search(tables: Floats, question: Question, keep: bool) -> tuple[Ends, Bools]:

@@ -86,6 +86,11 @@ class Question:
         weights, values = (np.array(part) for part in zip(*seen, strict=True))
         return Plan(weights, values, np.array(estimand), *np.array([t[2:] for t in targets]).T)
 
+    @property
+    def largest_gap(self) -> float:
+        """The largest gap that counts as converged: ``delta``, give or take rounding."""
+        return self.delta * (1 + 1e-9)
+
     def goals(self, n_samples: int) -> Goal:
         """Each estimand's minimum, and then minus its maximum."""
         weights = self.plan.weights[:, None] * [[1.0], [-1.0]]

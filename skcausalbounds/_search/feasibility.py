@@ -16,7 +16,8 @@ from .binary_differential import share_ranges
 from .settings import Settings
 
 _SLACK = 1e-12
-# The nodes end a small search, so that its verdict is the same on every machine.
+# The count ends a small search, whose verdict is then the same on every machine. The clock
+# ends a large one.
 _MAX_NODES, _MAX_SECONDS = 400, 1.0
 
 

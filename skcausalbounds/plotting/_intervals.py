@@ -86,10 +86,6 @@ def _with_ci(rows: pd.DataFrame, estimator: ProxyBoundEstimator, position: int) 
     return rows
 
 
-def _ci_label(estimator: ProxyBoundEstimator) -> str:
-    return f"{wording.level(estimator._fitted())} confidence interval"
-
-
 class IntervalDisplay(_Forest):
     """The ACE's bounds beside the crude, proxy-adjusted and assumption-free answers.
 
@@ -104,7 +100,9 @@ class IntervalDisplay(_Forest):
         rows = labels.ends_frame(np.vstack([estimator.ace_interval_, others]), pd.Index(names))
         rows["muted"] = [False, True, True, True]
         return cls(
-            _with_ci(rows, estimator, 0), wording.effect(analysis), ci_label=_ci_label(estimator)
+            _with_ci(rows, estimator, 0),
+            wording.effect(analysis),
+            ci_label=wording.ci_label(analysis),
         ).plot(ax)
 
 
@@ -129,7 +127,7 @@ class ArmBoundsDisplay(_Forest):
         rows = rows.set_axis([labels.describe(names, row[: len(names)]) for row in rows.index])
         whom = "everyone" if analysis.question.population.all() else "the treated"
         label = f"{quantity} if {layout.treatment} were set for {whom}"
-        return cls(rows, label, null=None, ci_label=_ci_label(estimator)).plot(ax)
+        return cls(rows, label, null=None, ci_label=wording.ci_label(analysis)).plot(ax)
 
 
 class StrataDisplay(_Forest):
@@ -154,5 +152,7 @@ class StrataDisplay(_Forest):
         rows = labels.ends_frame(ends, pd.Index(names))
         rows["muted"] = np.arange(len(rows)) < len(shown)
         return cls(
-            _with_ci(rows, estimator, -1), wording.effect(analysis), ci_label=_ci_label(estimator)
+            _with_ci(rows, estimator, -1),
+            wording.effect(analysis),
+            ci_label=wording.ci_label(analysis),
         ).plot(ax)

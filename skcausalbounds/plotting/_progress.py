@@ -97,7 +97,7 @@ class BootstrapDisplay(Display):
         analysis = estimator._fitted()
         if analysis.replicates is None:
             raise ValueError("BootstrapDisplay needs an estimator fitted with n_bootstrap.")
-        ci_label = f"{wording.level(analysis)} confidence interval"
+        ci_label = wording.ci_label(analysis)
         return cls(
             estimator.bootstrap_, estimator.ace_ci_, wording.effect(analysis), ci_label=ci_label
         ).plot(ax)
