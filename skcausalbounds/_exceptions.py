@@ -11,3 +11,7 @@ class ProjectionWarning(UserWarning):
 
 class DirectionWarning(UserWarning):
     """The treated arm, the event or the proxy's order was chosen by the order of its labels."""
+
+
+class ReliabilityWarning(UserWarning):
+    """The sample is too thin for a figure to be trusted."""

@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from .._accuracy.known import leakage_bounds, sensitivity_specificity_bounds
+from .._accuracy.validation import validation_bounds
 from .._tabulation.layout import MAX_LEVELS
 from .._tabulation.levels import direction, factorize, preview
 from .._tabulation.outcome import MAX_DISCRETE
-from .._tools.bounds import leakage_bounds, sensitivity_specificity_bounds, validation_bounds
 from .files import Data, Reading, read_data, read_matrix
 
 _SOURCES = (

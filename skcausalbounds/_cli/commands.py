@@ -2,16 +2,20 @@
 
 import math
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-from .._estimator import wording
+from .._accuracy.known import sensitivity_specificity_bounds
 from .._estimator.estimator import ProxyBoundEstimator
-from .._estimator.options import check_options
+from .._options.options import check_options
 from .._report.files import check_destination
+from .._result import wording
+from .._result.result import result_of
 from .._tabulation.frames import check_names
-from .._tools.bounds import sensitivity_specificity_bounds
 from ..datasets import load_wilms
 from .bounds import check_source, proxy_bounds
 from .files import Data, Reading, read_data
@@ -29,6 +33,21 @@ def _finish(
         for path in reports:
             estimator.report(path)
             print(f"Wrote {path}", file=sys.stderr)
+
+
+@contextmanager
+def _noted(notes: list[str]) -> Iterator[None]:
+    """Show warnings as usual, and keep those about the data for the report."""
+    show = warnings.showwarning
+
+    def note(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if issubclass(category, UserWarning):
+            notes.append(str(message))
+        show(message, category, *place)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = note  # type: ignore[assignment]
+        yield
 
 
 def demo(arguments: Namespace) -> None:
@@ -104,22 +123,23 @@ def fit(arguments: Namespace) -> None:
         check_destination(path)
 
     reading = Reading(**{name: given[name] for name in Reading._fields})
-    data = read_data(
-        arguments.file, names, reading, count=arguments.count, verbose=bool(estimator.verbose)
-    )
-    event = (
-        None
-        if arguments.event is None
-        else data.level(arguments.outcome, arguments.event, "--event")
-    )
-    if event is None:
-        data.use_codes(arguments.outcome)
-    lower_P, upper_P = proxy_bounds(arguments, data, reading)
+    notes, event = list[str](), None
+    with _noted(notes):
+        data = read_data(
+            arguments.file, names, reading, count=arguments.count, verbose=bool(estimator.verbose)
+        )
+        if arguments.event is None:
+            data.use_codes(arguments.outcome)
+        else:
+            event = data.level(arguments.outcome, arguments.event, "--event")
+        lower_P, upper_P = proxy_bounds(arguments, data, reading)
     contrast = _contrast(arguments.contrast, data, arguments.treatment)
     estimator.set_params(
         lower_P=lower_P, upper_P=upper_P, contrast=contrast, event=event, count=data.count
     )
     estimator.fit(data.frame, sample_weight=arguments.sample_weight, groups=arguments.groups)
+    result = result_of(estimator)
+    estimator._result = replace(result, notes=(*notes, *result.notes))
 
     more = []
     try:

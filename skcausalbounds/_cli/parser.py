@@ -3,8 +3,8 @@
 import argparse
 from typing import Any, NoReturn
 
-from .. import __version__
-from .._estimator.choices import CHOICES
+from .._options.choices import CHOICES
+from .._version import __version__
 
 #: Flags that go to the estimator as they are, under the parameter's own name.
 PASSED: dict[str, dict[str, dict[str, Any]]] = {
@@ -53,7 +53,8 @@ class _Parser(argparse.ArgumentParser):
         )
 
     def error(self, message: str) -> NoReturn:
-        command = "fit " * message.startswith("unrecognized")  # which the top parser reports
+        # The top parser reports the flags that fit does not know.
+        command = "fit " if message.startswith("unrecognized") else ""
         self.exit(2, f"error: {message}. See '{self.prog} {command}--help'.\n")
 
 

@@ -1,27 +1,34 @@
 """The scikit-learn estimator."""
 
+import inspect
 from collections.abc import Hashable
+from dataclasses import replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from .._result.question import Interval
+from .._arguments import check_level
+from .._fitting.choice import study_for
+from .._options.options import check_options
+from .._report.files import write_report
+from .._report.summary import Summary, summarise
+from .._result import queries
+from .._result.cautions import about_row_order, unconverged, warn
+from .._result.pairs import Interval, Tightness
+from .._result.result import result_of
+from .._storage.format import restore, store
 from .._tabulation.frames import column_names
-from .._tabulation.table import tabulate
 from .._typing import Floats
-from . import queries, tables
-from .analysis import analyse
 from .attributes import FittedAttributes
-from .cautions import cautions, warn
-from .options import check_level, check_options
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-    from .._report.summary import Summary
+def _defaults() -> dict[str, Any]:
+    parameters = inspect.signature(ProxyBoundEstimator).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
 class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc]
@@ -202,17 +209,19 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         IncompatibleBoundsError
             If the bounds cannot produce the data; see ``on_incompatible``.
         """
-        for name in ("_analysis", "n_features_in_", "feature_names_in_"):
+        for name in ("_result", "n_features_in_", "feature_names_in_"):
             self.__dict__.pop(name, None)
-        options = check_options(self.get_params(deep=False))
-        analysis = analyse(*tabulate(X, options.layout, y, sample_weight, groups), options)
-        for caution in cautions(analysis):
-            warn(caution)
+        parameters = self.get_params(deep=False)
+        options = check_options(parameters).seeded()
+        result = study_for(options).read(options, X, y, sample_weight, groups).fit(options)
+        del parameters["lower_P"], parameters["upper_P"]
+        result = replace(result, parameters=parameters)
+        warn(result.cautions)
         names = column_names(X)
         self.n_features_in_ = len(names)
         if all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, dtype=object)
-        self._analysis = analysis
+        self._result = result
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -228,7 +237,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         ndarray of shape (n_rows, 2)
             Lower and upper ends. A stratum that the fit did not see gets the widest possible.
         """
-        return queries.predict(self._fitted(), X)
+        result = result_of(self)
+        return study_for(result.options).predict(result, X)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Measure stability: minus the larger shift of an ACE end on other data.
@@ -246,9 +256,12 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         float
             Zero if the ends do not move, and else negative.
         """
-        shift, caution = queries.shift(self._fitted(), X, y, sample_weight)
-        warn(caution)
-        return -shift
+        result = result_of(self)
+        other = study_for(result.options).rescore(result, X, y, sample_weight)
+        warn(about_row_order(other.table))
+        if not other.estimate.converged:
+            warn([unconverged("the score", other.estimate.gap, other.question.delta)])
+        return -float(np.abs(np.subtract(other.ace, result.ace)).max())
 
     def risk_ratio(self) -> Interval:
         """Bound the ratio of the treated level's risk, or mean, to the control level's.
@@ -259,9 +272,9 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             Proven ends, within a factor ``1 + delta`` of exact. The upper end is infinite where
             the control risk can be zero.
         """
-        ends, caution = queries.risk_ratio(self._fitted())
-        warn(caution)
-        return Interval(*ends.tolist())
+        interval, cautions = result_of(self).risk_ratio
+        warn(cautions)
+        return interval
 
     def risk_ratio_ci(self) -> Interval:
         """Give a confidence interval for the risk ratio, from the fit's bootstrap replicates.
@@ -271,11 +284,11 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         Interval
             At ``confidence_level``, by ``ci_method`` on the log scale.
         """
-        ends, caution = queries.risk_ratio_ci(self._fitted())
-        warn(caution)
-        return Interval(*ends.tolist())
+        interval, cautions = result_of(self).risk_ratio_ci
+        warn(cautions)
+        return interval
 
-    def witness(self, side: str) -> "pd.Series":
+    def witness(self, side: str) -> pd.Series:
         """Give the latent table that attains an end of the ACE, to within ``gap_``.
 
         Parameters
@@ -291,11 +304,9 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             the outcome there that favours this end. The relaxed model's witness has no proxy
             level, and only the outcome's two extremes.
         """
-        if side not in tables.SIDES:
-            raise ValueError(f"side must be 'lower' or 'upper'; got {side!r}.")
-        return tables.witness(self._fitted(), tables.SIDES.index(side))
+        return queries.witness(result_of(self), side)
 
-    def tightness(self, target: Any = "ace") -> queries.Tightness:
+    def tightness(self, target: Any = "ace") -> Tightness:
         """Say for each end whether one shared ``P(W | U)`` attains it.
 
         Parameters
@@ -309,7 +320,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             ``"yes"`` if one comes within ``2 * delta`` of the end, ``"no"`` if none attains it,
             and ``"undecided"`` if the search stopped too early to tell.
         """
-        return queries.tightness(self._fitted(), target)
+        return queries.tightness(result_of(self), target)
 
     def conservative_interval(self, confidence_level: float | None = None) -> Interval:
         """Bound the ACE over a finite-sample confidence region for the table.
@@ -327,16 +338,15 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         Interval
             It covers the whole identified interval with at least that probability.
         """
-        analysis = self._fitted()
-        level = (
-            analysis.options["confidence_level"] if confidence_level is None else confidence_level
-        )
+        result, level = result_of(self), confidence_level
+        if level is None:
+            level = result.options.confidence_level
         check_level(level)
-        ends, caution = queries.conservative_interval(analysis, level)
-        warn(caution)
-        return Interval(*ends.tolist())
+        interval, cautions = queries.conservative_interval(result, level)
+        warn(cautions)
+        return interval
 
-    def summary(self) -> "Summary":
+    def summary(self) -> Summary:
         """Describe the fit.
 
         Returns
@@ -344,9 +354,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         str
             Text to print, which a notebook shows as tables.
         """
-        from .._report.summary import summarise
-
-        return summarise(self)
+        return summarise(result_of(self))
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write a self-contained report. If writing fails, an older file stays whole.
@@ -356,9 +364,21 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         path : str or path
             Ends in ``.html``, ``.md`` or ``.json``.
         """
-        from .._report.files import write_report
+        write_report(result_of(self), path, _defaults())
 
-        write_report(self, path)
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if "_result" in state:
+            state["_result"] = store(state["_result"])
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = _defaults() | state  # for parameters that are newer than the pickle
+        if "_analysis" in state:  # as version 0.1.0 stored a fit
+            state["_result"] = {"format_version": 0, "result": state.pop("_analysis")}
+        if "_result" in state:
+            state["_result"] = restore(state["_result"])
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._result.effects import bound_effects
-from .._result.parallel import run_jobs
-from .._result.question import Question
-from .._result.ratio import bound_ratio
-from .._search.likelihood import nearest
+from .._arrays import some
+from .._bounds.effects import bound_effects
+from .._bounds.question import Question
+from .._bounds.ratio import bound_ratio
+from .._parallel import run_jobs
+from .._projection.likelihood import nearest
 from .._search.route import is_lp_free
 from .._tabulation.sampling import Units
 from .._typing import Bools, Floats
@@ -60,10 +61,11 @@ def _bound_batch(
     counts = draws.tables(numbers)
     fitted, projected = _compatible(counts, question)
     effects = bound_effects(fitted, question)
-    arms = counts.any((2, 4, 5))
-    empty_arm = (occupied & ~arms & (arms.any(-1, keepdims=True) | (len(occupied) == 1))).any(
-        (1, 2)
-    )
+    drawn = some(counts, "szxyw->sx")
+    lost = occupied & ~drawn
+    if len(occupied) > 1:  # a stratum that was not drawn at all has no weight
+        lost &= some(drawn, "sx->s")[..., None]
+    empty_arm = some(lost, "sx->")
     kept = counts if draws.units.parts is not None else counts[:0]
     return effects.bounds, projected | effects.floor_refuted, effects.converged, empty_arm, kept
 
@@ -83,7 +85,8 @@ def _in_batches(
     verbose: int,
 ) -> list[Floats]:
     quick = is_lp_free(shape[1:], question.model, question.settings)
-    size = max(1, (2000 if quick else 16) // (shape[0] * shape[3] ** 2))
+    n_strata, _, _, n_outcomes, _ = shape
+    size = max(1, (2000 if quick else 16) // (n_strata * n_outcomes**2))
     batches = [
         range(start, min(start + size, n_replicates)) for start in range(0, n_replicates, size)
     ]
@@ -102,7 +105,7 @@ def replicate(
 ) -> Replicates:
     """Bound every replicate. One outside the model is projected, since dropping it is biased."""
     batch = partial(
-        _bound_batch, draws=draws, question=question, occupied=counts.sum((1, 3, 4)) > 0
+        _bound_batch, draws=draws, question=question, occupied=some(counts, "szxyw->sx")
     )
     bounds, projected, converged, empty_arm, kept = _in_batches(
         batch, n_replicates, counts.shape, question, n_jobs, verbose

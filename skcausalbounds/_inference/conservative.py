@@ -10,16 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._arrays import total
+from .._bounds.question import Question
 from .._programmes.assemble import region_programme
 from .._programmes.goal import Goal
 from .._programmes.region import Region
-from .._result.question import Question
 from .._typing import Floats
 from .exact import clopper_pearson, n_free
 
 
 def _region(counts: Floats, alpha: float, treated_only: bool) -> Region:
-    cells, arms = counts.sum(-1), counts.sum((0, 2, 3))
+    cells, arms = total(counts, "zxyw->zxy"), total(counts, "zxyw->x")
     # Among the treated, the effect does not depend on the arms' sizes.
     fixed = np.full((2, len(arms)), 1 / len(arms))
     return Region(
@@ -47,7 +48,9 @@ def bound_over_region(
 
     n_strata, n_z, n_x, n_y, n_w = counts.shape
     treated_only = not question.population.all()
-    within = n_free(n_x) * (not treated_only) + n_x * (n_free(n_z * n_y) + n_z * n_y * n_free(n_w))
+    within = n_x * (n_free(n_z * n_y) + n_z * n_y * n_free(n_w))
+    if not treated_only:
+        within += n_free(n_x)
     alpha = (1 - level) / ((n_strata + n_unseen) * within + n_free(n_strata + n_unseen))
     name = "differential" if question.model.name == "relaxed" else question.model.name
     model = replace(question.model, name=name, min_mass=0.0)
@@ -65,11 +68,12 @@ def bound_over_region(
             ]
         )
     found = general.search(groups, replace(question.settings, method="box"))
-    outer, inner, _ = np.moveaxis(np.array([part.numbers for part in found]), -1, 0)
+    outer = np.array([part.outer for part in found])
+    inner = np.array([part.inner for part in found])
     if np.isinf(outer).any():
         return np.array([np.inf, -np.inf]), 0.0
 
-    sizes = np.append(counts[:, :, question.population].sum((1, 2, 3, 4)), 0)
+    sizes = np.append(total(counts[:, :, question.population], "szxyw->s"), 0)
     lower, upper = clopper_pearson(sizes, sizes.sum(), alpha)
     upper[-1] *= n_unseen
     minima = [_least_mixture(side, lower, upper) for side in np.vstack([outer, floors]).T]

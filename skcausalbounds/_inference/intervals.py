@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from .._programmes.goal import divide
+from .._arrays import divide
 from .._typing import Floats
 
 _OUTWARDS = np.array([-1.0, 1.0])
@@ -40,7 +40,7 @@ def _percentiles(replicates: Floats, tail: Floats) -> Floats:
 
 def _imbens_manski_tail(separation: Floats, level: float) -> Floats:
     """Each side's tail, given the interval's width in standard errors."""
-    low, high = ndtri(level) + 0 * separation, ndtri((1 + level) / 2) + 0 * separation
+    low, high = (np.full_like(separation, ndtri(p)) for p in (level, (1 + level) / 2))
     for _ in range(50):
         middle = (low + high) / 2
         covers = ndtr(middle + separation) - ndtr(-middle) >= level

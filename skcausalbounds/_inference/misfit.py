@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
+from .._arrays import some, total
 from .._programmes.model import Model
-from .._search.feasibility import judge
-from .._search.likelihood import deviance, nearest
+from .._projection.feasibility import judge
+from .._projection.likelihood import deviance, nearest
 from .._typing import Bools, Floats
 
 #: The level of the test. Its degrees of freedom are too many, so its true size is smaller.
@@ -39,8 +40,9 @@ class Misfit:
         """For each stratum, as if the model fixed every share that it restricts."""
         n_outcomes, n_proxy = self.counts.shape[-2:]
         if self.counts.shape[1] > 1:
-            return np.asarray(self.counts.any((3, 4)).sum((1, 2)) * (n_outcomes * n_proxy - 1))
-        free = self.counts.any((3, 4) if self.model.proxy_affects_outcome else 4)
+            n_arms = total(some(self.counts, "zxyw->zx"), "zx->")
+            return np.asarray(n_arms * (n_outcomes * n_proxy - 1))
+        free = some(self.counts, "zxyw->zx" if self.model.proxy_affects_outcome else "zxyw->zxy")
         return np.asarray(free.reshape(len(self.counts), -1).sum(1) * (n_proxy - 1))
 
     @cached_property
@@ -48,7 +50,7 @@ class Misfit:
         """The smaller of the overall test and the worst stratum's, with Bonferroni's factor."""
         if not self.moved.any():
             return 1.0
-        statistics, degrees = self.by_cell.sum((1, 2, 3)), np.maximum(self.degrees_of_freedom, 1)
+        statistics, degrees = total(self.by_cell, "zxy->"), np.maximum(self.degrees_of_freedom, 1)
         overall = float(chdtrc(degrees.sum(), statistics.sum()))
         worst = float(chdtrc(degrees, statistics).min()) * len(degrees)
         return overall if len(degrees) == 1 else min(1.0, 2 * min(overall, worst))

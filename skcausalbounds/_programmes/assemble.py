@@ -4,9 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from .._arrays import divide, total
 from .._typing import Floats
 from . import differential, direct_effect, latent, nondifferential, region, relaxed, second_proxy
-from .goal import Goal, divide
+from .goal import Goal
 from .model import Model
 from .statement import Piece, Programme
 
@@ -32,7 +33,7 @@ def _graph(cell_mass: Floats, model: Model) -> list[Piece]:
 
 
 def _known_table(table: Floats, model: Model) -> tuple[Floats, Floats, list[Piece]]:
-    cell_mass = table.sum(-1)
+    cell_mass = total(table, "zxyw->zxy")
     observed = divide(table, cell_mass[..., None])
     cells = latent.cells(observed, observed, model.n_classes)
     return cell_mass, observed, [cells, *_graph(cell_mass, model)]
@@ -51,14 +52,14 @@ def table_programme(table: Floats, model: Model) -> Programme:
         pieces.append(span)
     coupling = "arm" if model.proxy_affects_outcome or len(table) > 1 else "none"
     coupling = "all" if model.name == "nondifferential" else coupling
-    return Programme(tuple(pieces), cell_mass, cell_mass.sum((0, 2)), coupling, repair)
+    return Programme(tuple(pieces), cell_mass, total(cell_mass, "zxy->x"), coupling, repair)
 
 
 def relaxed_programme(table: Floats, model: Model, goal: Goal) -> tuple[Programme, Goal]:
     """The paper's programme for one goal, and that goal on its collapsed outcome."""
     cell_mass, _, pieces = _known_table(relaxed.collapse(table, goal.values), model)
     pieces.append(relaxed.piece(model, goal.weights != 0))
-    programme = Programme(tuple(pieces), cell_mass, cell_mass.sum((0, 2)))
+    programme = Programme(tuple(pieces), cell_mass, total(cell_mass, "zxy->x"))
     return programme, Goal(goal.weights, np.array([0.0, 1.0]), goal.population)
 
 

@@ -4,15 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import conditional, divide, total
 from .._typing import Bools, Floats
 
 #: A class with less than this share of an arm is absent from it: its risk there is free.
 ABSENT = 1e-8
-
-
-def divide(numerator: Floats, denominator: Floats) -> Floats:
-    """Divide by a mass, with zero where the mass is zero."""
-    return numerator / np.where(denominator > 0, denominator, np.inf)
 
 
 @dataclass(frozen=True)
@@ -37,19 +33,19 @@ class Goal:
 
     def value(self, latent: Floats) -> Floats:
         """The least value that latent tables of shape (..., z, x, y, u) allow."""
-        joint = latent.sum(-4)
-        class_mass = joint.sum(-2)
-        present = class_mass > ABSENT * class_mass.sum(-1, keepdims=True)
-        events = (joint * self.values[..., None, :, None]).sum(-2)
+        joint = total(latent, "zxyu->xyu")
+        class_mass = total(joint, "xyu->xu")
+        present = class_mass > ABSENT * total(class_mass, "xu->x", keepdims=True)
+        events = total(joint * self.values[..., None, :, None], "xyu->xu")
         weights = self.weights[..., None]
         risk = np.where(present, events / np.where(present, class_mass, 1.0), weights < 0)
-        prevalence = class_mass[..., self.population, :].sum(-2)
-        return divide(((weights * risk).sum(-2) * prevalence).sum(-1), prevalence.sum(-1))
+        prevalence = total(class_mass[..., self.population, :], "xu->u")
+        by_class = total(weights * risk, "xu->u")
+        return divide(total(by_class * prevalence, "u->"), total(prevalence, "u->"))
 
     def assumption_free(self, table: Floats) -> Floats:
         """Manski's bound for tables of shape (..., z, x, y, w)."""
-        cells = table.sum((-4, -1)) * self.population[:, None]
-        cells = divide(cells, cells.sum((-2, -1), keepdims=True))
-        seen = (cells * self.values[..., None, :]).sum(-1)
-        unseen = 1 - cells.sum(-1)
-        return (self.weights * seen + np.minimum(self.weights, 0) * unseen).sum(-1)
+        cells = conditional(total(table, "zxyw->xy") * self.population[:, None], "xy->")
+        seen = total(cells * self.values[..., None, :], "xy->x")
+        unseen = 1 - total(cells, "xy->x")
+        return total(self.weights * seen + np.minimum(self.weights, 0) * unseen, "x->")

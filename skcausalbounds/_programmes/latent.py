@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._arrays import conditional, some
 from .._typing import Floats
-from .goal import divide
 from .statement import Constraints, Known, Names, Piece, Unknown, fraction
 
 
@@ -36,7 +36,7 @@ def arms(cell_mass: Floats, n_classes: int) -> Piece:
     return Piece(
         _arms,
         {"arm_share": fraction("zxu", (*cell_mass.shape[:2], n_classes))},
-        {"cell_weight": Known("zxy", divide(cell_mass, cell_mass.sum(-1, keepdims=True)))},
+        {"cell_weight": Known("zxy", conditional(cell_mass, "zxy->zx"))},
     )
 
 
@@ -55,5 +55,5 @@ def _floor(s: Names) -> Constraints:
 
 def floor(cell_mass: Floats, min_mass: float) -> Piece:
     """The paper's Assumption 2, in every arm that has mass."""
-    floors = np.where(cell_mass.any((0, 2)), min_mass, 0.0)
+    floors = np.where(some(cell_mass, "zxy->x"), min_mass, 0.0)
     return Piece(_floor, {}, {"cell_mass": Known("zxy", cell_mass), "floor": Known("x", floors)})

@@ -1,18 +1,15 @@
 """What a report says."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._estimator import labels, wording
-from .._estimator.analysis import Analysis
-from .._estimator.cautions import reading_cautions
-from .._estimator.compatibility import is_refuted
-from .._estimator.estimator import ProxyBoundEstimator
+from .._result import labels, wording
+from .._result.result import Result
 from .blocks import Block, Bullets, Paragraph, Section, Table
-from .record import Ratio, parameters, versions
+from .record import RatioFigures, parameters, ratio_figures, versions
 
 _MAX_ROWS = 60
 
@@ -37,72 +34,29 @@ def _sign(lower: float, upper: float) -> str:
     return "is above zero" if lower > 0 else "is below zero" if upper < 0 else "includes zero"
 
 
-def conclusion(estimator: ProxyBoundEstimator) -> str:
-    """The result in one plain sentence."""
-    analysis, (lower, upper) = estimator._fitted(), estimator.ace_interval_
-    quantity, levels = wording.quantity(analysis), wording.pair(analysis)
-    whom = "" if analysis.question.population.all() else " among the treated"
-    span = "between {} and {}".format(*wording.numbers(lower, upper))
-    if levels is None:
-        weighted = wording.contrast(analysis)
-        return f"If the assumptions hold, {quantity}{whom}, with {weighted}, lies {span}."
-    change = f"setting {analysis.table.layout.treatment} to {levels[0]} rather than {levels[1]}"
-    verdict = (
-        "an increase"
-        if lower > 0
-        else "a decrease"
-        if upper < 0
-        else "so its direction is not settled"
-    )
-    return f"If the assumptions hold, {change} changes {quantity}{whom} by {span}, {verdict}."
-
-
-def _conclusion(estimator: ProxyBoundEstimator) -> Section:
-    analysis, compatibility = estimator._fitted(), estimator.compatibility_
-    blocks: list[Block] = [Paragraph(conclusion(estimator), "lead")]
-    if hasattr(estimator, "ace_ci_"):
-        ends = estimator.ace_ci_
+def _conclusion(result: Result) -> Section:
+    blocks: list[Block] = [Paragraph(wording.conclusion(result), "lead")]
+    if (ends := result.ace_ci) is not None:
         blocks.append(
             Paragraph(
-                f"With sampling error, the {wording.level(analysis)} confidence interval is "
+                f"With sampling error, the {wording.level(result)} confidence interval is "
                 f"{wording.interval(*ends)}, which {_sign(*ends)}."
             )
         )
-    elif not analysis.table.exact:
+    elif not result.table.exact:
         blocks.append(
             Paragraph(
                 "These bounds take the sample's proportions as exact: sampling error is not "
                 "included."
             )
         )
-    cautions = [str(caution) for caution in reading_cautions(analysis.table, analysis.options)]
-    if analysis.table.counts.any((0, 1, 2, 4)).sum() == 1:
-        cautions.append(
-            "Every row has the same outcome, so the sample says little about the effect."
-        )
-    if hasattr(estimator, "strata_") and (
-        share := estimator.strata_.query("empty_arm")["weight"].sum()
-    ):
-        cautions.append(
-            f"Strata with {share:.1%} of the weight have no rows in some arm, where the outcome "
-            "may be anything. Coarser covariates would narrow the bounds."
-        )
-    if not compatibility.compatible:
-        chance = "cannot" if is_refuted(compatibility) else "can"
-        cautions.append(
-            "The table was projected: the sample lies outside the model, and the bounds are for "
-            f"the nearest compatible table. Sampling noise {chance} explain the misfit."
-        )
-    if not estimator.converged_:
-        cautions.append(
-            "The search did not converge: the bounds are valid, but may be wider than they need be."
-        )
-    return Section("Conclusion", blocks + [Paragraph(text, "caution") for text in cautions])
+    blocks += [Paragraph(str(caution), "caution") for caution in result.cautions]
+    return Section("Conclusion", blocks)
 
 
-def _assumptions(analysis: Analysis, pictures: Sequence[Block]) -> Section:
-    table, model, layout = analysis.table, analysis.question.model, analysis.table.layout
-    names, edges = wording.graph(analysis)
+def _assumptions(result: Result, pictures: Sequence[Block]) -> Section:
+    table, model, layout = result.table, result.question.model, result.table.layout
+    names, edges = wording.graph(result)
     u, x, y, w, z = map(names.get, "uxywz")
     cells = str(x) if model.proxy_affects_outcome else f"{x} and {y}"
     cells = cells if z is None else f"{z}, {cells}"
@@ -124,11 +78,10 @@ def _assumptions(analysis: Analysis, pictures: Sequence[Block]) -> Section:
         )
     if table.outcome.event is None:
         values = table.outcome.values
-        knots = (
-            f", and is split between the knots {', '.join(f'{v:g}' for v in values)}"
-            * table.outcome.continuous
-        )
-        items.append(f"The outcome {y} lies between {values.min():g} and {values.max():g}{knots}.")
+        text = f"The outcome {y} lies between {values.min():g} and {values.max():g}"
+        if table.outcome.continuous:
+            text += f", and is split between the knots {', '.join(f'{v:g}' for v in values)}"
+        items.append(f"{text}.")
     if model.min_mass:
         items.append(
             f"Every level of {u} has probability at least {model.min_mass:g} jointly with each arm."
@@ -137,21 +90,22 @@ def _assumptions(analysis: Analysis, pictures: Sequence[Block]) -> Section:
         [level, *(f"{low:.4g} to {high:.4g}" for low, high in zip(lows, highs, strict=True))]
         for level, lows, highs in zip(table.proxy_levels, model.lower, model.upper, strict=True)
     ]
-    header = [w, *(f"{u} = {name}" for name in analysis.options.bounds.classes)]
+    header = [w, *(f"{u} = {name}" for name in result.options.bounds.classes)]
     return Section("Graph and assumptions", [*pictures, Bullets(items), *_table(header, rows, 1)])
 
 
-def _data(analysis: Analysis, full: bool) -> Section:
-    table = analysis.table
+def _data(result: Result, full: bool) -> Section:
+    table = result.table
     size = (
         "A table of probabilities, taken as exact."
         if table.exact
         else f"{table.n_observations:,.10g} observations."
     )
     notes = [size, f"Rows dropped for missing values: {table.n_dropped:,.10g}."]
-    notes += ["Rows carry survey weights."] * table.weighted + [
-        "Rows come in groups."
-    ] * table.clustered
+    if table.weighted:
+        notes.append("Rows carry survey weights.")
+    if table.clustered:
+        notes.append("Rows come in groups.")
     blocks: list[Block] = [Paragraph(" ".join(notes))]
     if full:
         index = labels.table_index(table, labels.cell_axes(table))
@@ -168,8 +122,8 @@ def _data(analysis: Analysis, full: bool) -> Section:
     return Section("Data", blocks)
 
 
-def _compatibility(estimator: ProxyBoundEstimator) -> Section:
-    found = estimator.compatibility_
+def _compatibility(result: Result) -> Section:
+    found = result.compatibility
     if found.compatible:
         return Section(
             "Compatibility", [Paragraph("The assumptions can produce the sample's table exactly.")]
@@ -190,12 +144,7 @@ def _compatibility(estimator: ProxyBoundEstimator) -> Section:
         [*key, cell.proxy_level, f"{cell.observed:.4f}", f"{cell.fitted:.4f}"]
         for key, cell in zip(_keys(cells.index), cells.itertuples(), strict=False)
     ]
-    header = [
-        *cells.index.names,
-        estimator._fitted().table.layout.proxy,
-        "Observed share",
-        "Fitted share",
-    ]
+    header = [*cells.index.names, result.table.layout.proxy, "Observed share", "Fitted share"]
     return Section(
         "Compatibility", [Paragraph(text), *_table(header, rows, len(header) - 2, len(cells))]
     )
@@ -212,115 +161,102 @@ def _ends_table(frame: pd.DataFrame, more: dict[str, list[str]]) -> list[Block]:
     )
 
 
-def _bounds(estimator: ProxyBoundEstimator, ratio: Ratio | None) -> Section:
-    analysis = estimator._fitted()
-    layout, ci = analysis.table.layout, f"{wording.level(analysis)} CI"
-    names = ["ACE bounds", "Crude", f"Adjusted for {layout.proxy}", "No assumptions"]
-    ends = np.vstack([estimator.ace_interval_, estimator.comparators_])
-    blocks: list[Block] = [Paragraph(f"{wording.effect(analysis)}:")]
-    blocks += _ends_table(labels.ends_frame(ends, pd.Index(names, name="Estimate")), {})
+def _bounds(result: Result, ratio: RatioFigures | None) -> Section:
+    layout, ci = result.table.layout, f"{wording.level(result)} CI"
+    blocks: list[Block] = [Paragraph(f"{wording.effect(result)}:")]
+    blocks += _ends_table(wording.answers(result, "ACE bounds").rename_axis("Estimate"), {})
     if ratio is not None:
         text = f"The risk ratio lies in {wording.interval(*ratio.bounds)}"
-        text += "" if ratio.ci is None else f", with {ci} {wording.interval(*ratio.ci)}"
-        blocks.append(
-            Paragraph(f"{text}." + " Its search did not converge." * (not ratio.converged))
-        )
-    what = "Mean" if analysis.table.outcome.continuous else "Probability of each level"
-    whom = "everyone" if analysis.question.population.all() else "the treated"
+        text += "." if ratio.ci is None else f", with {ci} {wording.interval(*ratio.ci)}."
+        if not ratio.converged:
+            text += " Its search did not converge."
+        blocks.append(Paragraph(text))
+    what = "Mean" if result.table.outcome.continuous else "Probability of each level"
+    whom = wording.whom(result)
     blocks.append(
         Paragraph(f"{what} of {layout.outcome}, if {layout.treatment} were set for {whom}:")
     )
     more = {}
-    if hasattr(estimator, "bounds_ci_"):
-        more[ci] = [wording.interval(*pair) for pair in estimator.bounds_ci_.to_numpy()]
-    blocks += _ends_table(estimator.bounds_, more)
-    if layout.covariates:
-        strata = estimator.strata_
+    if result.bounds_ci is not None:
+        more[ci] = [wording.interval(*pair) for pair in result.bounds_ci.to_numpy()]
+    blocks += _ends_table(result.bounds, more)
+    if (strata := result.strata) is not None:
         blocks.append(Paragraph("The effect in each stratum:"))
         blocks += _ends_table(strata, {"Weight": [f"{weight:.4f}" for weight in strata["weight"]]})
     return Section("Bounds", blocks)
 
 
-def _uncertainty(estimator: ProxyBoundEstimator) -> Section:
-    analysis = estimator._fitted()
-    if analysis.replicates is None:
+def _uncertainty(result: Result) -> Section:
+    if result.ace_ci is None:
         return Section(
             "Uncertainty", [Paragraph("No bootstrap was run, so there is no confidence interval.")]
         )
-    found, method = analysis.replicates, analysis.options["ci_method"]
+    method = result.options.ci_method
     covers = "the whole identified interval" if method == "percentile" else "the effect itself"
     text = (
-        f"The {wording.level(analysis)} {method} interval, "
-        f"{wording.interval(*estimator.ace_ci_)}, is meant to cover {covers}. It rests on "
-        f"{len(found.bounds):,} resamples of {'groups' if analysis.table.clustered else 'rows'}, "
-        f"all of them kept: {found.projected.sum():,} were projected, "
-        f"{(~found.converged).sum():,} did not converge and {found.empty_arm.sum():,} lost an arm."
+        f"The {wording.level(result)} {method} interval, {wording.interval(*result.ace_ci)}, is "
+        f"meant to cover {covers}."
     )
-    blocks = [Paragraph(text)]
-    if (len(found.bounds) + 1) * (1 - analysis.options["confidence_level"]) < 9.9:
-        blocks.append(Paragraph("That is too few resamples for this confidence level.", "caution"))
-    if analysis.rule and analysis.rule.degrees < 10:
-        blocks.append(
-            Paragraph("With so few events or groups, the interval is unreliable.", "caution")
+    if result.bootstrap:
+        found, units = result.bootstrap.replicates, "groups" if result.table.clustered else "rows"
+        text += (
+            f" It rests on {len(found.bounds):,} resamples of {units}, all of them kept: "
+            f"{found.projected.sum():,} were projected, {(~found.converged).sum():,} did not "
+            f"converge and {found.empty_arm.sum():,} lost an arm."
         )
-    return Section("Uncertainty", blocks)
+    return Section("Uncertainty", [Paragraph(text)])
 
 
-def _convergence(estimator: ProxyBoundEstimator) -> Section:
-    analysis = estimator._fitted()
+def _convergence(result: Result) -> Section:
+    estimate = result.estimate
     text = (
-        f"The search {'converged' if estimator.converged_ else 'did not converge'} in "
-        f"{estimator.n_iter_:,} iterations. The largest gap is {estimator.gap_:.2g} of the "
-        f"outcome's range, and delta is {analysis.question.delta:g}."
+        f"The search {'converged' if estimate.converged else 'did not converge'} in "
+        f"{estimate.n_iter:,} iterations. The largest gap is {estimate.gap:.2g} of the "
+        f"outcome's range, and delta is {result.question.delta:g}."
     )
-    if analysis.question.settings.method == "simplicial":
+    if result.question.settings.method == "simplicial":
         text += " Ends whose denominators have no positivity floor are bounded by the box search."
     return Section("Convergence", [Paragraph(text)])
 
 
-def _reproducibility(analysis: Analysis) -> Section:
-    defaults = ProxyBoundEstimator(None, None).get_params()
+def _reproducibility(result: Result, defaults: Mapping[str, Any]) -> Section:
     chosen = [
-        f"{name}={value!r}"
-        for name, value in parameters(analysis).items()
-        if value != defaults[name]
+        f"{name}={value!r}" for name, value in parameters(result).items() if value != defaults[name]
     ]
-    seed = "none needed" if analysis.seed is None else f"random_state={analysis.seed}"
+    seed = result.options.random_state
     items = [
         "Versions: " + ", ".join(f"{name} {version}" for name, version in versions().items()) + ".",
-        f"Seed: {seed}.",
+        "Seed: none needed." if seed is None else f"Seed: random_state={seed}.",
         f"Parameters, beside the bounds and the defaults: {', '.join(chosen) or 'none'}.",
     ]
     return Section("Reproducibility", [Bullets(items)])
 
 
-def summary_sections(estimator: ProxyBoundEstimator) -> list[Section]:
+def summary_sections(result: Result) -> list[Section]:
     """The sections that need no plots and no further search."""
-    analysis = estimator._fitted()
     return [
-        _conclusion(estimator),
-        _assumptions(analysis, []),
-        _data(analysis, full=False),
-        _compatibility(estimator),
-        _bounds(estimator, None),
-        *([_uncertainty(estimator)] if analysis.replicates else []),
-        _convergence(estimator),
+        _conclusion(result),
+        _assumptions(result, []),
+        _data(result, full=False),
+        _compatibility(result),
+        _bounds(result, None),
+        *([_uncertainty(result)] if result.ace_ci else []),
+        _convergence(result),
     ]
 
 
 def report_sections(
-    estimator: ProxyBoundEstimator, ratio: Ratio | None, graph: Block, plots: Sequence[Block]
+    result: Result, defaults: Mapping[str, Any], graph: Block, plots: Sequence[Block]
 ) -> list[Section]:
-    """A whole report."""
-    analysis = estimator._fitted()
+    """A whole report. Parameters at their ``defaults`` are left out."""
     return [
-        _conclusion(estimator),
-        _assumptions(analysis, [graph]),
-        _data(analysis, full=True),
-        _compatibility(estimator),
-        _bounds(estimator, ratio),
-        _uncertainty(estimator),
-        _convergence(estimator),
+        _conclusion(result),
+        _assumptions(result, [graph]),
+        _data(result, full=True),
+        _compatibility(result),
+        _bounds(result, ratio_figures(result)),
+        _uncertainty(result),
+        _convergence(result),
         Section("Plots", plots),
-        _reproducibility(analysis),
+        _reproducibility(result, defaults),
     ]

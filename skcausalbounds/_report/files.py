@@ -4,11 +4,13 @@ import json
 import os
 import shutil
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from .._estimator.estimator import ProxyBoundEstimator
-from .content import conclusion, report_sections
-from .record import ratio_for, record
+from .._result.result import Result
+from .content import report_sections
+from .record import record
 from .render import as_html, as_markdown
 
 _SUFFIXES = (".html", ".htm", ".md", ".markdown", ".json")
@@ -46,16 +48,15 @@ def _replace(target: Path, text: str) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def write_report(estimator: ProxyBoundEstimator, path: str | os.PathLike[str]) -> None:
-    """Write the format that the path's ending names."""
-    analysis, target = estimator._fitted(), check_destination(path)
-    ratio, suffix = ratio_for(analysis), target.suffix.lower()
+def write_report(result: Result, path: str | os.PathLike[str], defaults: Mapping[str, Any]) -> None:
+    """Write the format that the path's ending names. ``defaults`` are the estimator's."""
+    target = check_destination(path)
+    suffix = target.suffix.lower()
     if suffix == ".json":
-        found = record(estimator, conclusion(estimator), ratio)
-        text = json.dumps(found, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+        text = json.dumps(record(result), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
     else:
         from .pictures import graph, plots  # imports matplotlib
 
-        sections = report_sections(estimator, ratio, graph(analysis), plots(estimator))
+        sections = report_sections(result, defaults, graph(result), plots(result))
         text = as_html(sections) if suffix.startswith(".htm") else as_markdown(sections)
     _replace(target, text)

@@ -9,9 +9,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from .. import plotting
-from .._estimator import wording
-from .._estimator.analysis import Analysis
-from .._estimator.estimator import ProxyBoundEstimator
+from .._result import wording
+from .._result.result import Result
 from ..plotting._base import BLUE, INK, LITERAL, wrap
 from .blocks import Picture
 
@@ -24,9 +23,9 @@ _PLACES = {
 }
 
 
-def graph(analysis: Analysis) -> Picture:
+def graph(result: Result) -> Picture:
     """The causal graph."""
-    names, edges = wording.graph(analysis)
+    names, edges = wording.graph(result)
     figure = Figure(figsize=(6.4, 1.7))
     ax = figure.add_axes((0, 0, 1, 1))
     ax.set_axis_off()
@@ -47,21 +46,24 @@ def graph(analysis: Analysis) -> Picture:
     return Picture(figure, "The assumed graph. The dashed node is not observed.")
 
 
-def plots(estimator: ProxyBoundEstimator) -> list[Picture]:
+def plots(result: Result) -> list[Picture]:
     """Every plot that needs no refit."""
     wanted: list[tuple[Any, str]] = [
         (plotting.IntervalDisplay, "The bounds on the effect, beside other answers."),
         (plotting.ArmBoundsDisplay, "The bounds in each arm."),
     ]
-    if hasattr(estimator, "strata_"):
+    if result.strata is not None:
         wanted.append((plotting.StrataDisplay, "The bounds on the effect in each stratum."))
-    if hasattr(estimator, "bootstrap_"):
+    if result.bootstrap:
         wanted.append((plotting.BootstrapDisplay, "The bootstrap replicates of each end."))
-    wanted.append((plotting.ConvergenceDisplay, "The gap left at each iteration of the search."))
+    if result.trace is not None:
+        wanted.append(
+            (plotting.ConvergenceDisplay, "The gap left at each iteration of the search.")
+        )
     found = []
     for display, caption in wanted:
         figure = Figure(layout="constrained")
-        figure.set_size_inches(display.from_estimator(estimator, ax=figure.subplots())._size())
+        figure.set_size_inches(display._from_result(result).plot(figure.subplots())._size())
         found.append(Picture(figure, caption))
     return found
 

@@ -10,50 +10,42 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .. import __version__
-from .._estimator import queries
-from .._estimator.analysis import Analysis
-from .._estimator.estimator import ProxyBoundEstimator
-from .._search.route import is_lp_free
-from .._typing import Floats
+from .._result import wording
+from .._result.pairs import Interval
+from .._result.result import Result
+from .._version import __version__
 
 #: Raise this only for a change that could break a reader. New keys are no such change.
 FORMAT_VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "cvxpy", "highspy")
 
 
-class Ratio(NamedTuple):
+class RatioFigures(NamedTuple):
     """The risk ratio's bounds, and its confidence interval if that was computed."""
 
-    bounds: Floats
-    ci: Floats | None
+    bounds: Interval
+    ci: Interval | None
     converged: bool
 
 
-def ratio_for(analysis: Analysis) -> Ratio | None:
+def ratio_figures(result: Result) -> RatioFigures | None:
     """The ratio of an event's risks. Its interval is left out where it would need many LPs."""
-    if analysis.table.outcome.event is None or queries.ratio_obstacle(analysis):
+    if result.table.outcome.event is None or result.ratio_obstacle:
         return None
-    (bounds, caution), ci, question = queries.risk_ratio(analysis), None, analysis.question
-    if analysis.replicates and is_lp_free(
-        analysis.counts.shape[1:], question.model, question.settings
-    ):
-        ci, caution = queries.risk_ratio_ci(analysis)
-    return Ratio(bounds, ci, caution is None)
+    (bounds, cautions), ci = result.risk_ratio, None
+    if result.ace_ci and result.estimate.ratio_interval_is_quick:
+        ci, cautions = result.risk_ratio_ci
+    return RatioFigures(bounds, ci, not cautions)
 
 
 def plain(value: Any) -> Any:
     """A value in JSON's own types: None for what is not finite, text for what is unknown."""
     if value is None or isinstance(value, bool | np.bool_):
         return None if value is None else bool(value)
+    if isinstance(value, Integral):
+        return int(value)
     if isinstance(value, Real):
-        return (
-            int(value)
-            if isinstance(value, Integral)
-            else float(value)
-            if math.isfinite(value)
-            else None
-        )
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if pd.api.types.is_list_like(value):
@@ -67,14 +59,12 @@ def versions() -> dict[str, str]:
     return own | {name: version(name) for name in _LIBRARIES}
 
 
-def parameters(analysis: Analysis) -> dict[str, Any]:
+def parameters(result: Result) -> dict[str, Any]:
     """The estimator's parameters at the fit, less the bounds, with the seed that was used."""
-    found = {
-        k: v for k, v in analysis.options.parameters.items() if k not in ("lower_P", "upper_P")
-    }
+    found = result.parameters | {"random_state": result.options.random_state}
     if isinstance(found["contrast"], pd.Series):
         found["contrast"] = found["contrast"].to_dict()
-    return dict(plain(found | {"random_state": analysis.seed}))
+    return dict(plain(found))
 
 
 def _rows(frame: pd.DataFrame, key: str) -> list[dict[str, Any]]:
@@ -82,45 +72,48 @@ def _rows(frame: pd.DataFrame, key: str) -> list[dict[str, Any]]:
     return [{key: label, **row} for label, row in zip(keys, frame.to_dict("records"), strict=True)]
 
 
-def record(estimator: ProxyBoundEstimator, conclusion: str, ratio: Ratio | None) -> dict[str, Any]:
+def record(result: Result) -> dict[str, Any]:
     """Everything in a report."""
-    analysis, fit = estimator._fitted(), estimator.compatibility_
-    table, model, replicates = analysis.table, analysis.question.model, analysis.replicates
+    table, model, fit = result.table, result.question.model, result.compatibility
+    ratio, estimate = ratio_figures(result), result.estimate
     by_arm = [
         {"treatment": arm, "outcome": level, "lower": lower, "upper": upper, "ci": None}
-        for (arm, level), lower, upper in estimator.bounds_.itertuples()
+        for (arm, level), lower, upper in result.bounds.itertuples()
     ]
-    bootstrap = None
-    if replicates is not None:
-        for row, ci in zip(by_arm, estimator.bounds_ci_.to_numpy(), strict=True):
+    if result.bounds_ci is not None:
+        for row, ci in zip(by_arm, result.bounds_ci.to_numpy(), strict=True):
             row["ci"] = ci
+    bootstrap = None
+    if result.bootstrap:
+        replicates = result.bootstrap.replicates
         bootstrap = {
             "n_replicates": len(replicates.bounds),
             "n_projected": replicates.projected.sum(),
             "n_unconverged": (~replicates.converged).sum(),
             "n_empty_arm": replicates.empty_arm.sum(),
         }
-    others = estimator.comparators_
+    others = result.comparators
     found = {
         "format_version": FORMAT_VERSION,
-        "conclusion": conclusion,
-        "ace_interval": estimator.ace_interval_,
-        "ace_ci": getattr(estimator, "ace_ci_", None),
+        "conclusion": wording.conclusion(result),
+        "cautions": [{"category": type(c).__name__, "message": str(c)} for c in result.cautions],
+        "ace_interval": result.ace,
+        "ace_ci": result.ace_ci,
         "risk_ratio": None if ratio is None else ratio._asdict(),
         "bounds": by_arm,
-        "strata": _rows(estimator.strata_, "stratum") if table.layout.covariates else None,
+        "strata": None if result.strata is None else _rows(result.strata, "stratum"),
         "comparators": dict(zip(others.index, others.to_numpy(), strict=True)),
         "question": {
             "contrast": [
                 {"level": a, "weight": w}
-                for a, w in zip(table.arms, analysis.question.contrast, strict=True)
+                for a, w in zip(table.arms, result.question.contrast, strict=True)
             ],
             "event": table.outcome.event,
             "outcome_values": table.outcome.values,
             "continuous": table.outcome.continuous,
         },
         "proxy_bounds": {
-            "classes": analysis.options.bounds.classes,
+            "classes": result.options.bounds.classes,
             "lower": model.lower,
             "upper": model.upper,
         },
@@ -151,11 +144,11 @@ def record(estimator: ProxyBoundEstimator, conclusion: str, ratio: Ratio | None)
         },
         "bootstrap": bootstrap,
         "convergence": {
-            "converged": estimator.converged_,
-            "gap": estimator.gap_,
-            "n_iter": estimator.n_iter_,
+            "converged": estimate.converged,
+            "gap": estimate.gap,
+            "n_iter": estimate.n_iter,
         },
-        "parameters": parameters(analysis),
+        "parameters": parameters(result),
         "versions": versions(),
     }
     return dict(plain(found))

@@ -50,7 +50,7 @@ def _text_block(block: Block) -> str:
         return "\n".join("    " + "  ".join(row) for row in rows)
     if isinstance(block, Picture):
         return ""
-    return fill(block.text, "Note: " * (block.kind == "caution"))
+    return fill(block.text, "Note: " if block.kind == "caution" else "")
 
 
 def as_text(sections: Sequence[Section]) -> str:
@@ -72,7 +72,10 @@ def _markdown_block(block: Block, images: list[str]) -> str:
         rows = _aligned(
             block, [[_escape_markdown(cell) for cell in row] for row in (block.header, *block.rows)]
         )
-        rule = ["-" * (len(cell) - 1) + "-:"[i >= block.n_labels] for i, cell in enumerate(rows[0])]
+        rule = [
+            ("-" if i < block.n_labels else ":").rjust(len(cell), "-")
+            for i, cell in enumerate(rows[0])
+        ]
         return "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], rule, *rows[1:]))
     if isinstance(block, Picture):
         from .pictures import data_uri  # imports matplotlib

@@ -1,6 +1,6 @@
 """A fit's summary: a string that a notebook shows as tables."""
 
-from .._estimator.estimator import ProxyBoundEstimator
+from .._result.result import Result
 from .content import summary_sections
 from .render import as_html_fragment, as_text
 
@@ -18,9 +18,9 @@ class Summary(str):
         return f'<div class="tex2jax_ignore mathjax_ignore">{self._html}</div>'
 
 
-def summarise(estimator: ProxyBoundEstimator) -> Summary:
+def summarise(result: Result) -> Summary:
     """Describe a fit without searching again."""
-    sections = summary_sections(estimator)
+    sections = summary_sections(result)
     summary = Summary(as_text(sections))
     summary._html = as_html_fragment(sections, "h4")
     return summary

@@ -1,1 +1,1 @@
-"""From minima to what an analyst asked for: both ends, all strata, in the outcome's units."""
+"""A finished fit in the user's labels: what summaries, reports and displays read."""

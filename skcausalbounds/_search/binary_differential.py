@@ -10,11 +10,13 @@ between each convex term and its chord.
 """
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import conditional, divide, smallest, some, total
 from .._programmes.differential import reach, subsets
-from .._programmes.goal import ABSENT, Goal, divide
+from .._programmes.goal import ABSENT, Goal
 from .._programmes.model import Model
 from .._typing import Bools, Floats
 from .ends import Ends, trace_rows
@@ -41,42 +43,62 @@ def share_ranges(tables: Floats, model: Model) -> tuple[Floats, Floats, Bools]:
     return np.minimum(low, high), np.maximum(low, high), np.minimum(*misfit) <= 1e-12
 
 
+class _Pieces(NamedTuple):
+    """Curves ``alpha / p + gamma / (1 - p) + kappa``, for p from ``start`` to ``end``.
+
+    A piece that does not exist has NaN for its start.
+    """
+
+    start: Floats
+    end: Floats
+    alpha: Floats
+    gamma: Floats
+    kappa: Floats
+
+
+# An arm's pieces: the points where class 0 or class 1 is absent, and then one for each cell.
+_NO_CLASS_0, _NO_CLASS_1, _POINTS, _CELLS = 0, 1, slice(2), slice(2, None)
+
+
 def _pieces(
     low: Floats, width: Floats, law: Floats, values: Floats, factor: Floats
 ) -> tuple[Floats, Floats]:
     """The pieces of each arm's curve, and the order in which they fill the cells.
 
     ``low`` and ``width`` are class 0's mass in each cell given the arm, and ``law`` the cell's,
-    all of shape (job, 1, x, y). The pieces are (start, end, alpha, gamma, kappa) by (job,
+    all of shape (job, 1, x, y). The fields of `_Pieces` are stacked, each of shape (job,
     regime, x, piece). Regime 0 makes the curve least, and regime 1 greatest.
     """
     ascending = (factor[:, None] > 0) == np.array([[True], [False]])
-    rank = np.argsort(values, -1)[:, None, None]
+    values = values[:, None, None]
+    rank = np.argsort(values, -1)
     order = np.where(ascending[..., None], rank, rank[..., ::-1])
-    slope = np.take_along_axis(values[:, None, None], order, -1)
+    slope = np.take_along_axis(values, order, -1)
     length = np.take_along_axis(width, order, -1)
-    mean = (law * values[:, None, None]).sum(-1, keepdims=True)
-    end = low.sum(-1, keepdims=True) + length.cumsum(-1)
-    events = (low * values[:, None, None]).sum(-1, keepdims=True) + (length * slope).cumsum(-1)
+    mean, least_share = total(law * values, "xy->x"), total(low, "xy->x")
+    share = least_share[..., None] + length.cumsum(-1)
+    events = total(low * values, "xy->x", keepdims=True) + (length * slope).cumsum(-1)
 
-    pieces = np.zeros((5, *order.shape[:-1], order.shape[-1] + 2))
-    pieces[0, ..., 2:], pieces[1, ..., 2:] = end - length, end
-    pieces[2, ..., 2:] = events - slope * end
-    pieces[3, ..., 2:] = pieces[2, ..., 2:] + slope - mean
-    np.clip(pieces[:2], ABSENT, 1 - ABSENT, out=pieces[:2])
-    pieces[0, ..., 3:][length[..., 1:] == 0] = np.nan
-    # The first two pieces are points where class 0 or class 1 is absent, and its risk free.
-    pieces[0, ..., 0] = np.where(low.sum(-1) <= ABSENT, ABSENT, np.nan)
-    pieces[0, ..., 1] = np.where(end[..., -1] >= 1 - ABSENT, 1 - ABSENT, np.nan)
-    pieces[1, ..., :2] = pieces[0, ..., :2]
-    pieces[4, ..., 0], pieces[4, ..., 1] = ~ascending - mean[..., 0], mean[..., 0] - ascending
-    pieces[2:] *= factor[:, None, :, None]
-    return pieces, order
+    stacked = np.zeros((len(_Pieces._fields), *order.shape[:-1], order.shape[-1] + 2))
+    start, end, alpha, gamma, kappa = _Pieces(*stacked)
+    start[..., _CELLS] = np.clip(share - length, ABSENT, 1 - ABSENT)
+    end[..., _CELLS] = np.clip(share, ABSENT, 1 - ABSENT)
+    alpha[..., _CELLS] = events - slope * share
+    gamma[..., _CELLS] = alpha[..., _CELLS] + slope - mean[..., None]
+    start[..., _CELLS][..., 1:][length[..., 1:] == 0] = np.nan
+    # An absent class's risk is free.
+    start[..., _NO_CLASS_0] = np.where(least_share <= ABSENT, ABSENT, np.nan)
+    start[..., _NO_CLASS_1] = np.where(share[..., -1] >= 1 - ABSENT, 1 - ABSENT, np.nan)
+    end[..., _POINTS] = start[..., _POINTS]
+    kappa[..., _NO_CLASS_0], kappa[..., _NO_CLASS_1] = ~ascending - mean, mean - ascending
+    for coefficient in (alpha, gamma, kappa):
+        coefficient *= factor[:, None, :, None]
+    return stacked, order
 
 
-def _subdivide(pieces: Floats) -> tuple[Floats, Floats, Floats]:
-    """Grid rectangles ``pieces[5, x, n]``: the grid lines, values there, and bounds between."""
-    start, end, alpha, gamma, kappa = pieces
+def _subdivide(sides: _Pieces) -> tuple[Floats, Floats, Floats]:
+    """Grid rectangles with sides (x, n): the grid lines, values there, and bounds between."""
+    start, end, alpha, gamma, kappa = sides
     lines = start + (end - start) * _GRID[:, None, None]
     left, right = 1 / lines, 1 / (1 - lines)
     curve = alpha * left + gamma * right + kappa
@@ -97,48 +119,52 @@ def solve(
     """Minimise goals with weights (n, goal, 2) on tables (n, 2, y, w); results are flat."""
     started, n_goals = time.perf_counter(), goals.weights.shape[1]
     deadline = started + settings.time_limit
-    cells = tables.sum(-1)
-    law = divide(cells, cells.sum(-1, keepdims=True))
+    cells = total(tables, "xyw->xy")
+    law, arm_mass = conditional(cells, "xy->x"), total(cells, "xy->x")
     low, high, _ = share_ranges(tables, model)
-    population = cells.sum(-1) * goals.population
-    population = divide(population, population.sum(-1, keepdims=True))
+    population = conditional(arm_mass * goals.population, "x->")
     low, width, law, population = (
         array.repeat(n_goals, 0) for array in (low * law, (high - low) * law, law, population)
     )
     weights, values = goals.weights.reshape(-1, 2), np.tile(goals.values, (len(tables), 1))
-    occupied = law.any(-1)
-    crude = (weights * np.where(occupied, (law * values[:, None]).sum(-1), weights < 0)).sum(-1)
+    occupied = some(law, "xy->x")
+    means = np.where(occupied, total(law * values[:, None], "xy->x"), weights < 0)
+    crude = total(weights * means, "x->")
     factor = weights * population[:, ::-1] * occupied * [-1, 1]
     pieces, order = _pieces(low[:, None], width[:, None], law[:, None], values, factor)
 
-    exists = ~np.isnan(pieces[0])
+    exists = ~np.isnan(_Pieces(*pieces).start)
     job, regime, first, second = np.nonzero(exists[:, :, 0, :, None] & exists[:, :, 1, None])
     # Shares within ABSENT of an end stand in for the end itself.
-    margin = 1e-13 + 4 * ABSENT * np.abs(factor).sum(1) * exists[:, 0, :, :2].any((1, 2))
-    pieces = np.stack([pieces[:, job, regime, 0, first], pieces[:, job, regime, 1, second]], 1)
+    can_vanish = some(exists[:, 0, :, _POINTS], "xp->")
+    margin = 1e-13 + np.where(can_vanish, 4 * ABSENT * total(np.abs(factor), "x->"), 0.0)
+    rectangles = np.stack([pieces[:, job, regime, 0, first], pieces[:, job, regime, 1, second]], 1)
+    sides = _Pieces(*rectangles)
     target = np.maximum(_POLISH * tolerance.ravel(), 1e-11)
     inner, closed, outer = np.full((3, len(crude)), np.inf)
     outer = -outer
-    rounds, best = np.zeros(len(crude), int), np.zeros((3, len(crude)))
+    rounds, best_regime = np.zeros((2, len(crude)), int)
+    best_shares = np.zeros((2, len(crude)))
     records: list[Floats] = []
     for _ in range(min(settings.max_iter or _MAX_ROUNDS, _MAX_ROUNDS)):
         rounds[job] += 1
-        lines, heights, bounds = _subdivide(pieces)
+        lines, heights, bounds = _subdivide(sides)
         heights = heights.reshape(-1, len(job))
         lowest = heights.min(0)
         np.minimum.at(inner, job, lowest)
         if keep:
             won = np.flatnonzero(lowest == inner[job])
             i, j = np.divmod(heights[:, won].argmin(0), len(_GRID))
-            best[:, job[won]] = lines[i, 0, won], lines[j, 1, won], regime[won]
+            best_shares[:, job[won]] = lines[i, 0, won], lines[j, 1, won]
+            best_regime[job[won]] = regime[won]
         is_open = bounds < (inner - target)[job]
-        np.minimum.at(closed, job, np.where(is_open, np.inf, bounds).min((0, 1)))
+        np.minimum.at(closed, job, smallest(np.where(is_open, np.inf, bounds), "ijn->n"))
         proven = closed.copy()
-        np.minimum.at(proven, job, bounds.min((0, 1)))
+        np.minimum.at(proven, job, smallest(bounds, "ijn->n"))
         outer = np.maximum(outer, np.minimum(proven, inner) - margin)
         # A side of no length needs no copies.
-        is_open[1:] &= pieces[1, 0] > pieces[0, 0]
-        is_open[:, 1:] &= pieces[1, 1] > pieces[0, 1]
+        is_open[1:] &= sides.end[0] > sides.start[0]
+        is_open[:, 1:] &= sides.end[1] > sides.start[1]
         i, j, parent = np.nonzero(is_open)
         if keep:
             columns = {"iteration": rounds, "outer": crude + outer, "inner": crude + inner}
@@ -147,17 +173,16 @@ def solve(
             records.append(rows[rounds == len(records) + 1])
         if not 0 < len(parent) <= _MAX_RECTANGLES or time.perf_counter() > deadline:
             break
-        job, regime, pieces = job[parent], regime[parent], pieces[:, :, parent]
-        pieces[0] = lines[i, 0, parent], lines[j, 1, parent]
-        pieces[1] = lines[i + 1, 0, parent], lines[j + 1, 1, parent]
+        job, regime, rectangles = job[parent], regime[parent], rectangles[:, :, parent]
+        sides = _Pieces(*rectangles)
+        sides.start[:] = lines[i, 0, parent], lines[j, 1, parent]
+        sides.end[:] = lines[i + 1, 0, parent], lines[j + 1, 1, parent]
 
     if not keep:
         return Ends(crude + outer, crude + inner, rounds)
-    order = order[np.arange(len(crude)), best[2].astype(int)]
-    latent = (
-        _fill(best[:2].T, order, low, width, law)
-        * cells.sum(-1).repeat(n_goals, 0)[..., None, None]
-    )
+    order = order[np.arange(len(crude)), best_regime]
+    within_arms = _fill(best_shares.T, order, low, width, law)
+    latent = within_arms * arm_mass.repeat(n_goals, 0)[..., None, None]
     return Ends(crude + outer, crude + inner, rounds, latent, np.concatenate(records))
 
 

@@ -11,7 +11,8 @@ import time
 
 import numpy as np
 
-from .._programmes.goal import Goal, divide
+from .._arrays import divide, largest, smallest, total
+from .._programmes.goal import Goal
 from .._programmes.model import Model
 from .._typing import Bools, Floats
 from .ends import Ends, trace_rows
@@ -22,10 +23,10 @@ _ROUNDING = 1e-10
 
 def _rates(tables: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Cell masses, their rates of ``W=1``, and each table's least and greatest rate."""
-    cells = tables.sum(-1)
+    cells = total(tables, "xyw->xy")
     rates = divide(tables[..., 1], cells)
-    least = np.where(cells > 0, rates, 1.0).min((1, 2))
-    return cells, rates, least, rates.max((1, 2))
+    least = smallest(np.where(cells > 0, rates, 1.0), "xy->")
+    return cells, rates, least, largest(rates, "xy->")
 
 
 def applies(tables: Floats, goals: Goal) -> Bools:
@@ -49,18 +50,17 @@ def solve(tables: Floats, model: Model, goals: Goal, keep: bool) -> Ends:
     held = np.concatenate([b_ends, a_ends], -1)[:, None, :, :, None]
     moving = np.stack([a_ends, a_ends, b_ends, b_ends], 2)[:, None]
 
-    arm_mass = cells.sum(-1)
-    arm_rate = divide(tables[..., 1].sum(-1), arm_mass)
+    arm_mass = total(cells, "xy->x")
+    arm_rate = divide(total(tables[..., 1], "xy->x"), arm_mass)
     population = arm_mass * goals.population
     overall = divide((population * arm_rate).sum(-1), population.sum(-1))
     arms = np.argsort(goals.weights == 0, -1, kind="stable")[..., :2]
     each = np.arange(len(tables))[:, None, None]
     law = divide(cells, arm_mass[..., None])[each, arms]
     values = goals.values[:, None]
-    mean = (law * values).sum(-1)
-    covariance = (law * (values - mean[..., None]) * (rates - arm_rate[..., None])[each, arms]).sum(
-        -1
-    )
+    mean = total(law * values, "xy->x")
+    excess_rate = (rates - arm_rate[..., None])[each, arms]
+    covariance = total(law * (values - mean[..., None]) * excess_rate, "xy->x")
     weights = np.take_along_axis(goals.weights, arms, -1)
     pull = weights * (overall[:, None] - arm_rate)[each, arms] * law.any(-1)
     pole, covariance, pull, free = (
@@ -96,7 +96,7 @@ def solve(tables: Floats, model: Model, goals: Goal, keep: bool) -> Ends:
     winner = heights.argmin(-1).ravel()
     best = latent.reshape(len(inner), *latent.shape[2:])[np.arange(len(inner)), winner]
     best = np.where((winner >= 12)[:, None, None, None], best[..., ::-1], best)
-    columns = {"iteration": iterations, "outer": outer, "inner": inner, "open_nodes": 0 * outer}
+    columns = {"iteration": iterations, "outer": outer, "inner": inner}
     return Ends(
         outer, inner, iterations, best, trace_rows(n_goals, columns, time.perf_counter() - started)
     )

@@ -7,8 +7,11 @@ import numpy as np
 
 from .._typing import Floats, Ints
 
-#: The columns of ``Ends.trace``. ``rate`` is NaN except in the simplicial search.
-TRACE = ("stratum", "goal", "iteration", "outer", "inner", "open_nodes", "seconds", "rate")
+#: A record of ``Ends.trace``. ``rate`` is NaN except in the simplicial search.
+TRACE = np.dtype(
+    [(name, int) for name in ("stratum", "goal", "iteration", "open_nodes")]
+    + [(name, float) for name in ("outer", "inner", "seconds", "rate")]
+)
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Ends:
     iterations : int ndarray
     latent : ndarray of shape (sample, stratum, goal, z, x, y, u), or None
         The tables that attain ``inner``, NaN where there is none. Kept on request.
-    trace : ndarray of shape (records, len(TRACE)), or None
+    trace : ndarray of `TRACE` records, or None
         The progress of the first sample. Kept on request.
     """
 
@@ -40,7 +43,8 @@ class Ends:
         first, traces = 0, []
         for part in parts:
             if part.trace is not None:
-                traces.append(part.trace + first * np.eye(len(TRACE))[0])
+                traces.append(part.trace.copy())
+                traces[-1]["stratum"] += first
             first += part.outer.shape[1]
         latent = [part.latent for part in parts if part.latent is not None]
         return Ends(
@@ -54,8 +58,9 @@ class Ends:
 
 def trace_rows(n_goals: int, columns: dict[str, Floats], seconds: float) -> Floats:
     """One record for every stratum and goal, in that order."""
-    rows = np.full((len(columns["outer"]), len(TRACE)), np.nan)
-    rows[:, 0], rows[:, 1] = np.divmod(np.arange(len(rows)), n_goals)
-    for name, value in (*columns.items(), ("seconds", seconds)):
-        rows[:, TRACE.index(name)] = value
+    rows = np.zeros(len(columns["outer"]), TRACE)
+    rows["stratum"], rows["goal"] = np.divmod(np.arange(len(rows)), n_goals)
+    rows["seconds"], rows["rate"] = seconds, np.nan
+    for name, value in columns.items():
+        rows[name] = value
     return rows

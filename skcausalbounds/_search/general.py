@@ -11,8 +11,9 @@ from .._programmes.assemble import relaxed_programme, table_programme
 from .._programmes.goal import Goal
 from .._programmes.model import Model
 from .._programmes.statement import Programme
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .box import BoxTree
+from .ends import TRACE
 from .root import Root
 from .settings import Settings
 from .simplicial import SimplexTree, has_floor
@@ -46,6 +47,16 @@ def table_tasks(
     ]
 
 
+class Searched(NamedTuple):
+    """One table's results by goal, as in `Ends`. ``latent`` has None where none was found."""
+
+    outer: Floats
+    inner: Floats
+    iterations: Ints
+    latent: list[Floats | None]
+    trace: Floats
+
+
 class Forest:
     """The trees of one table. Half the steps go round them, and half to the largest gap.
 
@@ -53,7 +64,7 @@ class Forest:
     ----------
     trees : list of Tree
     records : list of tuple
-        Rows of ``ends.TRACE``, less the stratum.
+        Records of `TRACE`, all for stratum 0.
     """
 
     def __init__(self, tasks: Sequence[Task], settings: Settings, started: float) -> None:
@@ -79,8 +90,8 @@ class Forest:
     def _record(self, number: int) -> None:
         tree = self.trees[number]
         seconds = time.perf_counter() - self._started
-        row = number, tree.iterations, tree.outer, tree.inner, tree.n_open, seconds, tree.rate
-        self.records.append(row)
+        counts = 0, number, tree.iterations, tree.n_open
+        self.records.append((*counts, tree.outer, tree.inner, seconds, tree.rate))
         self._recorded[number] = tree.iterations
 
     def run(self, deadline: float, memory: float = MEMORY) -> None:
@@ -107,22 +118,18 @@ class Forest:
         for number in range(len(self.trees)):
             self._record(number)
 
-    def results(self) -> tuple[Floats, list[Floats | None]]:
-        """Rows of (outer, inner, iterations), and the incumbents' latent tables."""
-        numbers = [(tree.outer, tree.inner, tree.iterations) for tree in self.trees]
-        latent = [
-            tree.best.share * tree.root.programme.cell_mass[..., None] if tree.best else None
-            for tree in self.trees
-        ]
-        return np.array(numbers), latent
-
-
-class Searched(NamedTuple):
-    """A forest's results, without its trees."""
-
-    numbers: Floats
-    latent: list[Floats | None]
-    records: Floats
+    def results(self) -> Searched:
+        """What the trees have found so far."""
+        return Searched(
+            np.array([tree.outer for tree in self.trees]),
+            np.array([tree.inner for tree in self.trees]),
+            np.array([tree.iterations for tree in self.trees]),
+            [
+                tree.best.share * tree.root.programme.cell_mass[..., None] if tree.best else None
+                for tree in self.trees
+            ],
+            np.array(self.records, TRACE),
+        )
 
 
 def search(groups: Sequence[Sequence[Task]], settings: Settings) -> list[Searched]:
@@ -141,6 +148,6 @@ def search(groups: Sequence[Sequence[Task]], settings: Settings) -> list[Searche
             now = time.perf_counter()
             forest.run(now + (deadline - now) / (len(queue) - turn), MEMORY / len(queue))
             if forest.finished or time.perf_counter() >= deadline:
-                found[number] = Searched(*forest.results(), np.array(forest.records))
+                found[number] = forest.results()
                 del waiting[number]
     return [found[number] for number in range(len(groups))]

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._programmes.goal import Goal, divide
+from .._arrays import divide, total
+from .._programmes.goal import Goal
 from .._typing import Floats, Ints
 from .lp.linear import Solution
 from .root import Candidate
@@ -18,8 +19,8 @@ _MAX_MOVES = 12
 
 def _gradient(goal: Goal, latent: Floats) -> Floats:
     """The goal's gradient in the latent table, of shape (x, y, u), up to a positive factor."""
-    joint = latent.sum(0)
-    class_mass = joint.sum(1)
+    joint = total(latent, "zxyu->xyu")
+    class_mass = total(joint, "xyu->xu")
     risk = divide(goal.values @ joint, class_mass)
     leverage = goal.weights[:, None] * divide(class_mass[goal.population].sum(0), class_mass)
     own = leverage[:, None] * (goal.values[:, None] - risk[:, None])

@@ -1,10 +1,11 @@
 """Choose the route for each table, and gather the results."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import every, some
 from .._programmes.differential import MAX_SUBSET_LEVELS
 from .._programmes.goal import Goal
 from .._programmes.model import Model
@@ -27,42 +28,94 @@ def is_lp_free(shape: tuple[int, ...], model: Model, settings: Settings) -> bool
     return model.name == "differential" and shape[1] == 2 and model.n_proxy <= MAX_SUBSET_LEVELS
 
 
-def _pick(goals: Goal, index: Ints | Bools) -> Goal:
-    return replace(goals, weights=goals.weights[index])
+class _Jobs(NamedTuple):
+    """Tables (n, z, x, y, w), each with goals of weights (n, goal, x) and tolerances (n, goal)."""
 
+    tables: Floats
+    goals: Goal
+    tolerance: Floats
 
-def _lp_free(
-    tables: Floats, model: Model, goals: Goal, tolerance: Floats, settings: Settings, keep: bool
-) -> Ends:
-    if model.name == "nondifferential":
-        return binary_nondifferential.solve(tables[:, 0], model, goals, keep)
-    return binary_differential.solve(tables[:, 0], model, goals, tolerance, settings, keep)
-
-
-def _general(
-    tables: Floats, model: Model, goals: Goal, tolerance: Floats, settings: Settings, keep: bool
-) -> Ends:
-    from . import general  # cvxpy is slow to import, and the other routes do without it
-
-    groups = []
-    for table, weights, tolerances in zip(tables, goals.weights, tolerance, strict=True):
-        each = [Goal(*pair, goals.population) for pair in zip(weights, goals.values, strict=True)]
-        groups.append(general.table_tasks(table, model, each, tolerances))
-    found = general.search(groups, settings)
-    outer, inner, iterations = np.concatenate([part.numbers for part in found]).T
-    if not keep:
-        return Ends(outer, inner, iterations)
-    latent = np.full((len(outer), *_latent_shape(tables, model)), np.nan)
-    for number, best in enumerate(best for part in found for best in part.latent):
-        if best is not None:
-            latent[number] = best
-    trace = np.concatenate([np.insert(part.records, 0, i, 1) for i, part in enumerate(found)])
-    return Ends(outer, inner, iterations, latent, trace)
+    def only(self, index: Ints) -> "_Jobs":
+        goals = replace(self.goals, weights=self.goals.weights[index])
+        return _Jobs(self.tables[index], goals, self.tolerance[index])
 
 
 def _latent_shape(tables: Floats, model: Model) -> tuple[int, ...]:
-    n_outcomes = 2 if model.name == "relaxed" else tables.shape[-2]
-    return *tables.shape[-4:-2], n_outcomes, model.n_classes
+    *_, n_exposures, n_arms, n_outcomes, _ = tables.shape
+    return n_exposures, n_arms, 2 if model.name == "relaxed" else n_outcomes, model.n_classes
+
+
+def _have_shortcut(jobs: _Jobs, model: Model, settings: Settings) -> Bools:
+    if not is_lp_free(jobs.tables.shape[1:], model, settings):
+        return np.zeros(len(jobs.tables), bool)
+    if model.name == "nondifferential":
+        return binary_nondifferential.applies(jobs.tables[:, 0], jobs.goals)
+    return np.ones(len(jobs.tables), bool)
+
+
+def _without_lps(jobs: _Jobs, model: Model, settings: Settings, keep: bool) -> Ends:
+    tables, goals = jobs.tables[:, 0], jobs.goals
+    if model.name == "nondifferential":
+        return binary_nondifferential.solve(tables, model, goals, keep)
+    return binary_differential.solve(tables, model, goals, jobs.tolerance, settings, keep)
+
+
+def _with_lps(jobs: _Jobs, model: Model, settings: Settings, keep: bool) -> Ends:
+    from . import general  # cvxpy is slow to import, and the other routes do without it
+
+    groups, goals = [], jobs.goals
+    for table, weights, tolerances in zip(jobs.tables, goals.weights, jobs.tolerance, strict=True):
+        each = [Goal(*pair, goals.population) for pair in zip(weights, goals.values, strict=True)]
+        groups.append(general.table_tasks(table, model, each, tolerances))
+    found = general.search(groups, settings)
+    ends = Ends(
+        np.concatenate([part.outer for part in found]),
+        np.concatenate([part.inner for part in found]),
+        np.concatenate([part.iterations for part in found]),
+    )
+    if not keep:
+        return ends
+    unknown = np.full(_latent_shape(jobs.tables, model), np.nan)
+    latent = [unknown if best is None else best for part in found for best in part.latent]
+    for number, part in enumerate(found):
+        part.trace["stratum"] = number
+    trace = np.concatenate([part.trace for part in found])
+    return replace(ends, latent=np.array(latent), trace=trace)
+
+
+class _Gathered:
+    """Every table's results by goal, which start at the assumption-free bound."""
+
+    def __init__(self, jobs: _Jobs, model: Model, keep: bool) -> None:
+        self.outer = jobs.goals.assumption_free(jobs.tables[:, None])
+        self.inner, self.iterations = self.outer.copy(), np.zeros(self.outer.shape, int)
+        shape = (*self.outer.shape, *_latent_shape(jobs.tables, model))
+        self._latent = np.zeros(shape) if keep else None
+        self._traces: list[Floats] = []
+
+    def add(self, index: Ints, part: Ends) -> None:
+        """Take in a route's flat results for the tables at ``index``."""
+        self.outer[index] = np.maximum(part.outer.reshape(len(index), -1), self.outer[index])
+        self.inner[index] = part.inner.reshape(len(index), -1)
+        self.iterations[index] = part.iterations.reshape(len(index), -1)
+        if self._latent is not None and part.latent is not None and part.trace is not None:
+            self._latent[index] = part.latent.reshape(len(index), *self._latent.shape[1:])
+            part.trace["stratum"] = index[part.trace["stratum"]]
+            self._traces.append(part.trace)
+
+    def forget_progress(self, index: Ints) -> None:
+        """Drop the trace of tables that are to be searched again."""
+        self._traces = [rows[~np.isin(rows["stratum"], index)] for rows in self._traces]
+
+    def by_sample(self, n_samples: int, n_strata: int) -> Ends:
+        shape = n_samples, n_strata, self.outer.shape[1]
+        return Ends(
+            self.outer.reshape(shape),
+            self.inner.reshape(shape),
+            self.iterations.reshape(shape),
+            None if self._latent is None else self._latent[None],
+            np.concatenate(self._traces) if self._traces else None,
+        )
 
 
 def minimise(
@@ -87,46 +140,28 @@ def minimise(
     keep : bool
         Return the latent tables and the trace; for a single sample.
     """
-    n_samples, n_strata = tables.shape[:2]
-    tables, tolerance = tables.reshape(-1, *tables.shape[2:]), tolerance.repeat(n_strata, 0)
-    goals = replace(goals, weights=goals.weights.repeat(n_strata, 0))
-    floor = goals.assumption_free(tables[:, None])
-    outer, inner, iterations = floor.copy(), floor.copy(), np.zeros(floor.shape, int)
-    latent = np.zeros((*floor.shape, *_latent_shape(tables, model))) if keep else None
-
+    n_samples, n_strata, _, _, n_outcomes, _ = tables.shape
+    jobs = _Jobs(
+        tables.reshape(-1, *tables.shape[2:]),
+        replace(goals, weights=goals.weights.repeat(n_strata, 0)),
+        tolerance.repeat(n_strata, 0),
+    )
+    found = _Gathered(jobs, model, keep)
     # A stratum that holds none of the population has no weight, and needs no search.
-    wanted = tables[:, :, goals.population].any((1, 2, 3, 4))
-    quick = wanted & is_lp_free(tables.shape[1:], model, settings)
-    if model.name == "nondifferential" and quick.any():
-        quick &= binary_nondifferential.applies(tables[:, 0], goals)
-    traces: list[Floats] = []
+    wanted = some(jobs.tables[:, :, goals.population], "zxyw->")
+    quick = wanted & _have_shortcut(jobs, model, settings)
 
-    def run(route: Callable[..., Ends], index: Ints) -> None:
-        part = route(tables[index], model, _pick(goals, index), tolerance[index], settings, keep)
-        outer[index] = np.maximum(part.outer.reshape(len(index), -1), outer[index])
-        inner[index] = part.inner.reshape(len(index), -1)
-        iterations[index] = part.iterations.reshape(len(index), -1)
-        if latent is not None and part.latent is not None and part.trace is not None:
-            latent[index] = part.latent.reshape(len(index), *latent.shape[1:])
-            part.trace[:, 0] = index[part.trace[:, 0].astype(int)]
-            if route is _general:  # it replaces any earlier attempt
-                traces[:] = [rows[~np.isin(rows[:, 0], index)] for rows in traces]
-            traces.append(part.trace)
-
-    fast, size = np.flatnonzero(quick), max(1, _BATCH // (tables.shape[3] ** 2 * floor.shape[1]))
+    fast, size = np.flatnonzero(quick), max(1, _BATCH // (n_outcomes**2 * tolerance.shape[1]))
     for start in range(0, len(fast), size):
-        run(_lp_free, fast[start : start + size])
+        batch = fast[start : start + size]
+        found.add(batch, _without_lps(jobs.only(batch), model, settings, keep))
     if settings.max_iter is None and settings.time_limit > 0:
         # Near a vanishing class, the general route can reach a finer tolerance.
-        quick &= (inner - outer <= tolerance).all(1)
+        quick &= every(found.inner - found.outer <= jobs.tolerance, "g->")
+
     slow = np.flatnonzero(wanted & ~quick)
-    for sample in sorted(set(slow // n_strata)):
-        run(_general, slow[slow // n_strata == sample])
-    shape = n_samples, n_strata, floor.shape[1]
-    return Ends(
-        outer.reshape(shape),
-        inner.reshape(shape),
-        iterations.reshape(shape),
-        None if latent is None else latent[None],
-        np.concatenate(traces) if traces else None,
-    )
+    for sample in sorted(set(slow // n_strata)):  # each has a time limit of its own
+        batch = slow[slow // n_strata == sample]
+        found.forget_progress(batch)
+        found.add(batch, _with_lps(jobs.only(batch), model, settings, keep))
+    return found.by_sample(n_samples, n_strata)

@@ -79,6 +79,8 @@ class CountTable:
     exact : bool
         The counts were probabilities.
     weighted, clustered : bool
+    reordered : tuple of str
+        The arguments of ``fit`` that had the frame's index in another order.
     """
 
     counts: Floats
@@ -96,3 +98,4 @@ class CountTable:
     exact: bool
     weighted: bool
     clustered: bool
+    reordered: tuple[str, ...] = ()

@@ -51,13 +51,10 @@ def choose_knots(
     knots = layout.outcome_knots
     if knots is None:
         # More knots tighten the bounds, but leave cells too small to fit the model.
-        knots = (
-            9
-            if n_observations >= 20_000 or n_observations < 2
-            else 5
-            if n_observations >= 1000
-            else 3
-        )
+        if n_observations >= 20_000 or n_observations < 2:  # the second is for probabilities
+            knots = 9
+        else:
+            knots = 5 if n_observations >= 1000 else 3
     if isinstance(knots, int):
         return np.unique(quantiles(np.linspace(0, 1, knots)))
     least, most = quantiles(np.array([0.0, 1.0]))

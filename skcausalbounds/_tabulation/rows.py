@@ -1,6 +1,5 @@
 """A frame's complete rows."""
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,6 +20,7 @@ class Rows:
     count: Floats | None
     weight: Floats | None
     group: Ints | None
+    reordered: tuple[str, ...] = ()
     n_dropped: float = 0.0
 
     def only(self, kept: Floats) -> "Rows":
@@ -29,23 +29,18 @@ class Rows:
             None if array is None else array[kept]
             for array in (self.count, self.weight, self.group)
         )
-        return Rows(columns, count, weight, group)
+        return Rows(columns, count, weight, group, self.reordered)
 
 
-def _check_order(frame: Any, value: Any, argument: str) -> None:
+def _is_reordered(frame: Any, value: Any) -> bool:
     """Rows are matched by position, as in scikit-learn; pandas' users may expect the index."""
-    if not (isinstance(frame, pd.DataFrame) and isinstance(value, pd.Series | pd.DataFrame)):
-        return
-    if (
-        len(value) == len(frame)
+    return (
+        isinstance(frame, pd.DataFrame)
+        and isinstance(value, pd.Series | pd.DataFrame)
+        and len(value) == len(frame)
         and not value.index.equals(frame.index)
-        and value.index.isin(frame.index).all()
-    ):
-        warnings.warn(
-            f"{argument} has the index of X in another order, and is matched by position. "
-            f"To match by index, pass {argument}.loc[X.index].",
-            stacklevel=6,
-        )
+        and bool(value.index.isin(frame.index).all())
+    )
 
 
 def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
@@ -63,8 +58,8 @@ def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
     n_rows = len(columns[layout.treatment])
     if n_rows == 0:
         raise ValueError("X is empty: it has no rows. Check the filter or the file that made it.")
-    for argument, value in (("y", y if from_y else None), *extras.items()):
-        _check_order(frame, value, argument)
+    arguments = {"y": y if from_y else None} | extras
+    reordered = tuple(name for name, value in arguments.items() if _is_reordered(frame, value))
     if from_y:
         columns[layout.outcome] = as_column(y, "y", n_rows)
 
@@ -85,7 +80,7 @@ def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
         weight = as_amounts(given["sample_weight"], "sample_weight")
     if "groups" in given:
         group = pd.factorize(given["groups"])[0]
-    return Rows({name: columns[name] for _, name in roles}, count, weight, group)
+    return Rows({name: columns[name] for _, name in roles}, count, weight, group, reordered)
 
 
 def _without_missing(rows: Rows, layout: Layout) -> Rows:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._programmes.goal import divide
+from .._arrays import divide
 from .._typing import Floats, Ints
 
 
@@ -24,7 +24,7 @@ class Units(NamedTuple):
 
     def resample(self, random: np.random.Generator) -> Floats:
         """The table of as many units, drawn with replacement."""
-        total = self.multiplicity.sum()
+        n_units = self.multiplicity.sum()
         drawn: Floats
         if self.parts is not None and (self.multiplicity == 1).all():
             size = len(self.multiplicity)
@@ -32,7 +32,9 @@ class Units(NamedTuple):
         else:
             # The last kind takes whatever rounding leaves, so it must not be an empty one.
             present, drawn = self.multiplicity > 0, np.zeros(len(self.multiplicity))
-            drawn[present] = random.multinomial(round(total), self.multiplicity[present] / total)
+            drawn[present] = random.multinomial(
+                round(n_units), self.multiplicity[present] / n_units
+            )
         return np.asarray(drawn if self.parts is None else self.parts @ drawn, float).reshape(
             self.shape
         )

@@ -152,5 +152,6 @@ def tabulate(
         exact=rows.count is not None and abs(n_observations - 1) <= 0.01,
         weighted=rows.weight is not None,
         clustered=rows.group is not None,
+        reordered=rows.reordered,
     )
     return table, sampling

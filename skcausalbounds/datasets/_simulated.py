@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimator.options import check_number
+from .._arguments import check_number
 from .._tabulation.layout import MAX_LEVELS
 from .._typing import Floats
 

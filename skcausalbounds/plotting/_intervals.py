@@ -1,13 +1,15 @@
 """Intervals, one a row."""
 
-from typing import Any, Self
+from abc import abstractmethod
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from sklearn.base import BaseEstimator
 
-from .._estimator import labels, wording
-from .._estimator.estimator import ProxyBoundEstimator
+from .._result import labels, wording
+from .._result.result import Result, result_of
 from ._base import BLUE, GREY, INK, LITERAL, Display, legend, wrap
 
 _MAX_STRATA = 30
@@ -44,7 +46,7 @@ class _Forest(Display):
 
     def _draw(self, ax: Axes) -> None:
         rows, heights = self.rows, np.arange(len(self.rows))
-        colours = np.where(rows.get("muted", heights < 0), GREY, BLUE)
+        colours = np.where(rows.get("muted", np.zeros(len(rows), bool)), GREY, BLUE)
         if self.null is not None:
             ax.axvline(self.null, color=INK, linewidth=0.8, linestyle=":")
         if "ci_lower" in rows:
@@ -76,12 +78,21 @@ class _Forest(Display):
         if "ci_lower" in rows:
             legend(ax)
 
+    @classmethod
+    @abstractmethod
+    def _from_result(cls, result: Result) -> Self: ...
 
-def _with_ci(rows: pd.DataFrame, estimator: ProxyBoundEstimator, position: int) -> pd.DataFrame:
-    if hasattr(estimator, "ace_ci_"):
-        at = np.arange(len(rows)) == position % len(rows)
+    @classmethod
+    def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes | None = None) -> Self:
+        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
+        return cls._from_result(result_of(estimator)).plot(ax)
+
+
+def _with_ci(rows: pd.DataFrame, result: Result) -> pd.DataFrame:
+    """Give the ACE's confidence interval to the one row that is not muted."""
+    if result.ace_ci is not None:
         rows["ci_lower"], rows["ci_upper"] = (
-            np.where(at, end, np.nan) for end in estimator.ace_ci_
+            np.where(rows["muted"], np.nan, end) for end in result.ace_ci
         )
     return rows
 
@@ -93,17 +104,11 @@ class IntervalDisplay(_Forest):
     """
 
     @classmethod
-    def from_estimator(cls, estimator: ProxyBoundEstimator, *, ax: Axes | None = None) -> Self:
-        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
-        analysis, others = estimator._fitted(), estimator.comparators_
-        names = ["Bounds", "Crude", f"Adjusted for {analysis.table.layout.proxy}", "No assumptions"]
-        rows = labels.ends_frame(np.vstack([estimator.ace_interval_, others]), pd.Index(names))
-        rows["muted"] = [False, True, True, True]
+    def _from_result(cls, result: Result) -> Self:
+        rows = wording.answers(result, "Bounds").assign(muted=[False, True, True, True])
         return cls(
-            _with_ci(rows, estimator, 0),
-            wording.effect(analysis),
-            ci_label=wording.ci_label(analysis),
-        ).plot(ax)
+            _with_ci(rows, result), wording.effect(result), ci_label=wording.ci_label(result)
+        )
 
 
 class ArmBoundsDisplay(_Forest):
@@ -113,21 +118,18 @@ class ArmBoundsDisplay(_Forest):
     """
 
     @classmethod
-    def from_estimator(cls, estimator: ProxyBoundEstimator, *, ax: Axes | None = None) -> Self:
-        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
-        analysis, rows = estimator._fitted(), estimator.bounds_
-        outcome, layout = analysis.table.outcome, analysis.table.layout
-        if hasattr(estimator, "bounds_ci_"):
-            rows[["ci_lower", "ci_upper"]] = estimator.bounds_ci_.to_numpy()
-        quantity, names = wording.quantity(analysis), rows.index.names[:1]
+    def _from_result(cls, result: Result) -> Self:
+        rows, outcome = result.bounds.copy(), result.table.outcome
+        if result.bounds_ci is not None:
+            rows[["ci_lower", "ci_upper"]] = result.bounds_ci.to_numpy()
+        quantity, names = wording.quantity(result), rows.index.names[:1]
         if outcome.event is not None:
             rows = rows.iloc[outcome.levels.index(outcome.event) :: len(outcome.levels)]
         elif not outcome.continuous:
             quantity, names = "Probability", rows.index.names
         rows = rows.set_axis([labels.describe(names, row[: len(names)]) for row in rows.index])
-        whom = "everyone" if analysis.question.population.all() else "the treated"
-        label = f"{quantity} if {layout.treatment} were set for {whom}"
-        return cls(rows, label, null=None, ci_label=wording.ci_label(analysis)).plot(ax)
+        label = f"{quantity} if {result.table.layout.treatment} were set for {wording.whom(result)}"
+        return cls(rows, label, null=None, ci_label=wording.ci_label(result))
 
 
 class StrataDisplay(_Forest):
@@ -137,22 +139,16 @@ class StrataDisplay(_Forest):
     """
 
     @classmethod
-    def from_estimator(cls, estimator: ProxyBoundEstimator, *, ax: Axes | None = None) -> Self:
-        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
-        analysis = estimator._fitted()
-        if not analysis.table.layout.covariates:
+    def _from_result(cls, result: Result) -> Self:
+        strata, table = result.strata, result.table
+        if strata is None:
             raise ValueError("StrataDisplay needs an estimator fitted with covariates.")
-        strata, table = estimator.strata_, analysis.table
         shown = np.sort(np.argsort(-strata["weight"].to_numpy(), kind="stable")[:_MAX_STRATA])
-        names: list[Any] = [
-            labels.describe(table.layout.covariates, table.strata[i]) for i in shown
-        ]
+        names = [labels.describe(table.layout.covariates, table.strata[i]) for i in shown]
         names.append(f"All {len(strata):,} strata")
-        ends = np.vstack([strata[["lower", "upper"]].iloc[shown], estimator.ace_interval_])
+        ends = np.vstack([strata[["lower", "upper"]].iloc[shown], result.ace])
         rows = labels.ends_frame(ends, pd.Index(names))
         rows["muted"] = np.arange(len(rows)) < len(shown)
         return cls(
-            _with_ci(rows, estimator, -1),
-            wording.effect(analysis),
-            ci_label=wording.ci_label(analysis),
-        ).plot(ax)
+            _with_ci(rows, result), wording.effect(result), ci_label=wording.ci_label(result)
+        )

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from sklearn.base import BaseEstimator
 
-from .._estimator import wording
-from .._estimator.estimator import ProxyBoundEstimator
+from .._result import wording
+from .._result.result import Result, result_of
 from .._tabulation.levels import preview
 from ._base import BLUE, INK, LITERAL, ORANGE, Display, legend, wrap
 
@@ -33,18 +34,21 @@ class ConvergenceDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: ProxyBoundEstimator, *, target: str = "ace", ax: Axes | None = None
+        cls, estimator: BaseEstimator, *, target: str = "ace", ax: Axes | None = None
     ) -> Self:
         """Plot one ``target`` of a fit on ``ax``, or in a new figure, and return the display."""
-        analysis, trace = estimator._fitted(), estimator.convergence_trace_
+        return cls._from_result(result_of(estimator), target).plot(ax)
+
+    @classmethod
+    def _from_result(cls, result: Result, target: str = "ace") -> Self:
+        if (trace := result.trace) is None:
+            raise ValueError("ConvergenceDisplay needs a fit that has a single search to trace.")
         targets = trace["target"].unique().tolist()
         if target not in targets:
             raise ValueError(f"target must be one of {preview(targets)}; got {target!r}.")
-        scale = abs(analysis.question.plan.scale[targets.index(target)]) or 1.0
-        label = wording.effect(analysis) if target == "ace" else target
-        return cls(trace[trace["target"] == target], label, analysis.question.delta * scale).plot(
-            ax
-        )
+        scale = abs(result.question.plan.scale[targets.index(target)]) or 1.0
+        label = wording.effect(result) if target == "ace" else target
+        return cls(trace[trace["target"] == target], label, result.question.delta * scale)
 
     def _size(self) -> tuple[float, float]:
         return 7.0, 3.2
@@ -92,15 +96,16 @@ class BootstrapDisplay(Display):
         self.label, self.ci_label = label, ci_label
 
     @classmethod
-    def from_estimator(cls, estimator: ProxyBoundEstimator, *, ax: Axes | None = None) -> Self:
+    def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes | None = None) -> Self:
         """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
-        analysis = estimator._fitted()
-        if analysis.replicates is None:
+        return cls._from_result(result_of(estimator)).plot(ax)
+
+    @classmethod
+    def _from_result(cls, result: Result) -> Self:
+        if result.replicates is None or result.ace_ci is None:
             raise ValueError("BootstrapDisplay needs an estimator fitted with n_bootstrap.")
-        ci_label = wording.ci_label(analysis)
-        return cls(
-            estimator.bootstrap_, estimator.ace_ci_, wording.effect(analysis), ci_label=ci_label
-        ).plot(ax)
+        label, ci_label = wording.effect(result), wording.ci_label(result)
+        return cls(result.replicates.copy(), result.ace_ci, label, ci_label=ci_label)
 
     def _size(self) -> tuple[float, float]:
         return 7.0, 3.2

@@ -10,15 +10,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
-from sklearn.base import clone
+from sklearn.base import BaseEstimator
 
-from .._estimator.estimator import ProxyBoundEstimator
-from .._tools.bounds import sensitivity_specificity_bounds
-from .._tools.sensitivity import Family, sensitivity_curve, tipping_point
+from .._accuracy.known import sensitivity_specificity_bounds
+from .._arguments import check_number
+from .._result.cautions import warn
+from .._sensitivity.refitter import Family, Refitter
 from ._base import BLUE, INK, LITERAL, ORANGE, SKY, Display, legend, wrap
 
 
-def _effect(estimator: ProxyBoundEstimator) -> str:
+def _effect(estimator: BaseEstimator) -> str:
     return f"Effect of {estimator.treatment} on {estimator.outcome}"
 
 
@@ -52,7 +53,7 @@ class SensitivityCurveDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: ProxyBoundEstimator,
+        estimator: BaseEstimator,
         X: Any,
         values: Iterable[float],
         family: Family | None = None,
@@ -67,12 +68,17 @@ class SensitivityCurveDisplay(Display):
         The other arguments are those of `sensitivity_curve`. The tipping point is that of the
         bounds, not of their confidence interval.
         """
-        curve = sensitivity_curve(estimator, X, values, family, **fit_params)
+        check_number("null", null, -1e300, 1e300)
+        refitter = Refitter.read(estimator, X, fit_params)
+        curve, cautions = refitter.curve(values, family)
+        warn(refitter.cautions + cautions)
         reached, point = (curve["lower"] <= null) & (curve["upper"] >= null), math.nan
         if reached.any() and (first := int(reached.argmax())) > 0:
             safe, lost = curve["value"].iloc[first - 1 : first + 1]
-            search = {"between": (safe, lost), "null": null, "tolerance": abs(lost - safe) / 100}
-            point = tipping_point(estimator, X, family, **search, **fit_params)
+            point, cautions = refitter.tipping_point(
+                family, (safe, lost), null, use_ci=False, tolerance=abs(lost - safe) / 100
+            )
+            warn(cautions)
         default = (
             f"Largest error rate of {estimator.proxy}"
             if family is None
@@ -147,7 +153,7 @@ class SensitivityMapDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: ProxyBoundEstimator,
+        estimator: BaseEstimator,
         X: Any,
         sensitivities: Iterable[float],
         specificities: Iterable[float],
@@ -169,9 +175,9 @@ class SensitivityMapDisplay(Display):
         def family(least: tuple[float, float]) -> tuple[Any, Any]:
             return sensitivity_specificity_bounds((least[0], 1), (least[1], 1), levels=levels)
 
-        grid = sensitivity_curve(
-            clone(estimator).set_params(n_bootstrap=0), X, pairs, family, **fit_params
-        )
+        refitter = Refitter.read(estimator, X, fit_params, bootstrap=False)
+        grid, cautions = refitter.curve(pairs, family)
+        warn(refitter.cautions + cautions)
         grid = pd.DataFrame(pairs, columns=["sensitivity", "specificity"]).join(
             grid.drop(columns="value")
         )

@@ -20,10 +20,9 @@ from skcausalbounds import (
     ProxyBoundEstimator,
     sensitivity_specificity_bounds,
 )
-from skcausalbounds._estimator import queries
-from skcausalbounds._estimator.analysis import analyse
-from skcausalbounds._estimator.options import check_options
-from skcausalbounds._tabulation.table import tabulate
+from skcausalbounds._fitting.choice import study_for
+from skcausalbounds._options.options import check_options
+from skcausalbounds._result import queries
 
 BINARY = np.array([[0.9, 0.2], [0.1, 0.8]])
 THREE = np.array([[0.8, 0.1, 0.05], [0.15, 0.8, 0.15], [0.05, 0.1, 0.8]])
@@ -121,9 +120,9 @@ def one_sample(design, n, seed, n_bootstrap):
     # This is fit, less each arm's own bounds, which would triple the time.
     options = check_options(estimator.get_params())
     groups = "G" if design.cluster_size > 1 else None
-    fit = analyse(*tabulate(frame, options.layout, groups=groups), options, ace_only=True)
-    imbens_manski = fit.rule._replace(method="imbens-manski").interval(
-        fit.effects.bounds[0], fit.replicates.bounds
+    fit = study_for(options).read(options, frame, groups=groups).fit(options, ace_only=True)
+    imbens_manski = fit.bootstrap.rule._replace(method="imbens-manski").interval(
+        fit.estimate.ends, fit.bootstrap.replicates.bounds
     )
     conservative = math.nan, math.nan
     if not (design.continuous or groups):
@@ -133,7 +132,7 @@ def one_sample(design, n, seed, n_bootstrap):
             conservative = 0.0, -1e-9  # covers nothing
     refused = fit.compatibility.p_value < fit.compatibility.level
     return [
-        fit.confidence_intervals[0],
+        fit.ace_ci,
         imbens_manski[0],
         conservative,
         (refused, not fit.compatibility.compatible),

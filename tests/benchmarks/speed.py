@@ -25,7 +25,8 @@ import rivals  # noqa: E402
 from scipy.stats import gmean  # noqa: E402
 
 from skcausalbounds import ProxyBoundEstimator  # noqa: E402
-from skcausalbounds._result.effects import bound_effects  # noqa: E402
+from skcausalbounds._bounds.effects import bound_effects  # noqa: E402
+from skcausalbounds._result.result import result_of  # noqa: E402
 from skcausalbounds._tabulation.layout import Layout  # noqa: E402
 from skcausalbounds._tabulation.table import tabulate  # noqa: E402
 from skcausalbounds.datasets import make_proxy_data  # noqa: E402
@@ -250,7 +251,7 @@ def steps():
     for model, levels in (("differential", (3, 4, 6)), ("nondifferential", (3,))):
         truths = [problem(n, seed) for n in levels for seed in range(len(HALF_WIDTHS))]
         fits = [
-            estimator(truth, model=model, time_limit=10).fit(truth.frame)._fitted()
+            result_of(estimator(truth, model=model, time_limit=10).fit(truth.frame)).estimate
             for truth in truths
         ]
         for label, change in changes.items():
@@ -258,7 +259,7 @@ def steps():
             for fit in fits:
                 question = replace(fit.question, settings=replace(fit.question.settings, **change))
                 started = time.perf_counter()
-                effects = bound_effects(fit.counts[None], question)
+                effects = bound_effects(fit.fitted[None], question)
                 runs.append(
                     (
                         time.perf_counter() - started,

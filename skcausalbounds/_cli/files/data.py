@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._estimator.labels import free_name
+from ..._result.labels import free_name
 from ..._tabulation.frames import as_amounts
 from ..._tabulation.levels import find, preview
 from . import binary, numbers, text
@@ -119,7 +119,7 @@ def read_matrix(name: str, proxy: str, reading: Reading) -> Any:
         folded(header[0]) in ("", folded(proxy))
         or not all(numbers.is_number(row[0]) for row in rows)
     )
-    entries = [row[labelled:] for row in rows]
+    entries = [row[1:] for row in rows] if labelled else rows
     texts = [cell for row in entries for cell in row]
     if bad := [cell for cell in texts if not numbers.is_number(cell)]:
         raise ValueError(

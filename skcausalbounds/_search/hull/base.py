@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ..._arrays import total
 from ..._programmes.goal import ABSENT, Goal
 from ..._programmes.statement import Constraints, Known, Names, Piece, fraction
 from ..._typing import Floats, Ints
@@ -67,7 +68,7 @@ class Hull(ABC):
             rest = outside[:, None, :, None] * np.ones(cell_mass.shape[-1])
             loading = np.concatenate([loading, rest], 1)
         loading = loading[:, :, None] * cell_mass
-        unit = loading.sum((2, 3, 4))
+        unit = total(loading, "bjzxy->bj")
         unit[unit == 0] = 1.0
         self.loading = loading / unit[:, :, None, None, None]
         unit = np.hstack([unit, np.ones((len(blocks), self.n_extra))])
@@ -75,7 +76,7 @@ class Hull(ABC):
         weights = goal.weights[blocks] / (root.programme.arm_mass @ goal.population)
         self.unit = unit.repeat(n_classes, 0)
         self.weights = weights.repeat(n_classes, 0)[..., None]
-        self._absent = ABSENT * cell_mass.sum((0, 2))[blocks].repeat(n_classes, 0)
+        self._absent = ABSENT * total(cell_mass, "zxy->x")[blocks].repeat(n_classes, 0)
         self._in_population = goal.population[blocks].repeat(n_classes, 0)[..., None]
 
         self.grid = np.indices(self.sides).reshape(len(self.sides), -1)

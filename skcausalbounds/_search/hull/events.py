@@ -55,7 +55,7 @@ class EventHull(Hull):
             # Near the origin the risk jumps, even along an axis.
             jump = 0.1 * mass * (sum(low[k] for k in own) <= 1e-3 * mass)
             slope = abs(float(self.weights[term, arm, 0])) / mass**2
-            moves = [slope * spread[k] * (middle[k ^ 1] + jump) for k in own]
+            moves = [slope * spread[k] * (middle[other] + jump) for k, other in (own, own[::-1])]
             curvature = sum(middle[k] for k in others) * sum(spread[k] for k in own) / (2 * mass)
             for k, move in zip(own, moves, strict=True):
                 scores[k] += move * (sum(spread[j] for j in others) + curvature)

@@ -1,0 +1,151 @@
+"""The quantities that a fit reports, as goals for the search."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import conditional, some, total
+from .._programmes.goal import Goal
+from .._programmes.model import Model
+from .._search.settings import Settings
+from .._typing import Bools, Floats, Ints
+
+#: The way into an interval from its lower and from its upper side.
+INWARDS = np.array([1.0, -1.0])
+
+
+class Scaling(NamedTuple):
+    """The outcome's least value, its range, and its values scaled to lie in [0, 1]."""
+
+    least: float
+    span: float
+    values: Floats
+
+
+class Plan(NamedTuple):
+    """Each target as ``offset + scale * estimand``; targets may share an estimand.
+
+    ``weights`` (estimand, x) and ``values`` (estimand, y) are as in `Goal`.
+    """
+
+    weights: Floats
+    values: Floats
+    estimand: Ints
+    offset: Floats
+    scale: Floats
+
+    @property
+    def goal(self) -> Ints:
+        """The goal behind each end, of shape (target, side).
+
+        Each estimand has two goals, one for each side. A target that falls as its estimand
+        rises takes them in the other order.
+        """
+        by_side = np.arange(2 * len(self.weights)).reshape(-1, 2)[self.estimand]
+        return np.where(self.scale[:, None] < 0, by_side[:, ::-1], by_side)
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to bound, under which assumptions, and how hard to try.
+
+    The first target is the ACE. The others are each arm's probability of each outcome level,
+    or its mean where the outcome is continuous.
+
+    Attributes
+    ----------
+    contrast : ndarray of shape (x,)
+    outcome_values : ndarray of shape (y,)
+    population : bool ndarray of shape (x,)
+    continuous : bool
+    model : Model
+    delta : float
+    settings : Settings
+    ace_only : bool
+        Leave the other targets out.
+    """
+
+    contrast: Floats
+    outcome_values: Floats
+    population: Bools
+    continuous: bool
+    model: Model
+    delta: float
+    settings: Settings
+    ace_only: bool = False
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        least, span = float(self.outcome_values.min()), float(np.ptp(self.outcome_values))
+        return Scaling(least, span, (self.outcome_values - least) / (span or 1.0))
+
+    @cached_property
+    def plan(self) -> Plan:
+        least, span, scaled = self.scaling
+        levels = np.eye(len(scaled)).tolist()
+        # The relaxed model's sets for an event and for its complement differ.
+        complementary = len(scaled) == 2 and self.model.name != "relaxed"
+        targets = [(self.contrast.tolist(), scaled.tolist(), least * self.contrast.sum(), span)]
+        for arm in [] if self.ace_only else np.eye(len(self.contrast)).tolist():
+            if self.continuous:
+                targets.append((arm, scaled.tolist(), least, span))
+            elif complementary:
+                targets += [(arm, levels[1], 1.0, -1.0), (arm, levels[1], 0.0, 1.0)]
+            else:
+                targets += [(arm, level, 0.0, 1.0) for level in levels]
+        seen: dict[tuple[tuple[float, ...], ...], int] = {}
+        estimand = [seen.setdefault((tuple(w), tuple(g)), len(seen)) for w, g, *_ in targets]
+        weights, values = (np.array(part) for part in zip(*seen, strict=True))
+        return Plan(weights, values, np.array(estimand), *np.array([t[2:] for t in targets]).T)
+
+    @property
+    def largest_gap(self) -> float:
+        """The largest gap that counts as converged: ``delta``, give or take rounding."""
+        return self.delta * (1 + 1e-9)
+
+    @property
+    def ratio_arms(self) -> tuple[int, int] | None:
+        """The treated and the control arm, if the contrast has one of each."""
+        if sorted(np.sign(self.contrast[self.contrast != 0])) != [-1, 1]:
+            return None
+        return int(self.contrast.argmax()), int(self.contrast.argmin())
+
+    def goals(self, n_samples: int) -> Goal:
+        """Each estimand's minimum, and then minus its maximum."""
+        weights = self.plan.weights[:, None] * INWARDS[:, None]
+        weights = weights.reshape(1, -1, len(self.contrast)).repeat(n_samples, 0)
+        return Goal(weights, self.plan.values.repeat(2, 0), self.population)
+
+    @property
+    def ace_goals(self) -> Goal:
+        """The ACE's two goals, as a batch."""
+        return Goal(INWARDS[:, None] * self.contrast, self.scaling.values, self.population)
+
+    def report(self, minima: Floats) -> Floats:
+        """Turn the goals' minima (..., goal) into the targets' ends (..., target, 2)."""
+        plan = self.plan
+        with np.errstate(invalid="ignore"):
+            ends = (
+                plan.offset[:, None]
+                + np.abs(plan.scale)[:, None] * INWARDS * minima[..., plan.goal]
+            )
+        return np.asarray(ends + 0.0)  # no negative zeros
+
+    @property
+    def limits(self) -> Floats:
+        """The values that each target can take whatever the data, of shape (target, 2)."""
+        return self.report(total(np.minimum(self.goals(1).weights[0], 0), "x->"))
+
+    def clip(self, ends: Floats) -> Floats:
+        """Ends (..., target, 2), within the values that each target can take."""
+        lowest, highest = self.limits.T
+        return np.asarray(np.clip(ends, lowest[:, None], highest[:, None]))
+
+    def strata(self, counts: Floats) -> tuple[Floats, Floats]:
+        """For counts (..., stratum, z, x, y, w): each stratum's table, and its weight."""
+        mass = total(counts[..., self.population, :, :], "szxyw->s")
+        # A resample may hold none of the population; any weights then give the trivial bounds.
+        mass = np.where(some(mass, "s->")[..., None], mass, 1.0)
+        return conditional(counts, "szxyw->s"), conditional(mass, "s->")

@@ -1,0 +1,1 @@
+"""From a frame to a result: a file for each way of getting tables and their sampling error."""

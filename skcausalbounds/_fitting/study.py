@@ -1,0 +1,120 @@
+"""What every way of fitting shares."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._bounds.question import Question
+from .._exceptions import IncompatibleBoundsError
+from .._inference.misfit import Misfit
+from .._options.options import Options
+from .._result.compatibility import Compatibility, is_refuted, refusal
+from .._result.result import Result
+from .._tabulation.layout import CountTable, Layout
+from .._tabulation.levels import find
+from .._tabulation.proxy_bounds import check_rows
+from .._typing import Floats
+
+# The search's matrices grow with this product of the numbers of levels.
+_MAX_PROGRAMME = 100_000
+
+
+@dataclass(frozen=True)
+class Study(ABC):
+    """Data that were read once, and can be fitted under any bounds on the proxy."""
+
+    table: CountTable
+
+    @classmethod
+    @abstractmethod
+    def read(
+        cls,
+        options: Options,
+        frame: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        groups: Any = None,
+    ) -> Self:
+        """Do all the work that the bounds have no part in. The options must be seeded."""
+
+    @abstractmethod
+    def fit(self, options: Options, ace_only: bool = False) -> Result:
+        """Check the sample against the model, and bound the effects."""
+
+    def condensed(self) -> Self:
+        """The same study, as small as will do, for sending to workers."""
+        return self
+
+    @classmethod
+    @abstractmethod
+    def rescore(cls, result: Result, frame: Any, y: Any, sample_weight: Any) -> Result:
+        """The ACE in other data, read as the fitted data were and projected if need be."""
+
+    @classmethod
+    @abstractmethod
+    def predict(cls, result: Result, frame: Any) -> Floats:
+        """The ACE's ends at each row's covariates."""
+
+
+def as_fitted(result: Result) -> tuple[Layout, Options]:
+    """How to read and fit other data with a result's own levels, contrast and knots."""
+    table = result.table
+    layout = replace(
+        table.layout,
+        proxy_levels=table.proxy_levels,
+        arms=tuple(table.arms),
+        fitted_outcome=table.outcome,
+    )
+    contrast = list(zip(table.arms, result.question.contrast.tolist(), strict=True))
+    return layout, replace(
+        result.options, contrast=contrast, n_bootstrap=0, on_incompatible="project", verbose=0
+    )
+
+
+def question_for(table: CountTable, options: Options, ace_only: bool = False) -> Question:
+    """Check the options against the table's levels, and say what to bound."""
+    check_rows(options.bounds, table.proxy_levels, table.layout.proxy)
+    contrast = np.zeros(len(table.arms))
+    if options.contrast is None:
+        contrast[[table.arm_order[-1], table.arm_order[0]]] = 1, -1
+    else:
+        positions = [find(level, table.arms) for level, _ in options.contrast]
+        if len(set(positions)) < len(positions):
+            raise ValueError(
+                f"contrast names one level twice: {options.layout.arms!r}. Name different levels."
+            )
+        contrast[np.array(positions)] = [weight for _, weight in options.contrast]
+    population = contrast > 0 if options.population == "treated" else np.ones(len(contrast), bool)
+    if table.layout.fitted_outcome is None and not table.counts[:, :, population].any():
+        raise ValueError(
+            "population='treated' means the levels that contrast weighs positively, and no row has "
+            "one. Change contrast, or use population='all'."
+        )
+    size = table.counts[0].size * options.model.n_classes
+    if size > _MAX_PROGRAMME:
+        raise ValueError(
+            f"The numbers of levels of the treatment, outcome, proxies and confounder multiply to "
+            f"{size:,}, and the limit is {_MAX_PROGRAMME:,}. Merge some levels."
+        )
+    outcome = table.outcome
+    return Question(
+        contrast,
+        outcome.values,
+        population,
+        outcome.continuous,
+        options.model,
+        options.delta,
+        options.settings,
+        ace_only,
+    )
+
+
+def refuse_misfit(table: CountTable, misfit: Misfit, options: Options) -> None:
+    """Raise if ``on_incompatible`` says to."""
+    compatibility, policy = Compatibility(table, misfit), options.on_incompatible
+    if compatibility.compatible or policy == "project":
+        return
+    if policy == "raise" or is_refuted(compatibility):
+        raise IncompatibleBoundsError(refusal(compatibility, table, options.model.name))

@@ -1,0 +1,64 @@
+"""What any way of adjusting for covariates, or any design, must give."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from .._bounds.question import Question
+from .._typing import Floats
+
+
+class Ratio(NamedTuple):
+    """Two ends for the risk ratio, and how many of the searches behind them stopped short."""
+
+    ends: Floats
+    n_unconverged: int = 0
+
+
+class Estimate(ABC):
+    """The answer to a question from one sample, as arrays."""
+
+    @property
+    @abstractmethod
+    def question(self) -> Question: ...
+
+    @property
+    @abstractmethod
+    def ends(self) -> Floats:
+        """Every target's bounds, of shape (target, 2)."""
+
+    @property
+    @abstractmethod
+    def intervals(self) -> Floats | None:
+        """Every target's confidence interval, of the same shape, if there are any."""
+
+    @property
+    @abstractmethod
+    def gap(self) -> float:
+        """The largest gap that a search left, as a share of the outcome's range."""
+
+    @property
+    @abstractmethod
+    def n_iter(self) -> int: ...
+
+    @property
+    def converged(self) -> bool:
+        return self.gap <= self.question.largest_gap
+
+    @abstractmethod
+    def proxy_adjusted(self) -> Floats:
+        """The ACE's two ends if the proxy were the confounder."""
+
+    @abstractmethod
+    def ratio(self, arms: tuple[int, int]) -> Ratio:
+        """The bounds on one arm's risk over another's."""
+
+    @abstractmethod
+    def ratio_interval(
+        self, arms: tuple[int, int], ends: Floats, n_jobs: int | None, verbose: int
+    ) -> Ratio:
+        """The confidence interval around those ``ends``. It needs ``intervals``."""
+
+    @property
+    @abstractmethod
+    def ratio_interval_is_quick(self) -> bool:
+        """Whether a report should wait for it."""

@@ -1,0 +1,1 @@
+"""The estimator's parameters, checked and typed."""

@@ -1,0 +1,183 @@
+"""Check the estimator's parameters, alone and together."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import check_level, check_number, column_list
+from .._programmes.model import Model
+from .._search.settings import Settings
+from .._tabulation.layout import Layout
+from .._tabulation.levels import preview
+from .._tabulation.outcome import check_knots
+from .._tabulation.proxy_bounds import ProxyBounds, check_bounds
+from .choices import CHOICES
+
+# Below this, rounding and the LP tolerances are as large as the gap asked for.
+_LEAST_DELTA = 1e-9
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked parameters. ``contrast`` is a list of (level, weight), or None for the default."""
+
+    bounds: ProxyBounds
+    layout: Layout
+    model: Model
+    settings: Settings
+    contrast: list[tuple[Any, float]] | None
+    population: str
+    delta: float
+    on_incompatible: str
+    n_bootstrap: int
+    confidence_level: float
+    ci_method: str
+    random_state: Any
+    n_jobs: int | None
+    verbose: int
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether a fit gives confidence intervals."""
+        return self.n_bootstrap > 0
+
+    def seeded(self) -> Self:
+        """With ``random_state`` as one number that repeats the fit; None if nothing is random."""
+        state = self.random_state
+        if not self.has_intervals:
+            seed = None
+        elif isinstance(state, np.random.Generator):
+            seed = int(state.integers(2**32))
+        elif state is None or isinstance(state, np.random.RandomState):
+            seed = int((state or np.random).randint(2**31))
+        else:
+            seed = int(state)
+        return replace(self, random_state=seed)
+
+
+def _check_each(p: Mapping[str, Any]) -> None:
+    for name, choices in CHOICES.items():
+        if not isinstance(p[name], str) or p[name] not in choices:
+            raise ValueError(f"{name} must be one of {preview(choices)}; got {p[name]!r}.")
+    for name in ("proxy_affects_outcome", "local_search"):
+        if not isinstance(p[name], bool | np.bool_):
+            raise ValueError(f"{name} must be True or False; got {p[name]!r}.")
+    for name in ("treatment", "outcome", "proxy", "exposure_proxy", "count", "event"):
+        if not isinstance(p[name], Hashable):
+            raise ValueError(
+                f"{name} must be a single {'level' if name == 'event' else 'column name'}; got a "
+                f"{type(p[name]).__name__}."
+            )
+    check_number("delta", p["delta"], _LEAST_DELTA, 1)
+    check_number("min_mass", p["min_mass"], 0, 1)
+    check_level(p["confidence_level"])
+    check_number("n_bootstrap", p["n_bootstrap"], 0, math.inf, whole=True)
+    if not isinstance(p["verbose"], bool):
+        check_number("verbose", p["verbose"], 0, math.inf, whole=True)
+    if p["max_iter"] is not None:
+        check_number("max_iter", p["max_iter"], 1, math.inf, whole=True)
+    if p["time_limit"] is not None:
+        check_number("time_limit", p["time_limit"], 0, math.inf)
+    if p["n_jobs"] is not None and (not isinstance(p["n_jobs"], Integral) or p["n_jobs"] == 0):
+        raise ValueError(
+            f"n_jobs must be None or a whole number other than 0; got {p['n_jobs']!r}."
+        )
+    if not isinstance(p["random_state"], np.random.Generator | np.random.RandomState | None):
+        check_number("random_state", p["random_state"], 0, math.inf, whole=True)
+
+
+def _check_together(p: Mapping[str, Any]) -> None:
+    if p["method"] == "simplicial" and p["model"] != "relaxed":
+        raise ValueError(
+            "method='simplicial' is the paper's algorithm for its own programme, and needs "
+            f"model='relaxed'; got model={p['model']!r}."
+        )
+    if p["exposure_proxy"] is not None and p["model"] == "relaxed":
+        raise ValueError(
+            "exposure_proxy ties the cells together, which model='relaxed' cannot express. "
+            "Use model='differential', which is valid under the same assumptions, and tighter."
+        )
+    if (
+        p["exposure_proxy"] is not None
+        and p["proxy_affects_outcome"]
+        and p["model"] != "nondifferential"
+    ):
+        raise ValueError(
+            "exposure_proxy with proxy_affects_outcome needs model='nondifferential': if the "
+            "proxy's errors differ by the exposure proxy, that reaches the outcome through the "
+            "proxy."
+        )
+    if p["event"] is not None and p["outcome_knots"] is not None:
+        raise ValueError(
+            "event makes the outcome discrete and outcome_knots makes it continuous. Give one."
+        )
+    if p["n_bootstrap"] == 1:
+        raise ValueError(
+            "n_bootstrap=1 cannot give an interval. Use 0 for none, or several hundred."
+        )
+
+
+def _contrast(contrast: Any) -> list[tuple[Any, float]] | None:
+    if contrast is None:
+        return None
+    if isinstance(contrast, tuple | list) and len(contrast) == 2:
+        return [(contrast[0], 1.0), (contrast[1], -1.0)]
+    if isinstance(contrast, Mapping | pd.Series):
+        pairs = list(contrast.items())
+        if all(isinstance(w, Real) and math.isfinite(w) for _, w in pairs) and any(
+            w for _, w in pairs
+        ):
+            return [(level, float(weight)) for level, weight in pairs]
+    raise ValueError(
+        "contrast must be a pair (treated, control), or a mapping from treatment level to a finite "
+        f"weight with at least one that is not zero; got {contrast!r}."
+    )
+
+
+def check_options(p: dict[str, Any]) -> Options:
+    """Check everything that can be checked without the data."""
+    _check_each(p)
+    _check_together(p)
+    solver = p["solver"]
+    if solver is not None:
+        from .._search.lp.through_cvxpy import check_solver  # imports cvxpy
+
+        solver = check_solver(solver)
+    bounds = check_bounds(p["lower_P"], p["upper_P"], p["proxy"])
+    contrast = _contrast(p["contrast"])
+    layout = Layout(
+        treatment=p["treatment"],
+        outcome=p["outcome"],
+        proxy=p["proxy"],
+        covariates=column_list(p["covariates"], "covariates"),
+        exposure_proxy=p["exposure_proxy"],
+        count=p["count"],
+        missing=p["missing"],
+        event=p["event"],
+        outcome_knots=check_knots(p["outcome_knots"]),
+        proxy_levels=bounds.proxy_levels,
+        arms=tuple(level for level, _ in contrast or ()),
+    )
+    direct, floor = bool(p["proxy_affects_outcome"]), float(p["min_mass"])
+    time_limit = math.inf if p["time_limit"] is None else float(p["time_limit"])
+    return Options(
+        bounds=bounds,
+        layout=layout,
+        model=Model(p["model"], bounds.lower, bounds.upper, direct, floor),
+        settings=Settings(p["method"], solver, bool(p["local_search"]), p["max_iter"], time_limit),
+        contrast=contrast,
+        population=p["population"],
+        delta=p["delta"],
+        on_incompatible=p["on_incompatible"],
+        n_bootstrap=p["n_bootstrap"],
+        confidence_level=p["confidence_level"],
+        ci_method=p["ci_method"],
+        random_state=p["random_state"],
+        n_jobs=p["n_jobs"],
+        verbose=p["verbose"],
+    )

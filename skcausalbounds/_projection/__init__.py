@@ -1,0 +1,1 @@
+"""Whether a model can produce a table, and the nearest table that it can."""

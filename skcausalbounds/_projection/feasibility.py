@@ -1,0 +1,112 @@
+"""Whether a model can produce a table."""
+
+import math
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import conditional, divide, every, some, total
+from .._programmes.assemble import table_programme
+from .._programmes.differential import MAX_SUBSET_LEVELS
+from .._programmes.goal import Goal
+from .._programmes.model import Model
+from .._search.binary_differential import share_ranges
+from .._search.settings import Settings
+from .._typing import Bools, Floats
+
+_SLACK = 1e-12
+# The count ends a small search, whose verdict is then the same on every machine. The clock
+# ends a large one.
+_MAX_NODES, _MAX_SECONDS = 400, 1.0
+
+
+def essentials(tables: Floats, model: Model) -> tuple[Floats, Model]:
+    """The part of tables (n, z, x, y, w) that a model constrains, and the model for that part.
+
+    The relaxed model's assumption implies the differential one, and is checked through it.
+    """
+    name = "differential" if model.name == "relaxed" else model.name
+    if name != model.name or model.min_mass:
+        model = replace(model, name=name, min_mass=0.0)
+    if model.proxy_affects_outcome and tables.shape[1] == 1:
+        return total(tables, "zxyw->zxw", keepdims=True), replace(
+            model, proxy_affects_outcome=False
+        )
+    return tables, model
+
+
+def binary_rate_ranges(tables: Floats, model: Model) -> Floats | None:
+    """For a binary proxy, ranges (k, 2), one of which must hold every cell's rate of W=1."""
+    if model.n_proxy != 2 or model.n_classes < 2 or tables.shape[1] > 1:
+        return None
+    low, high = (bound[1] for bound in model.attainable)
+    if model.name == "differential":
+        return np.array([[low.min(), high.max()]])
+    pairs = [(a, b) for i, a in enumerate(low) for j, b in enumerate(high) if i != j and a <= b]
+    return np.array(pairs)
+
+
+def _fits_central_matrix(tables: Floats, model: Model) -> Bools:
+    """A quick sufficient test, for square bounds: unmix with one matrix between them."""
+    lower, upper = model.attainable
+    central = lower + (upper - lower) * divide(1 - lower.sum(0), (upper - lower).sum(0))
+    if (
+        model.n_proxy != model.n_classes
+        or tables.shape[1] > 1
+        or abs(np.linalg.det(central)) < 1e-6
+    ):
+        return np.zeros(len(tables), bool)
+    return every(tables @ np.linalg.inv(central).T >= 0, "zxyu->")
+
+
+def _search_for_a_point(table: Floats, model: Model, effort: int) -> tuple[bool, bool]:
+    from .._search.box import BoxTree  # cvxpy is slow to import; the closed forms do without it
+    from .._search.root import Root
+
+    observed = conditional(table, "zxyw->zxy").reshape(-1, model.n_proxy)
+    shared = model.name == "nondifferential" and not model.proxy_affects_outcome
+    if shared and np.linalg.matrix_rank(observed, tol=1e-9) > model.n_classes:
+        return False, True
+    root = Root(table_programme(table / table.sum(), model), Settings())
+    if root.envelopes is None:
+        point = root.minimise(np.zeros(len(root.lower))).point
+        return point is not None and root.candidate(point, root.lp) is not None, root.infeasible
+    deadline = time.perf_counter() + effort * _MAX_SECONDS
+    root.tighten(deadline)
+    n_arms, n_outcomes = table.shape[1:3]
+    tree = BoxTree(root, Goal(np.zeros(n_arms), np.zeros(n_outcomes), np.ones(n_arms, bool)), 1, 0)
+    for _ in range(effort * _MAX_NODES):
+        if tree.finished or time.perf_counter() > deadline:
+            break
+        tree.step(deadline, math.inf)
+    return tree.best is not None, tree.outer == math.inf
+
+
+class Verdicts(NamedTuple):
+    """Which tables are shown to fit, and which are shown not to. Some may be neither."""
+
+    fits: Bools
+    refuted: Bools
+
+
+def judge(tables: Floats, model: Model, effort: int = 1) -> Verdicts:
+    """Look for a latent table behind each of ``tables`` (n, z, x, y, w), ignoring ``min_mass``."""
+    tables, model = essentials(tables, model)
+    plain = model.name == "differential" and tables.shape[1] == 1
+    if (ranges := binary_rate_ranges(tables, model)) is not None:
+        mass = tables.sum(-1).reshape(len(tables), -1, 1)
+        positive = tables[..., 1].reshape(mass.shape)
+        lowest, highest = (ranges[:, 0] - _SLACK) * mass, (ranges[:, 1] + _SLACK) * mass
+        fits = np.asarray(((lowest <= positive) & (positive <= highest)).all(1).any(1))
+    elif plain and model.n_classes == 2 and model.n_proxy <= MAX_SUBSET_LEVELS:
+        *_, possible = share_ranges(tables, model)
+        fits = every(possible, "zxy->")
+    else:
+        fits = _fits_central_matrix(tables, model) | ~some(tables, "zxyw->")
+        refuted = np.zeros_like(fits)
+        for number in np.flatnonzero(~fits):
+            fits[number], refuted[number] = _search_for_a_point(tables[number], model, effort)
+        return Verdicts(fits, refuted)
+    return Verdicts(fits, ~fits)

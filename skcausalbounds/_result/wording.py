@@ -1,0 +1,110 @@
+"""The fitted question in words, with the user's own labels."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from .labels import confounder, ends_frame
+from .result import Result
+
+
+def quantity(result: Result) -> str:
+    """What the effect is an effect on, such as ``P(relapse = 1)``."""
+    outcome, name = result.table.outcome, result.table.layout.outcome
+    return f"mean {name}" if outcome.event is None else f"P({name} = {outcome.event})"
+
+
+def pair(result: Result) -> tuple[object, object] | None:
+    """The treated and the control level, if the contrast is a plain difference."""
+    weights, arms = result.question.contrast, result.table.arms
+    if sorted(weights[weights != 0]) != [-1, 1]:
+        return None
+    return arms[weights.argmax()], arms[weights.argmin()]
+
+
+def contrast(result: Result) -> str:
+    """The contrast, such as ``drug = 1 against 0``."""
+    name, weights = result.table.layout.treatment, result.question.contrast
+    if levels := pair(result):
+        return f"{name} = {levels[0]} against {levels[1]}"
+    terms = (f"{weights[i]:+g} at {result.table.arms[i]}" for i in np.flatnonzero(weights))
+    return f"{name} weighted {', '.join(terms)}"
+
+
+def effect(result: Result) -> str:
+    """A label for the ACE."""
+    among = "" if result.question.population.all() else ", among the treated"
+    return f"Effect on {quantity(result)} of {contrast(result)}{among}"
+
+
+def whom(result: Result) -> str:
+    """The population."""
+    return "everyone" if result.question.population.all() else "the treated"
+
+
+def answers(result: Result, own: str) -> pd.DataFrame:
+    """The ACE's bounds, under the name ``own``, above the comparators."""
+    names = [own, "Crude", f"Adjusted for {result.table.layout.proxy}", "No assumptions"]
+    return ends_frame(np.vstack([result.ace, result.comparators]), pd.Index(names))
+
+
+def conclusion(result: Result) -> str:
+    """The result in one plain sentence."""
+    (lower, upper), levels = result.ace, pair(result)
+    among = "" if result.question.population.all() else " among the treated"
+    span = "between {} and {}".format(*numbers(lower, upper))
+    if levels is None:
+        return (
+            f"If the assumptions hold, {quantity(result)}{among}, with {contrast(result)}, lies "
+            f"{span}."
+        )
+    change = f"setting {result.table.layout.treatment} to {levels[0]} rather than {levels[1]}"
+    if lower > 0:
+        verdict = "an increase"
+    elif upper < 0:
+        verdict = "a decrease"
+    else:
+        verdict = "so its direction is not settled"
+    return (
+        f"If the assumptions hold, {change} changes {quantity(result)}{among} by {span}, {verdict}."
+    )
+
+
+def graph(result: Result) -> tuple[dict[str, str], list[tuple[str, str]]]:
+    """The name of each node, by its axis letter, and the edges as pairs of those letters."""
+    layout = result.table.layout
+    names = {
+        "u": confounder(result.table),
+        "x": layout.treatment,
+        "y": layout.outcome,
+        "w": layout.proxy,
+    }
+    edges = ["ux", "uy", "uw", "xy"]
+    if result.question.model.proxy_affects_outcome:
+        edges.append("wy")
+    if layout.exposure_proxy is not None:
+        names["z"], edges = layout.exposure_proxy, [*edges, "uz", "zx"]
+    return {axis: str(name) for axis, name in names.items()}, [(e[0], e[1]) for e in edges]
+
+
+def level(result: Result) -> str:
+    """The confidence level in percent."""
+    return f"{100 * result.options.confidence_level:.4g}%"
+
+
+def ci_label(result: Result) -> str:
+    """A label for the confidence interval."""
+    return f"{level(result)} confidence interval"
+
+
+def numbers(*values: float) -> list[str]:
+    """Numbers with the same decimals: four, or more where all are small."""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    decimals = min(max(4, 2 - math.floor(math.log10(largest))), 10) if largest > 1e-9 else 4
+    return [f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values]
+
+
+def interval(lower: float, upper: float) -> str:
+    """Two ends in brackets."""
+    return "[{}, {}]".format(*numbers(lower, upper))

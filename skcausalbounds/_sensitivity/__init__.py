@@ -1,0 +1,1 @@
+"""What if the assumptions are wrong: other bounds on the proxy, or a continuous confounder."""

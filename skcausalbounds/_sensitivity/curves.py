@@ -1,0 +1,98 @@
+"""The public functions for a family of bounds."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from .._arguments import check_number
+from .._result.cautions import warn
+from .refitter import Family, Refitter
+
+
+def sensitivity_curve(
+    estimator: BaseEstimator,
+    X: Any,
+    values: Iterable[Any],
+    family: Family | None = None,
+    **fit_params: Any,
+) -> pd.DataFrame:
+    """Bound the ACE under each of a family of bounds on ``P(W | U)``.
+
+    Parameters
+    ----------
+    estimator : ProxyBoundEstimator
+        Supplies every parameter but the bounds, including ``n_jobs`` and ``verbose``. It need
+        not be fitted, and is not changed.
+    X : frame
+        The data, which are tabulated once.
+    values : iterable
+        The family's parameter at each point.
+    family : callable, default=None
+        Gives ``(lower_P, upper_P)`` for a value. By default, `leakage_bounds`.
+    **fit_params
+        ``y``, ``sample_weight`` and ``groups``, as for ``fit``.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``value``, with the ACE's ``lower`` and ``upper`` end; ``ci_lower`` and
+        ``ci_upper`` if the estimator has ``n_bootstrap``; and the flags ``refuted``,
+        ``projected`` and ``converged``. Bounds that the data refute have no ends.
+    """
+    refitter = Refitter.read(estimator, X, fit_params)
+    curve, cautions = refitter.curve(values, family)
+    warn(refitter.cautions + cautions)
+    return curve
+
+
+def tipping_point(
+    estimator: BaseEstimator,
+    X: Any,
+    family: Family | None = None,
+    *,
+    between: tuple[float, float] = (0.0, 1.0),
+    null: float = 0.0,
+    use_ci: bool = False,
+    tolerance: float = 1e-3,
+    **fit_params: Any,
+) -> float:
+    """Find how poor the proxy may be before the ACE's interval reaches a null value.
+
+    Parameters
+    ----------
+    estimator, X
+        As for `sensitivity_curve`.
+    family : callable, default=None
+        Gives ``(lower_P, upper_P)`` for a number. The bounds must widen from the first end of
+        ``between`` to the second. By default, `leakage_bounds`.
+    between : (float, float), default=(0.0, 1.0)
+        The values for the narrowest and the widest bounds to try.
+    null : float, default=0.0
+        The effect to rule out.
+    use_ci : bool, default=False
+        Use the confidence interval, which needs the estimator's ``n_bootstrap``.
+    tolerance : float, default=1e-3
+        How closely to locate the point.
+    **fit_params
+        ``y``, ``sample_weight`` and ``groups``, as for ``fit``.
+
+    Returns
+    -------
+    float
+        The furthest value shown to rule the null out; within ``tolerance`` past it, the null is
+        reached. NaN if no bounds that the data allow rule it out, and infinite if all do.
+    """
+    check_number("null", null, -1e300, 1e300)
+    check_number("tolerance", tolerance, 0, math.inf, strict=True)
+    if np.shape(between) != (2,) or not np.isfinite(between).all() or between[0] == between[1]:
+        raise ValueError(f"between must be two different finite numbers; got {between!r}.")
+    if use_ci and not estimator.n_bootstrap:
+        raise ValueError("use_ci=True needs an estimator with n_bootstrap, such as 1000.")
+    refitter = Refitter.read(estimator, X, fit_params, bootstrap=use_ci)
+    point, cautions = refitter.tipping_point(family, between, null, use_ci, tolerance)
+    warn(refitter.cautions + cautions)
+    return point
