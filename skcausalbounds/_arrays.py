@@ -1,4 +1,4 @@
-"""Reductions that name their axes, and division by a mass.
+"""Reductions that name their axes, division by a mass, and batches of rows.
 
 A pattern such as ``"zxyw->x"`` names an array's last axes, and then those to keep. Any axes before
 them make a batch, and are kept too. The letters are those of `skcausalbounds._programmes`, with
@@ -53,3 +53,9 @@ def divide(numerator: Floats, denominator: Floats) -> Floats:
 def conditional(array: Floats, pattern: str) -> Floats:
     """The distribution of the other axes given those kept; zero where those have no mass."""
     return divide(array, total(array, pattern, keepdims=True))
+
+
+def batches(n_rows: int, width: int) -> list[slice]:
+    """Runs of rows that take a few megabytes at ``width`` numbers a row."""
+    size = max(1, 500_000 // width)
+    return [slice(start, start + size) for start in range(0, n_rows, size)]

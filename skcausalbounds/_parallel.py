@@ -4,10 +4,13 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any, TypeVar
 
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 T = TypeVar("T")
@@ -16,6 +19,16 @@ T = TypeVar("T")
 def n_workers(n_jobs: int | None) -> int:
     """The workers that ``n_jobs`` stands for under the joblib backend in force."""
     return int(effective_n_jobs(n_jobs))
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread, whose sums round alike in every worker."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def _run(function: Callable[[Any], T], job: Any, parent: int) -> T:

@@ -11,6 +11,7 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from joblib import parallel_config
 from sklearn import clone
+from sklearn.ensemble import RandomForestClassifier
 
 from skcausalbounds import sensitivity_curve
 from skcausalbounds._tabulation import distributed
@@ -33,13 +34,18 @@ def client():
 
 
 def assert_same_on_two_workers(estimator, frame):
-    """Replicates, strata and a curve, all through LPs."""
+    """Replicates, strata and a curve, all through LPs; and a learner's folds."""
     estimator.set_params(covariates="study", method="box", n_bootstrap=6, random_state=0)
     answers = []
     for n_jobs in (1, 2):
         fit = clone(estimator).set_params(n_jobs=n_jobs).fit(frame, groups=frame.index % 50)
         curve = sensitivity_curve(clone(fit).set_params(n_bootstrap=0), frame, [0.1, 0.2])
         answers.append([fit.bootstrap_, fit.strata_, fit.witness("lower").to_frame(), curve])
+        for learner in ("auto", RandomForestClassifier(5, min_samples_leaf=50)):
+            fit = clone(estimator).set_params(learner=learner, method="auto", n_jobs=n_jobs)
+            answers[-1].append(
+                fit.set_params(covariates=["study", "age_2plus"]).fit(frame).bounds_ci_
+            )
     for one, two in zip(*answers, strict=True):
         pd.testing.assert_frame_equal(one, two, check_exact=True)
 

@@ -121,7 +121,8 @@ class Question:
     @property
     def ace_goals(self) -> Goal:
         """The ACE's two goals, as a batch."""
-        return Goal(INWARDS[:, None] * self.contrast, self.scaling.values, self.population)
+        values = np.tile(self.scaling.values, (2, 1))
+        return Goal(INWARDS[:, None] * self.contrast, values, self.population)
 
     def report(self, minima: Floats) -> Floats:
         """Turn the goals' minima (..., goal) into the targets' ends (..., target, 2)."""

@@ -87,10 +87,13 @@ def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
     frame = sample.frame
     if by is None:
         by = [name for name in cells if name in frame and frame[name].nunique() <= MAX_DISCRETE]
+        if arguments.learner:  # their cells would be too many to hold any rows
+            by = [name for name in by if name not in arguments.covariates]
         if pooled := [name for name in cells if name not in by]:
             warnings.warn(
-                f"The validation sample is pooled over {preview(pooled)}, which it lacks or has "
-                "with many levels. The bounds are assumed to hold at each of their levels too.",
+                f"The validation sample is pooled over {preview(pooled)}, which it lacks, has "
+                "with many levels or leaves to a learner. The bounds are assumed to hold at each "
+                "of their levels too.",
                 stacklevel=2,
             )
     complete = frame[[*names, *by, sample.count]].notna().all(axis=1)

@@ -103,9 +103,10 @@ def fit(arguments: Namespace) -> None:
     passed = {
         name: given[name] for flags in PASSED.values() for name in flags if given[name] is not None
     }
+    perfect = [[1, 0], [0, 1]]  # until the file is read
     estimator = ProxyBoundEstimator(
-        [[1.0]],
-        [[1.0]],
+        perfect,
+        perfect,
         **{name: given[name] for name in _COLUMNS[:4]},
         covariates=arguments.covariates or None,
         outcome_knots=_knots(arguments.outcome_knots),
@@ -144,8 +145,9 @@ def fit(arguments: Namespace) -> None:
     more = []
     try:
         if arguments.risk_ratio:
-            more.append(f"Risk ratio: {wording.interval(*estimator.risk_ratio())}")
-            if estimator.n_bootstrap:
+            name = "Estimated risk ratio" if estimator.learner else "Risk ratio"
+            more.append(f"{name}: {wording.interval(*estimator.risk_ratio())}")
+            if hasattr(estimator, "ace_ci_"):
                 more[-1] += (
                     f", with confidence interval {wording.interval(*estimator.risk_ratio_ci())}"
                 )

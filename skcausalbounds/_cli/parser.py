@@ -8,6 +8,13 @@ from .._version import __version__
 
 #: Flags that go to the estimator as they are, under the parameter's own name.
 PASSED: dict[str, dict[str, dict[str, Any]]] = {
+    "adjusting for covariates": {
+        "learner": {
+            "choices": ("auto",),
+            "help": "learn each row's table, for many or continuous covariates (default: stratify)",
+        },
+        "cv": {"type": int, "metavar": "N", "help": "the learner's folds (default: 5)"},
+    },
     "model": {
         "model": {
             "help": "whether P(W|U) may differ by treatment and outcome (default: differential)"
@@ -22,7 +29,11 @@ PASSED: dict[str, dict[str, dict[str, Any]]] = {
         "n_bootstrap": {"type": int, "metavar": "N", "help": "bootstrap replicates (default: 0)"},
         "confidence_level": {"type": float, "metavar": "P", "help": "default: 0.95"},
         "ci_method": {"help": "default: percentile"},
-        "random_state": {"type": int, "metavar": "SEED", "help": "seeds the bootstrap"},
+        "random_state": {
+            "type": int,
+            "metavar": "SEED",
+            "help": "seeds the bootstrap or the folds",
+        },
         "n_jobs": {"type": int, "metavar": "N", "help": "workers; -1 for every core"},
     },
     "search": {
@@ -69,7 +80,7 @@ def _add_columns(fit: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="COLUMN",
-        help="to stratify on",
+        help="to adjust for; see --learner",
     )
     add("--exposure-proxy", metavar="COLUMN", help="a second proxy, Z")
     add("--count", metavar="COLUMN", help="how many observations a row stands for")

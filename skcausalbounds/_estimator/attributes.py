@@ -10,6 +10,7 @@ from .._result.result import result_of
 
 _T = TypeVar("_T")
 _NO_BOOTSTRAP = "Confidence intervals need replicates. Fit with n_bootstrap, such as 1000."
+_NO_REPLICATES = "bootstrap_ needs replicates: a fit with n_bootstrap, and with no learner."
 
 
 def _present(figure: _T | None, otherwise: str) -> _T:
@@ -26,27 +27,32 @@ class FittedAttributes:
 
     @property
     def ace_interval_(self) -> Interval:
-        """The proven ``(lower, upper)`` ends of the average causal effect."""
+        """The proven ``(lower, upper)`` ends of the ACE; with a learner, their estimates."""
         return result_of(self).ace
 
     @property
     def bounds_(self) -> pd.DataFrame:
         """The proven ``lower`` and ``upper`` ends of ``P(Y_x = y)``, by treatment and outcome.
 
-        For a continuous outcome, those of ``E[Y_x]``, under the outcome label ``"mean"``.
+        For a continuous outcome, those of ``E[Y_x]``, under the outcome label ``"mean"``. With a
+        learner, they are estimates.
         """
         return result_of(self).bounds.copy()
 
     @property
     def strata_(self) -> pd.DataFrame:
-        """With covariates, each stratum's ACE: ``lower``, ``upper``, ``weight``, ``empty_arm``."""
-        return _present(result_of(self).strata, "strata_ needs a fit with covariates.").copy()
+        """When stratifying, each stratum's ACE: ``lower``, ``upper``, ``weight``, ``empty_arm``."""
+        return _present(
+            result_of(self).strata,
+            "strata_ needs a fit with covariates and no learner; see predict.",
+        ).copy()
 
     @property
     def comparators_(self) -> pd.DataFrame:
         """The crude, proxy-adjusted and assumption-free ACE, as ``lower`` and ``upper``.
 
         The first two are single numbers, unless an arm has no rows at some level adjusted for.
+        The second is adjusted for the covariates too; with a learner, it is doubly robust.
         """
         return result_of(self).comparators.copy()
 
@@ -58,11 +64,13 @@ class FittedAttributes:
         ``inner`` end, their ``gap``, ``open_nodes`` and ``seconds``. The simplicial search adds
         the paper's rate, ``global_error``. Past 1,000 iterations, rows are thinned.
         """
-        return _present(result_of(self).trace, "This fit has no single search to trace.").copy()
+        return _present(
+            result_of(self).trace, "With a learner, there is no single search to trace."
+        ).copy()
 
     @property
     def converged_(self) -> bool:
-        """Whether every end is within ``delta`` of exact."""
+        """Whether every end is within ``delta`` of exact, in each table searched."""
         return result_of(self).estimate.converged
 
     @property
@@ -77,7 +85,7 @@ class FittedAttributes:
 
     @property
     def table_(self) -> pd.Series:
-        """The sample's probabilities, by any covariates and Z, then treatment, outcome, proxy."""
+        """The sample's probabilities, by any strata and Z, then treatment, outcome, proxy."""
         return result_of(self).observed.copy()
 
     @property
@@ -102,12 +110,12 @@ class FittedAttributes:
 
     @property
     def ace_ci_(self) -> Interval:
-        """With ``n_bootstrap``, the confidence interval for the ACE."""
+        """With ``n_bootstrap`` or a learner, the confidence interval for the ACE."""
         return _present(result_of(self).ace_ci, _NO_BOOTSTRAP)
 
     @property
     def bounds_ci_(self) -> pd.DataFrame:
-        """With ``n_bootstrap``, a confidence interval for each row of ``bounds_``."""
+        """With ``n_bootstrap`` or a learner, a confidence interval for each row of ``bounds_``."""
         return _present(result_of(self).bounds_ci, _NO_BOOTSTRAP).copy()
 
     @property
@@ -116,4 +124,4 @@ class FittedAttributes:
 
         ``projected``, ``converged`` and ``empty_arm`` say what befell it.
         """
-        return _present(result_of(self).replicates, _NO_BOOTSTRAP).copy()
+        return _present(result_of(self).replicates, _NO_REPLICATES).copy()

@@ -13,6 +13,7 @@ from sklearn.utils import Tags
 
 from .._arguments import check_level
 from .._fitting.choice import study_for
+from .._fitting.study import Data
 from .._options.options import check_options
 from .._report.files import write_report
 from .._report.summary import Summary, summarise
@@ -36,7 +37,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
 
     The confounder U of treatment X and outcome Y is unobserved. Its proxy W is observed, and
     ``P(W | U)`` is known to lie between two matrices. The reported ends contain every effect
-    that the data's table and those assumptions allow, even if the search stops early.
+    that the data's table and those assumptions allow, even if the search stops early. With a
+    ``learner`` the tables are themselves estimated, and so are the ends.
 
     Parameters
     ----------
@@ -48,7 +50,13 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
     treatment, outcome, proxy : str, default="X", "Y", "W"
         Column names.
     covariates : str or list of str, default=None
-        Discrete columns to stratify on. The assumptions must hold in each stratum.
+        Columns to adjust for. The assumptions must hold at each of their values.
+    learner : "auto" or classifier, default=None
+        How to adjust for them. None stratifies, which needs a few discrete columns. ``"auto"``, or
+        any scikit-learn classifier with ``predict_proba``, learns each row's table from columns of
+        any kind. The ends are then estimates, not proofs, and come with confidence intervals.
+    cv : int or splitter, default=5
+        Folds for cross-fitting the learner. Groups stay whole.
     exposure_proxy : str, default=None
         A second proxy Z, independent of the outcome given the confounder and the treatment.
     count : str, default=None
@@ -92,15 +100,15 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         Most seconds for the bounds of one sample, with all its strata; None for no limit. Each
         bootstrap replicate has as long again.
     n_bootstrap : int, default=0
-        Number of bootstrap replicates.
+        Number of bootstrap replicates. A learner needs none, and ignores it.
     confidence_level : float, default=0.95
         Level of the confidence intervals.
     ci_method : {"percentile", "imbens-manski"}, default="percentile"
         The first covers the whole identified interval, and the second the effect itself.
     random_state : int, Generator or RandomState, default=None
-        Seeds the bootstrap. Nothing else is random.
+        Seeds the bootstrap, or the folds and the learner. Nothing else is random.
     n_jobs : int, default=None
-        Workers for replicates and strata, through joblib.
+        Workers for replicates, strata and folds, through joblib.
     verbose : int, default=0
         If positive, show progress bars on standard error.
 
@@ -131,6 +139,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         outcome: Hashable = "Y",
         proxy: Hashable = "W",
         covariates: Any = None,
+        learner: Any = None,
+        cv: Any = 5,
         exposure_proxy: Hashable | None = None,
         count: Hashable | None = None,
         model: str = "differential",
@@ -161,6 +171,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         self.outcome = outcome
         self.proxy = proxy
         self.covariates = covariates
+        self.learner = learner
+        self.cv = cv
         self.exposure_proxy = exposure_proxy
         self.count = count
         self.model = model
@@ -213,8 +225,12 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             self.__dict__.pop(name, None)
         parameters = self.get_params(deep=False)
         options = check_options(parameters).seeded()
-        result = study_for(options).read(options, X, y, sample_weight, groups).fit(options)
+        result = study_for(options).read(options, Data(X, y, sample_weight, groups)).fit(options)
         del parameters["lower_P"], parameters["upper_P"]
+        if not isinstance(options.learner, str | None):  # as they were at the fit
+            parameters["learner"] = " ".join(repr(options.learner).split())
+        if not isinstance(options.cv, int):
+            parameters["cv"] = repr(options.cv) if hasattr(options.cv, "split") else "listed folds"
         result = replace(result, parameters=parameters)
         warn(result.cautions)
         names = column_names(X)
@@ -225,7 +241,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         return self
 
     def predict(self, X: Any) -> Floats:
-        """Give the bounds on the ACE in each row's covariate stratum.
+        """Give the bounds on the ACE at each row's covariates.
 
         Parameters
         ----------
@@ -236,6 +252,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         -------
         ndarray of shape (n_rows, 2)
             Lower and upper ends. A stratum that the fit did not see gets the widest possible.
+            With a learner, they are the bounds of the row's predicted table, with no debiasing.
         """
         result = result_of(self)
         return study_for(result.options).predict(result, X)
@@ -257,10 +274,11 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             Zero if the ends do not move, and else negative.
         """
         result = result_of(self)
-        other = study_for(result.options).rescore(result, X, y, sample_weight)
+        other = study_for(result.options).rescore(result, Data(X, y, sample_weight))
         warn(about_row_order(other.table))
         if not other.estimate.converged:
-            warn([unconverged("the score", other.estimate.gap, other.question.delta)])
+            gap, delta = other.estimate.gap, other.question.delta
+            warn([unconverged("the score", gap, delta, valid=other.learned is None)])
         return -float(np.abs(np.subtract(other.ace, result.ace)).max())
 
     def risk_ratio(self) -> Interval:
@@ -270,19 +288,20 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         -------
         Interval
             Proven ends, within a factor ``1 + delta`` of exact. The upper end is infinite where
-            the control risk can be zero.
+            the control risk can be zero. With a learner, they are estimates.
         """
         interval, cautions = result_of(self).risk_ratio
         warn(cautions)
         return interval
 
     def risk_ratio_ci(self) -> Interval:
-        """Give a confidence interval for the risk ratio, from the fit's bootstrap replicates.
+        """Give a confidence interval for the risk ratio, by the bootstrap or a learner's scores.
 
         Returns
         -------
         Interval
-            At ``confidence_level``, by ``ci_method`` on the log scale.
+            At ``confidence_level``, by ``ci_method`` on the log scale. With a learner it is
+            Fieller's, and has no upper limit if the control risk may be zero.
         """
         interval, cautions = result_of(self).risk_ratio_ci
         warn(cautions)
@@ -383,5 +402,5 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.categorical = tags.input_tags.string = True
-        tags.input_tags.allow_nan = self.missing == "drop"
+        tags.input_tags.allow_nan = self.missing == "drop" or self.learner is not None
         return tags

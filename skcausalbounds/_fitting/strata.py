@@ -22,7 +22,7 @@ from .._tabulation.levels import find
 from .._tabulation.sampling import Sampling
 from .._tabulation.table import tabulate
 from .._typing import Floats, Ints
-from .study import Study, as_fitted, question_for, refuse_misfit
+from .study import Data, Study, as_fitted, check_bounds_fit, question_for, refuse_misfit
 
 
 def _check_resampling(table: CountTable, sampling: Sampling) -> None:
@@ -71,15 +71,8 @@ class StratifiedStudy(Study):
     sampling: Sampling
 
     @classmethod
-    def read(
-        cls,
-        options: Options,
-        frame: Any,
-        y: Any = None,
-        sample_weight: Any = None,
-        groups: Any = None,
-    ) -> Self:
-        return cls(*tabulate(frame, options.layout, y, sample_weight, groups))
+    def read(cls, options: Options, data: Data, own_bounds: bool = True) -> Self:
+        return cls(*tabulate(data.frame, options.layout, data.y, data.sample_weight, data.groups))
 
     def condensed(self) -> Self:
         return replace(self, sampling=self.sampling.condensed())
@@ -99,6 +92,7 @@ class StratifiedStudy(Study):
         )
 
     def fit(self, options: Options, ace_only: bool = False) -> Result:
+        check_bounds_fit(self.table, options)
         table, question = self.table, question_for(self.table, options, ace_only)
         if options.n_bootstrap:
             _check_resampling(table, self.sampling)
@@ -118,9 +112,9 @@ class StratifiedStudy(Study):
         return Result(options, table, misfit, estimate)
 
     @classmethod
-    def rescore(cls, result: Result, frame: Any, y: Any, sample_weight: Any) -> Result:
+    def rescore(cls, result: Result, data: Data) -> Result:
         layout, options = as_fitted(result)
-        return cls(*tabulate(frame, layout, y, sample_weight)).fit(options, ace_only=True)
+        return cls.read(replace(options, layout=layout), data).fit(options, ace_only=True)
 
     @classmethod
     def predict(cls, result: Result, frame: Any) -> Floats:

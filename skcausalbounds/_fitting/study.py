@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .._bounds.question import Question
 from .._exceptions import IncompatibleBoundsError
 from .._inference.misfit import Misfit
 from .._options.options import Options
+from .._result.cautions import about_reading
 from .._result.compatibility import Compatibility, is_refuted, refusal
 from .._result.result import Result
 from .._tabulation.layout import CountTable, Layout
@@ -21,6 +22,15 @@ from .._typing import Floats
 _MAX_PROGRAMME = 100_000
 
 
+class Data(NamedTuple):
+    """The arguments of ``fit``."""
+
+    frame: Any
+    y: Any = None
+    sample_weight: Any = None
+    groups: Any = None
+
+
 @dataclass(frozen=True)
 class Study(ABC):
     """Data that were read once, and can be fitted under any bounds on the proxy."""
@@ -29,19 +39,19 @@ class Study(ABC):
 
     @classmethod
     @abstractmethod
-    def read(
-        cls,
-        options: Options,
-        frame: Any,
-        y: Any = None,
-        sample_weight: Any = None,
-        groups: Any = None,
-    ) -> Self:
-        """Do all the work that the bounds have no part in. The options must be seeded."""
+    def read(cls, options: Options, data: Data, own_bounds: bool = True) -> Self:
+        """Do all the work that the bounds have no part in. The options must be seeded.
+
+        With ``own_bounds``, the options' bounds are those to be fitted, and may be checked first.
+        """
 
     @abstractmethod
     def fit(self, options: Options, ace_only: bool = False) -> Result:
         """Check the sample against the model, and bound the effects."""
+
+    def cautions(self, options: Options) -> list[Warning]:
+        """Those that no bounds have a part in."""
+        return list(about_reading(self.table, options))
 
     def condensed(self) -> Self:
         """The same study, as small as will do, for sending to workers."""
@@ -49,7 +59,7 @@ class Study(ABC):
 
     @classmethod
     @abstractmethod
-    def rescore(cls, result: Result, frame: Any, y: Any, sample_weight: Any) -> Result:
+    def rescore(cls, result: Result, data: Data) -> Result:
         """The ACE in other data, read as the fitted data were and projected if need be."""
 
     @classmethod
@@ -73,9 +83,13 @@ def as_fitted(result: Result) -> tuple[Layout, Options]:
     )
 
 
-def question_for(table: CountTable, options: Options, ace_only: bool = False) -> Question:
-    """Check the options against the table's levels, and say what to bound."""
+def check_bounds_fit(table: CountTable, options: Options) -> None:
+    """The bounds must have a row for each level that the proxy turned out to have."""
     check_rows(options.bounds, table.proxy_levels, table.layout.proxy)
+
+
+def question_for(table: CountTable, options: Options, ace_only: bool = False) -> Question:
+    """Check the contrast against the table's levels, and say what to bound."""
     contrast = np.zeros(len(table.arms))
     if options.contrast is None:
         contrast[[table.arm_order[-1], table.arm_order[0]]] = 1, -1

@@ -38,7 +38,7 @@ def _percentiles(replicates: Floats, tail: Floats) -> Floats:
     return np.take_along_axis(ordered, places[None], 0)[0]
 
 
-def _imbens_manski_tail(separation: Floats, level: float) -> Floats:
+def imbens_manski_tail(separation: Floats, level: float) -> Floats:
     """Each side's tail, given the interval's width in standard errors."""
     low, high = (np.full_like(separation, ndtri(p)) for p in (level, (1 + level) / 2))
     for _ in range(50):
@@ -66,7 +66,7 @@ class Rule(NamedTuple):
         if finite and self.method == "imbens-manski":
             errors = replicates.std(0, ddof=1)
             width = estimate[..., 1] - estimate[..., 0]
-            tail = _imbens_manski_tail(width / np.maximum(errors.max(-1), 1e-100), self.level)
+            tail = imbens_manski_tail(width / np.maximum(errors.max(-1), 1e-100), self.level)
             # The normal form, beside the percentiles below, which follow any skew.
             candidates.append(estimate + bias + _OUTWARDS * errors * -ndtri(tail)[..., None])
         # The replicates carry the bias twice: the estimate's, and their own.

@@ -17,6 +17,7 @@ from .._tabulation.levels import preview
 from .._tabulation.outcome import check_knots
 from .._tabulation.proxy_bounds import ProxyBounds, check_bounds
 from .choices import CHOICES
+from .learner import check_cv, check_learner
 
 # Below this, rounding and the LP tolerances are as large as the gap asked for.
 _LEAST_DELTA = 1e-9
@@ -40,11 +41,13 @@ class Options:
     random_state: Any
     n_jobs: int | None
     verbose: int
+    learner: Any = None
+    cv: Any = 5
 
     @property
     def has_intervals(self) -> bool:
         """Whether a fit gives confidence intervals."""
-        return self.n_bootstrap > 0
+        return self.n_bootstrap > 0 or self.learner is not None
 
     def seeded(self) -> Self:
         """With ``random_state`` as one number that repeats the fit; None if nothing is random."""
@@ -150,11 +153,13 @@ def check_options(p: dict[str, Any]) -> Options:
         solver = check_solver(solver)
     bounds = check_bounds(p["lower_P"], p["upper_P"], p["proxy"])
     contrast = _contrast(p["contrast"])
+    covariates = column_list(p["covariates"], "covariates")
+    learner, cv = check_learner(p, covariates, bounds), check_cv(p["cv"])
     layout = Layout(
         treatment=p["treatment"],
         outcome=p["outcome"],
         proxy=p["proxy"],
-        covariates=column_list(p["covariates"], "covariates"),
+        covariates=covariates if learner is None else (),
         exposure_proxy=p["exposure_proxy"],
         count=p["count"],
         missing=p["missing"],
@@ -162,6 +167,8 @@ def check_options(p: dict[str, Any]) -> Options:
         outcome_knots=check_knots(p["outcome_knots"]),
         proxy_levels=bounds.proxy_levels,
         arms=tuple(level for level, _ in contrast or ()),
+        learned=() if learner is None else covariates,
+        drop_learned=p["missing"] == "drop" and not isinstance(learner, str),
     )
     direct, floor = bool(p["proxy_affects_outcome"]), float(p["min_mass"])
     time_limit = math.inf if p["time_limit"] is None else float(p["time_limit"])
@@ -174,10 +181,12 @@ def check_options(p: dict[str, Any]) -> Options:
         population=p["population"],
         delta=p["delta"],
         on_incompatible=p["on_incompatible"],
-        n_bootstrap=p["n_bootstrap"],
+        n_bootstrap=p["n_bootstrap"] if learner is None else 0,
         confidence_level=p["confidence_level"],
         ci_method=p["ci_method"],
         random_state=p["random_state"],
         n_jobs=p["n_jobs"],
         verbose=p["verbose"],
+        learner=learner,
+        cv=cv,
     )

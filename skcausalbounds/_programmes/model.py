@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from .._arrays import divide
 from .._typing import Floats
 
 
@@ -43,6 +44,12 @@ class Model:
         lower = np.maximum(self.lower, 1 - (self.upper.sum(0) - self.upper))
         upper = np.minimum(self.upper, 1 - (self.lower.sum(0) - self.lower))
         return np.minimum(lower, upper), np.maximum(lower, upper)
+
+    @property
+    def central(self) -> Floats:
+        """A matrix in the middle of the bounds, whose columns sum to one."""
+        lower, upper = self.attainable
+        return lower + (upper - lower) * divide(1 - lower.sum(0), (upper - lower).sum(0))
 
     def widened(self, amount: float) -> Self:
         """The same model with every bound moved outwards by ``amount``."""

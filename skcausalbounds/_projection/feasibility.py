@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import conditional, divide, every, some, total
+from .._arrays import conditional, every, some, total
 from .._programmes.assemble import table_programme
 from .._programmes.differential import MAX_SUBSET_LEVELS
 from .._programmes.goal import Goal
@@ -50,8 +50,7 @@ def binary_rate_ranges(tables: Floats, model: Model) -> Floats | None:
 
 def _fits_central_matrix(tables: Floats, model: Model) -> Bools:
     """A quick sufficient test, for square bounds: unmix with one matrix between them."""
-    lower, upper = model.attainable
-    central = lower + (upper - lower) * divide(1 - lower.sum(0), (upper - lower).sum(0))
+    central = model.central
     if (
         model.n_proxy != model.n_classes
         or tables.shape[1] > 1

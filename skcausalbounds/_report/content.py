@@ -1,33 +1,16 @@
 """What a report says."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._result import labels, wording
 from .._result.result import Result
-from .blocks import Block, Bullets, Paragraph, Section, Table
+from .blocks import Block, Bullets, Paragraph, Section
+from .learner import learner_section
 from .record import RatioFigures, parameters, ratio_figures, versions
-
-_MAX_ROWS = 60
-
-
-def _table(
-    header: Iterable[Any], rows: Sequence[Iterable[Any]], n_labels: int, total: int | None = None
-) -> list[Block]:
-    shown = [[str(cell) for cell in row] for row in rows[:_MAX_ROWS]]
-    blocks: list[Block] = [Table([str(name) for name in header], shown, n_labels)]
-    if (total := total or len(rows)) > len(shown):
-        blocks.append(
-            Paragraph(f"The first {len(shown)} of {total:,} rows. The JSON report has them all.")
-        )
-    return blocks
-
-
-def _keys(index: pd.Index) -> list[tuple[Any, ...]]:
-    return [key if index.nlevels > 1 else (key,) for key in index[:_MAX_ROWS]]
+from .tables import ends_table, keys, listing
 
 
 def _sign(lower: float, upper: float) -> str:
@@ -76,6 +59,8 @@ def _assumptions(result: Result, pictures: Sequence[Block]) -> Section:
         items.append(
             f"All this holds within each stratum of {', '.join(map(str, layout.covariates))}."
         )
+    if layout.learned:
+        items.append(f"All this holds at every value of {', '.join(map(str, layout.learned))}.")
     if table.outcome.event is None:
         values = table.outcome.values
         text = f"The outcome {y} lies between {values.min():g} and {values.max():g}"
@@ -91,7 +76,7 @@ def _assumptions(result: Result, pictures: Sequence[Block]) -> Section:
         for level, lows, highs in zip(table.proxy_levels, model.lower, model.upper, strict=True)
     ]
     header = [w, *(f"{u} = {name}" for name in result.options.bounds.classes)]
-    return Section("Graph and assumptions", [*pictures, Bullets(items), *_table(header, rows, 1)])
+    return Section("Graph and assumptions", [*pictures, Bullets(items), *listing(header, rows, 1)])
 
 
 def _data(result: Result, full: bool) -> Section:
@@ -112,13 +97,13 @@ def _data(result: Result, full: bool) -> Section:
         counts = table.counts.reshape(len(index), -1)
         rows = [
             [*key, *(f"{n:,.0f}" if n % 1 == 0 or n >= 1e4 else f"{n:,.4g}" for n in row)]
-            for key, row in zip(_keys(index), counts, strict=False)
+            for key, row in zip(keys(index), counts, strict=False)
         ]
         header = [
             *index.names,
             *(f"{table.layout.proxy} = {level}" for level in table.proxy_levels),
         ]
-        blocks += _table(header, rows, index.nlevels, len(index))
+        blocks += listing(header, rows, index.nlevels, len(index))
     return Section("Data", blocks)
 
 
@@ -142,31 +127,23 @@ def _compatibility(result: Result) -> Section:
     cells = found.cells
     rows = [
         [*key, cell.proxy_level, f"{cell.observed:.4f}", f"{cell.fitted:.4f}"]
-        for key, cell in zip(_keys(cells.index), cells.itertuples(), strict=False)
+        for key, cell in zip(keys(cells.index), cells.itertuples(), strict=False)
     ]
     header = [*cells.index.names, result.table.layout.proxy, "Observed share", "Fitted share"]
     return Section(
-        "Compatibility", [Paragraph(text), *_table(header, rows, len(header) - 2, len(cells))]
-    )
-
-
-def _ends_table(frame: pd.DataFrame, more: dict[str, list[str]]) -> list[Block]:
-    ends = frame[["lower", "upper"]].to_numpy()
-    rows = [
-        [*key, *wording.numbers(*pair), *extra]
-        for key, pair, *extra in zip(_keys(frame.index), ends, *more.values(), strict=False)
-    ]
-    return _table(
-        [*frame.index.names, "Lower", "Upper", *more], rows, frame.index.nlevels, len(frame)
+        "Compatibility", [Paragraph(text), *listing(header, rows, len(header) - 2, len(cells))]
     )
 
 
 def _bounds(result: Result, ratio: RatioFigures | None) -> Section:
     layout, ci = result.table.layout, f"{wording.level(result)} CI"
+    own, lies = "ACE bounds", "lies"
+    if result.learned:
+        own, lies = "Estimated ACE bounds", "is estimated to lie"
     blocks: list[Block] = [Paragraph(f"{wording.effect(result)}:")]
-    blocks += _ends_table(wording.answers(result, "ACE bounds").rename_axis("Estimate"), {})
+    blocks += ends_table(wording.answers(result, own).rename_axis("Estimate"), {})
     if ratio is not None:
-        text = f"The risk ratio lies in {wording.interval(*ratio.bounds)}"
+        text = f"The risk ratio {lies} in {wording.interval(*ratio.bounds)}"
         text += "." if ratio.ci is None else f", with {ci} {wording.interval(*ratio.ci)}."
         if not ratio.converged:
             text += " Its search did not converge."
@@ -179,10 +156,10 @@ def _bounds(result: Result, ratio: RatioFigures | None) -> Section:
     more = {}
     if result.bounds_ci is not None:
         more[ci] = [wording.interval(*pair) for pair in result.bounds_ci.to_numpy()]
-    blocks += _ends_table(result.bounds, more)
+    blocks += ends_table(result.bounds, more)
     if (strata := result.strata) is not None:
         blocks.append(Paragraph("The effect in each stratum:"))
-        blocks += _ends_table(strata, {"Weight": [f"{weight:.4f}" for weight in strata["weight"]]})
+        blocks += ends_table(strata, {"Weight": [f"{weight:.4f}" for weight in strata["weight"]]})
     return Section("Bounds", blocks)
 
 
@@ -193,6 +170,8 @@ def _uncertainty(result: Result) -> Section:
         )
     method = result.options.ci_method
     covers = "the whole identified interval" if method == "percentile" else "the effect itself"
+    if result.learned and method == "percentile":
+        method = "confidence"
     text = (
         f"The {wording.level(result)} {method} interval, {wording.interval(*result.ace_ci)}, is "
         f"meant to cover {covers}."
@@ -204,6 +183,9 @@ def _uncertainty(result: Result) -> Section:
             f"{found.projected.sum():,} were projected, {(~found.converged).sum():,} did not "
             f"converge and {found.empty_arm.sum():,} lost an arm."
         )
+    if result.learned:
+        units = "groups" if result.table.clustered else "rows"
+        text += f" It rests on the spread of the {units}' scores, and not on a bootstrap."
     return Section("Uncertainty", [Paragraph(text)])
 
 
@@ -214,6 +196,11 @@ def _convergence(result: Result) -> Section:
         f"{estimate.n_iter:,} iterations. The largest gap is {estimate.gap:.2g} of the "
         f"outcome's range, and delta is {result.question.delta:g}."
     )
+    if result.learned:
+        n_tables, n_searched, *_ = result.learned.effort
+        text += f" {n_tables:,} representative tables stand for the rows' own."
+        if n_searched < n_tables:
+            text += f" The search took {n_searched:,} of them, and a local search the rest."
     if result.question.settings.method == "simplicial":
         text += " Ends whose denominators have no positivity floor are bounded by the box search."
     return Section("Convergence", [Paragraph(text)])
@@ -238,6 +225,7 @@ def summary_sections(result: Result) -> list[Section]:
         _conclusion(result),
         _assumptions(result, []),
         _data(result, full=False),
+        *learner_section(result),
         _compatibility(result),
         _bounds(result, None),
         *([_uncertainty(result)] if result.ace_ci else []),
@@ -253,6 +241,7 @@ def report_sections(
         _conclusion(result),
         _assumptions(result, [graph]),
         _data(result, full=True),
+        *learner_section(result),
         _compatibility(result),
         _bounds(result, ratio_figures(result)),
         _uncertainty(result),

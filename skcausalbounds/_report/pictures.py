@@ -54,6 +54,8 @@ def plots(result: Result) -> list[Picture]:
     ]
     if result.strata is not None:
         wanted.append((plotting.StrataDisplay, "The bounds on the effect in each stratum."))
+    if result.learned:
+        wanted.append((plotting.OverlapDisplay, "The held-out propensities in each arm."))
     if result.bootstrap:
         wanted.append((plotting.BootstrapDisplay, "The bootstrap replicates of each end."))
     if result.trace is not None:

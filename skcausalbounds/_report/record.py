@@ -14,6 +14,7 @@ from .._result import wording
 from .._result.pairs import Interval
 from .._result.result import Result
 from .._version import __version__
+from .learner import learner_record
 
 #: Raise this only for a change that could break a reader. New keys are no such change.
 FORMAT_VERSION = 1
@@ -143,6 +144,7 @@ def record(result: Result) -> dict[str, Any]:
             "cells": _rows(fit.cells, "cell"),
         },
         "bootstrap": bootstrap,
+        "learner": learner_record(result),
         "convergence": {
             "converged": estimate.converged,
             "gap": estimate.gap,

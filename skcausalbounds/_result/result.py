@@ -9,6 +9,7 @@ from sklearn.exceptions import NotFittedError
 
 from .._bounds.question import Question
 from .._inference.estimate import Estimate, Ratio
+from .._inference.learned import Learned
 from .._inference.misfit import Misfit
 from .._inference.stratified import Bootstrap, Stratified
 from .._options.options import Options
@@ -40,6 +41,8 @@ class Result:
         The estimator's parameters as the user gave them, less the bounds, for reports to repeat.
     notes : tuple of str
         Cautions from before the table was made, such as those of reading a file.
+    checked : CountTable or None
+        The table that ``misfit`` tests, where that is not ``table``.
     """
 
     options: Options
@@ -48,6 +51,7 @@ class Result:
     estimate: Estimate
     parameters: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    checked: CountTable | None = None
 
     @property
     def question(self) -> Question:
@@ -57,10 +61,17 @@ class Result:
     def stratified(self) -> Stratified | None:
         return self.estimate if isinstance(self.estimate, Stratified) else None
 
+    @property
+    def learned(self) -> Learned | None:
+        return self.estimate if isinstance(self.estimate, Learned) else None
+
     def strata_for(self, asker: str) -> Stratified:
         """The estimate, for a function that works only on a table of strata."""
         if self.stratified is None:
-            raise ValueError(f"{asker} needs the proven bounds of a table of strata.")
+            raise ValueError(
+                f"{asker} is not offered with a learner: it needs one table of counts, and a "
+                "learner gives each row its own. Fit with learner=None."
+            )
         return self.stratified
 
     @property
@@ -69,7 +80,7 @@ class Result:
 
     @cached_property
     def compatibility(self) -> Compatibility:
-        return Compatibility(self.table, self.misfit)
+        return Compatibility(self.checked or self.table, self.misfit)
 
     @cached_property
     def cautions(self) -> list[Warning]:

@@ -45,20 +45,25 @@ def whom(result: Result) -> str:
 
 def answers(result: Result, own: str) -> pd.DataFrame:
     """The ACE's bounds, under the name ``own``, above the comparators."""
-    names = [own, "Crude", f"Adjusted for {result.table.layout.proxy}", "No assumptions"]
+    adjusted = f"Adjusted for {result.table.layout.proxy}"
+    if result.learned:
+        adjusted += " and covariates"
+    names = [own, "Crude", adjusted, "No assumptions"]
     return ends_frame(np.vstack([result.ace, result.comparators]), pd.Index(names))
 
 
 def conclusion(result: Result) -> str:
     """The result in one plain sentence."""
-    (lower, upper), levels = result.ace, pair(result)
-    among = "" if result.question.population.all() else " among the treated"
-    span = "between {} and {}".format(*numbers(lower, upper))
+    levels, among = pair(result), "" if result.question.population.all() else " among the treated"
+    span = "between {} and {}".format(*numbers(*result.ace))
+    premise, lies, changes = "If the assumptions hold", "lies", "changes"
+    lower, upper = result.ace
+    if result.learned and result.ace_ci:
+        premise += " and the learner fits"
+        lies, changes = "is estimated to lie", "is estimated to change"
+        lower, upper = result.ace_ci
     if levels is None:
-        return (
-            f"If the assumptions hold, {quantity(result)}{among}, with {contrast(result)}, lies "
-            f"{span}."
-        )
+        return f"{premise}, {quantity(result)}{among}, with {contrast(result)}, {lies} {span}."
     change = f"setting {result.table.layout.treatment} to {levels[0]} rather than {levels[1]}"
     if lower > 0:
         verdict = "an increase"
@@ -66,9 +71,7 @@ def conclusion(result: Result) -> str:
         verdict = "a decrease"
     else:
         verdict = "so its direction is not settled"
-    return (
-        f"If the assumptions hold, {change} changes {quantity(result)}{among} by {span}, {verdict}."
-    )
+    return f"{premise}, {change} {changes} {quantity(result)}{among} by {span}, {verdict}."
 
 
 def graph(result: Result) -> tuple[dict[str, str], list[tuple[str, str]]]:

@@ -28,7 +28,7 @@ def sensitivity_curve(
         Supplies every parameter but the bounds, including ``n_jobs`` and ``verbose``. It need
         not be fitted, and is not changed.
     X : frame
-        The data, which are tabulated once.
+        The data, which are tabulated once. A learner is fitted once too.
     values : iterable
         The family's parameter at each point.
     family : callable, default=None
@@ -40,7 +40,7 @@ def sensitivity_curve(
     -------
     DataFrame
         A row for each ``value``, with the ACE's ``lower`` and ``upper`` end; ``ci_lower`` and
-        ``ci_upper`` if the estimator has ``n_bootstrap``; and the flags ``refuted``,
+        ``ci_upper`` with ``n_bootstrap`` or a learner; and the flags ``refuted``,
         ``projected`` and ``converged``. Bounds that the data refute have no ends.
     """
     refitter = Refitter.read(estimator, X, fit_params)
@@ -74,7 +74,7 @@ def tipping_point(
     null : float, default=0.0
         The effect to rule out.
     use_ci : bool, default=False
-        Use the confidence interval, which needs the estimator's ``n_bootstrap``.
+        Use the confidence interval, which needs the estimator's ``n_bootstrap`` or a learner.
     tolerance : float, default=1e-3
         How closely to locate the point.
     **fit_params
@@ -90,7 +90,7 @@ def tipping_point(
     check_number("tolerance", tolerance, 0, math.inf, strict=True)
     if np.shape(between) != (2,) or not np.isfinite(between).all() or between[0] == between[1]:
         raise ValueError(f"between must be two different finite numbers; got {between!r}.")
-    if use_ci and not estimator.n_bootstrap:
+    if use_ci and not estimator.n_bootstrap and estimator.learner is None:
         raise ValueError("use_ci=True needs an estimator with n_bootstrap, such as 1000.")
     refitter = Refitter.read(estimator, X, fit_params, bootstrap=use_ci)
     point, cautions = refitter.tipping_point(family, between, null, use_ci, tolerance)

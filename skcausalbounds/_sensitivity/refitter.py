@@ -12,10 +12,10 @@ from sklearn.base import BaseEstimator
 from .._accuracy.known import leakage_bounds
 from .._exceptions import IncompatibleBoundsError
 from .._fitting.choice import study_for
-from .._fitting.study import Study
+from .._fitting.study import Data, Study
 from .._options.options import Options, check_options
 from .._parallel import run_jobs
-from .._result.cautions import about_reading, unconverged
+from .._result.cautions import unconverged
 from .._result.pairs import Interval
 from .._tabulation.levels import find, preview
 from .._tabulation.proxy_bounds import check_bounds
@@ -48,12 +48,13 @@ class Refitter:
         """One seed serves every value, so that the curve is smooth."""
         options = check_options(estimator.get_params(deep=False))
         options = (options if bootstrap else replace(options, n_bootstrap=0)).seeded()
-        return cls(study_for(options).read(options, X, **fit_params).condensed(), options)
+        study = study_for(options).read(options, Data(X, **fit_params), own_bounds=False)
+        return cls(study.condensed(), options)
 
     @property
     def cautions(self) -> list[Warning]:
         """Those that no bounds have a part in."""
-        return list(about_reading(self.study.table, self.options))
+        return self.study.cautions(self.options)
 
     def _under(self, family: Family | None, value: Any) -> Options:
         levels, options = self.study.table.proxy_levels, self.options
@@ -100,7 +101,9 @@ class Refitter:
         if options.has_intervals:
             curve[["ci_lower", "ci_upper"]] = intervals
         n_open = int((~points["converged"]).sum())
-        stopped = unconverged(f"{n_open} point(s) of the curve", None, options.delta)
+        stopped = unconverged(
+            f"{n_open} point(s) of the curve", None, options.delta, options.learner is None
+        )
         return curve.join(points), [stopped] if n_open else []
 
     def tipping_point(
@@ -132,5 +135,7 @@ class Refitter:
         while abs(lost - safe) > tolerance and (middle := (safe + lost) / 2) not in points:
             safe, lost = (safe, middle) if reaches(middle) else (middle, lost)
         converged = all(point.converged for point in points.values())
-        stopped = unconverged("the tipping point", None, self.options.delta)
+        stopped = unconverged(
+            "the tipping point", None, self.options.delta, self.options.learner is None
+        )
         return math.nan if points[safe].refuted else safe, [] if converged else [stopped]

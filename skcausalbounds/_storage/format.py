@@ -1,4 +1,4 @@
-"""The stored form of a result: dicts, lists, tuples, arrays and the user's own labels.
+"""The stored form of a result: dicts, lists, tuples, arrays and the user's own objects.
 
 Each record is a dict of its fields under a ``"kind"``, so no pickle names a private class, and a
 class may move or be renamed. A new field needs a default. Any other change to the fields raises
@@ -12,8 +12,16 @@ from .._bounds.effects import Effects
 from .._bounds.question import Question
 from .._inference.bootstrap import Draws, Replicates, _Stored
 from .._inference.intervals import Rule
+from .._inference.learned import Learned
 from .._inference.misfit import Misfit
 from .._inference.stratified import Bootstrap, Stratified
+from .._learning.auto.coding import Coding
+from .._learning.auto.interactions import Interactions
+from .._learning.auto.learner import AutoConditional, AutoLearner, Step
+from .._learning.classifier import ByCell, ClassifierLearner, Pooled
+from .._learning.crossfit import Factor, TableModel
+from .._learning.diagnostics import Diagnostics
+from .._learning.learner import Given
 from .._options.options import Options
 from .._programmes.model import Model
 from .._result.result import Result
@@ -22,6 +30,7 @@ from .._search.settings import Settings
 from .._tabulation.layout import CountTable, Layout, Outcome
 from .._tabulation.proxy_bounds import ProxyBounds
 from .._tabulation.sampling import Units
+from .._tangents.optima import Effort
 from .migrations import STEPS
 
 FORMAT_VERSION = len(STEPS)
@@ -45,11 +54,28 @@ _CLASSES: dict[str, type] = {
     "stratified": Stratified,
     "table": CountTable,
     "units": Units,
+    # With a learner.
+    "auto": AutoLearner,
+    "auto factor": AutoConditional,
+    "by cell": ByCell,
+    "classifier": ClassifierLearner,
+    "coding": Coding,
+    "diagnostics": Diagnostics,
+    "effort": Effort,
+    "factor": Factor,
+    "given": Given,
+    "interactions": Interactions,
+    "learned": Learned,
+    "pooled": Pooled,
+    "step": Step,
+    "table model": TableModel,
 }
 _KINDS = {cls: kind for kind, cls in _CLASSES.items()}
 
 
 def _encode(value: Any) -> Any:
+    if type(value) is list:
+        return [_encode(item) for item in value]
     if type(value) not in _KINDS:
         return value
     names = [field.name for field in fields(value)] if is_dataclass(value) else value._fields
@@ -57,6 +83,8 @@ def _encode(value: Any) -> Any:
 
 
 def _decode(value: Any) -> Any:
+    if type(value) is list:
+        return [_decode(item) for item in value]
     if not (isinstance(value, dict) and "kind" in value):
         return value
     parts = {name: _decode(part) for name, part in value.items() if name != "kind"}

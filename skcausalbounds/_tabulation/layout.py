@@ -39,6 +39,10 @@ class Layout:
     fitted_outcome : Outcome or None
         When scoring, the outcome's coding, which new data may extend. Scoring also accepts a
         sample that lacks some of ``arms``.
+    learned : tuple
+        Covariates that go to a learner as they are; ``covariates`` are those that make strata.
+    drop_learned : bool
+        A row that lacks one of those is incomplete.
     """
 
     treatment: Hashable
@@ -53,12 +57,14 @@ class Layout:
     proxy_levels: list[Any] | None = None
     arms: tuple[Any, ...] = ()
     fitted_outcome: Outcome | None = None
+    learned: tuple[Hashable, ...] = ()
+    drop_learned: bool = False
 
     @property
     def roles(self) -> list[tuple[str, Hashable]]:
         """Each column that is used, with the argument that named it."""
         named = [("treatment", self.treatment), ("outcome", self.outcome), ("proxy", self.proxy)]
-        named += [("covariates", name) for name in self.covariates]
+        named += [("covariates", name) for name in (*self.covariates, *self.learned)]
         optional = ("exposure_proxy", self.exposure_proxy), ("count", self.count)
         return named + [(role, name) for role, name in optional if name is not None]
 

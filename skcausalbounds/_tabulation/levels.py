@@ -114,9 +114,11 @@ def _plain(level: Any) -> Any:
 
 def too_many_levels(subject: str, found: str) -> ValueError:
     """The error for an ID or a continuous column where a discrete one belongs."""
+    advice = "Name a discrete column, or bin this one, for example with pandas.qcut."
+    if subject.startswith("The covariates"):
+        advice = "To adjust for a measurement, set learner='auto', or bin it with pandas.qcut."
     return ValueError(
-        f"{subject} has {found}, so it looks like an ID or a continuous measurement. "
-        "Name a discrete column, or bin this one, for example with pandas.qcut."
+        f"{subject} has {found}, so it looks like an ID or a continuous measurement. {advice}"
     )
 
 

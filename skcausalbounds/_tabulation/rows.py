@@ -86,6 +86,8 @@ def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
 def _without_missing(rows: Rows, layout: Layout) -> Rows:
     dropped = None
     for role, name in layout.roles:
+        if name in layout.learned and not layout.drop_learned:
+            continue
         subject = f"The {role} column {name!r}"
         absent = missing_rows(rows.columns[name], subject)
         if absent is None:

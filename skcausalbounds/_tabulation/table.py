@@ -97,7 +97,19 @@ def tabulate(
     extras, asked = {"sample_weight": sample_weight, "groups": groups}, layout
     if nw.dependencies.is_dask_dataframe(frame):
         frame, layout = distributed.condense(frame, layout, y, extras)
-    rows = read_rows(frame, layout, y, extras)
+    return _count(read_rows(frame, layout, y, extras), layout, asked)
+
+
+def tabulate_rows(
+    frame: Any, layout: Layout, y: Any, sample_weight: Any, groups: Any
+) -> tuple[CountTable, Sampling, pd.DataFrame]:
+    """`tabulate`, with each row's covariates for a learner. A Dask frame's rows are gathered."""
+    rows = read_rows(frame, layout, y, {"sample_weight": sample_weight, "groups": groups})
+    covariates = pd.DataFrame({name: rows.columns[name].array for name in layout.learned})
+    return *_count(rows, layout, layout), covariates
+
+
+def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampling]:
     amount = times(rows.count, rows.weight)
     if amount is not None and not amount.any():
         raise ValueError(
@@ -128,7 +140,7 @@ def tabulate(
     if math.prod(shape) > MAX_ENTRIES:
         raise ValueError(
             f"The table would have {math.prod(shape):,} entries, in {shape[0]:,} strata, and the "
-            f"limit is {MAX_ENTRIES:,}. Use fewer or coarser covariates."
+            f"limit is {MAX_ENTRIES:,}. Set learner='auto', or use fewer or coarser covariates."
         )
     entry = np.zeros(len(column), np.int32)
     for axis in axes:

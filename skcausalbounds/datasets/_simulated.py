@@ -10,6 +10,7 @@ import pandas as pd
 from .._arguments import check_number
 from .._tabulation.layout import MAX_LEVELS
 from .._typing import Floats
+from ._covariates import Population
 
 
 @dataclass(frozen=True)
@@ -19,14 +20,14 @@ class Simulation:
     Attributes
     ----------
     frame : DataFrame
-        ``X``, ``Y``, ``W`` and the confounder ``U``, all numbered from zero. The population
-        table also has its probabilities in ``n``.
+        ``X``, ``Y``, ``W`` and the confounder ``U``, all numbered from zero, and any
+        covariates. The population table also has its probabilities in ``n``.
     lower_P, upper_P : ndarray of shape (n_proxy_levels, n_classes)
         Bounds that hold ``P(W | U)`` in every cell.
     ace : float
         The true effect on the mean of ``Y`` of the last treatment level against the first.
     means : ndarray of shape (n_arms,)
-        The true ``E[Y_x]``.
+        The true ``E[Y_x]``. With covariates, it is integrated to about four decimals.
     """
 
     frame: pd.DataFrame
@@ -55,6 +56,7 @@ def make_proxy_data(
     accuracy: float = 0.8,
     half_width: float = 0.05,
     differential: bool = False,
+    n_covariates: int = 0,
     random_state: Any = None,
 ) -> Simulation:
     """Draw a confounded population at random, and a sample from it.
@@ -75,6 +77,9 @@ def make_proxy_data(
         Each bound is between a half and one and a half times this far from the true matrix.
     differential : bool, default=False
         Let ``P(W | U)`` differ, within the bounds, by treatment and outcome.
+    n_covariates : int, default=0
+        Standard normal columns ``C0``, ``C1`` and so on, which confound too. They affect the class,
+        the treatment and the outcome, through straight lines, curves and a product.
     random_state : int, Generator or RandomState, default=None
         One seed gives the same population at every ``n_samples``.
 
@@ -100,6 +105,9 @@ def make_proxy_data(
     }
     for name, size in sizes.items():
         check_number(name, size, 2, MAX_LEVELS, whole=True)
+    check_number("n_covariates", n_covariates, 0, 1000, whole=True)
+    if n_covariates and n_samples is None:
+        raise ValueError("With covariates, the population is no finite table. Give n_samples.")
     if n_samples is not None:
         check_number("n_samples", n_samples, 1, math.inf, whole=True)
     check_number("accuracy", accuracy, 0, 1)
@@ -122,6 +130,13 @@ def make_proxy_data(
         by_cell += noise * (np.where(noise > 0, upper - matrix, lower - matrix) / noise).min(
             2, keepdims=True
         )
+    if n_covariates and n_samples:
+        population = Population(
+            prevalence, propensity, response, random.normal(0, 0.15, (3, n_covariates))
+        )
+        means = population.means()
+        frame = population.sample(n_samples, np.maximum(by_cell, 0.0), random)
+        return Simulation(frame, lower, upper, float(means[-1] - means[0]), means)
     joint = np.einsum(
         "u,ux,xuy,xywu->xywu", prevalence, propensity, response, np.maximum(by_cell, 0.0)
     )

@@ -5,6 +5,7 @@ take ``ax=``, and leave the axes and figure in ``ax_`` and ``figure_``.
 """
 
 from ._intervals import ArmBoundsDisplay, IntervalDisplay, StrataDisplay
+from ._overlap import OverlapDisplay
 from ._progress import BootstrapDisplay, ConvergenceDisplay
 from ._sensitivity import SensitivityCurveDisplay, SensitivityMapDisplay
 
@@ -13,6 +14,7 @@ __all__ = [
     "BootstrapDisplay",
     "ConvergenceDisplay",
     "IntervalDisplay",
+    "OverlapDisplay",
     "SensitivityCurveDisplay",
     "SensitivityMapDisplay",
     "StrataDisplay",

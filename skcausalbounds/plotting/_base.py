@@ -19,7 +19,7 @@ def wrap(text: str, width: int = 70) -> str:
 
 def legend(ax: Axes, n_columns: int = 3, handles: list[Any] | None = None) -> None:
     """A legend above the axes, where it hides nothing."""
-    ax.legend(
+    drawn = ax.legend(
         handles=handles,
         loc="lower left",
         bbox_to_anchor=(0, 1),
@@ -28,6 +28,8 @@ def legend(ax: Axes, n_columns: int = 3, handles: list[Any] | None = None) -> No
         fontsize="small",
         borderaxespad=0.2,
     )
+    for text in drawn.get_texts():
+        text.set(**LITERAL)
 
 
 class Display(ABC):

@@ -105,7 +105,9 @@ class IntervalDisplay(_Forest):
 
     @classmethod
     def _from_result(cls, result: Result) -> Self:
-        rows = wording.answers(result, "Bounds").assign(muted=[False, True, True, True])
+        rows = wording.answers(result, "Estimated bounds" if result.learned else "Bounds").assign(
+            muted=[False, True, True, True]
+        )
         return cls(
             _with_ci(rows, result), wording.effect(result), ci_label=wording.ci_label(result)
         )
@@ -142,7 +144,9 @@ class StrataDisplay(_Forest):
     def _from_result(cls, result: Result) -> Self:
         strata, table = result.strata, result.table
         if strata is None:
-            raise ValueError("StrataDisplay needs an estimator fitted with covariates.")
+            raise ValueError(
+                "StrataDisplay needs an estimator fitted with covariates, and no learner."
+            )
         shown = np.sort(np.argsort(-strata["weight"].to_numpy(), kind="stable")[:_MAX_STRATA])
         names = [labels.describe(table.layout.covariates, table.strata[i]) for i in shown]
         names.append(f"All {len(strata):,} strata")

@@ -42,7 +42,7 @@ class ConvergenceDisplay(Display):
     @classmethod
     def _from_result(cls, result: Result, target: str = "ace") -> Self:
         if (trace := result.trace) is None:
-            raise ValueError("ConvergenceDisplay needs a fit that has a single search to trace.")
+            raise ValueError("ConvergenceDisplay needs an estimator fitted with no learner.")
         targets = trace["target"].unique().tolist()
         if target not in targets:
             raise ValueError(f"target must be one of {preview(targets)}; got {target!r}.")
@@ -103,7 +103,9 @@ class BootstrapDisplay(Display):
     @classmethod
     def _from_result(cls, result: Result) -> Self:
         if result.replicates is None or result.ace_ci is None:
-            raise ValueError("BootstrapDisplay needs an estimator fitted with n_bootstrap.")
+            raise ValueError(
+                "BootstrapDisplay needs an estimator fitted with n_bootstrap, and no learner."
+            )
         label, ci_label = wording.effect(result), wording.ci_label(result)
         return cls(result.replicates.copy(), result.ace_ci, label, ci_label=ci_label)
 

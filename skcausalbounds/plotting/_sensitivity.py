@@ -20,7 +20,8 @@ from ._base import BLUE, INK, LITERAL, ORANGE, SKY, Display, legend, wrap
 
 
 def _effect(estimator: BaseEstimator) -> str:
-    return f"Effect of {estimator.treatment} on {estimator.outcome}"
+    effect = "Effect" if estimator.learner is None else "Estimated effect"
+    return f"{effect} of {estimator.treatment} on {estimator.outcome}"
 
 
 class SensitivityCurveDisplay(Display):

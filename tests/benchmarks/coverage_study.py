@@ -21,6 +21,7 @@ from skcausalbounds import (
     sensitivity_specificity_bounds,
 )
 from skcausalbounds._fitting.choice import study_for
+from skcausalbounds._fitting.study import Data
 from skcausalbounds._options.options import check_options
 from skcausalbounds._result import queries
 
@@ -120,7 +121,7 @@ def one_sample(design, n, seed, n_bootstrap):
     # This is fit, less each arm's own bounds, which would triple the time.
     options = check_options(estimator.get_params())
     groups = "G" if design.cluster_size > 1 else None
-    fit = study_for(options).read(options, frame, groups=groups).fit(options, ace_only=True)
+    fit = study_for(options).read(options, Data(frame, groups=groups)).fit(options, ace_only=True)
     imbens_manski = fit.bootstrap.rule._replace(method="imbens-manski").interval(
         fit.estimate.ends, fit.bootstrap.replicates.bounds
     )

@@ -1,0 +1,136 @@
+"""Turn cross-fitted tables into the ends of each target, with confidence limits."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import total
+from .._bounds.question import INWARDS, Question
+from .._learning.sample import Sample
+from .._programmes.goal import Goal
+from .._tangents.optima import Effort, Optima, find_optima
+from .._tangents.representatives import Representatives
+from .._tangents.scores import Scorer, most_leverage
+from .._tangents.tangents import Tangents, find_tangents
+from .._typing import Floats, Ints
+from .intervals import degrees_of_freedom
+from .one_step import Averager, Means, Widening, least_ratio
+
+
+@dataclass(frozen=True)
+class Debiaser:
+    """One question, put to a sample whose rows have ``tables`` (row, x, y, w).
+
+    The representatives must lie in the model. ``cells`` has the observations by arm and outcome.
+    """
+
+    question: Question
+    sample: Sample
+    tables: Floats
+    representatives: Representatives
+    cells: Floats
+    widening: Widening
+
+    def _means(self, goals: Goal, tangents: Tangents, near: Ints, combine: Floats) -> Means:
+        sample, population = self.sample, self.question.population
+        most = most_leverage(total(self.cells, "xy->x"), population)
+        scorer = Scorer(goals, tangents, most, self.cells.sum())
+        averager = Averager(sample.amount, sample.count, sample.group, population[sample.seen.arm])
+        means = averager.means(scorer.scores(self.tables, near, sample.seen, combine))
+        in_contrast, values = self.cells[self.question.contrast != 0], self.question.scaling.values
+        limit = degrees_of_freedom(in_contrast, values, math.inf)
+        return means._replace(degrees=np.minimum(means.degrees, limit))
+
+    @cached_property
+    def _goals(self) -> Goal:
+        goals = self.question.goals(1)
+        return replace(goals, weights=goals.weights[0])
+
+    def _optimise(self, goals: Goal) -> Optima:
+        """A shortfall well below the standard error is not worth more searching."""
+        tolerance = max(self.question.delta, 0.05 / math.sqrt(self.cells.sum()))
+        return find_optima(self.representatives.tables, self.question, goals, tolerance)
+
+    def _means_at(self, optima: Optima, goals: Goal, combine: Floats) -> Means:
+        tables, near = self.representatives
+        tangents = find_tangents(tables, optima.latent, self.question.model, goals)
+        return self._means(goals, tangents, near, combine)
+
+    @cached_property
+    def optima(self) -> Optima:
+        return self._optimise(self._goals)
+
+    @cached_property
+    def _minima(self) -> Means:
+        """Every goal's minimum, and then each arm's mean at the ACE's two optima."""
+        whole = _whole(self._goals)
+        combine = np.dstack([whole, _by_arm(len(whole), whole.shape[1])])
+        return self._means_at(self.optima, self._goals, combine)
+
+    @property
+    def degrees(self) -> float:
+        return float(self._minima.degrees[self.question.plan.goal[0]].min())
+
+    def targets(self) -> tuple[Floats, Floats]:
+        """The ends (target, 2), in order, and their confidence intervals."""
+        question, minima, plan = self.question, self._minima, self.question.plan
+        shortfall = self.optima.shortfall
+        ends = np.sort(question.report(minima.value[: len(shortfall)] - shortfall))
+        errors = np.abs(plan.scale)[:, None] * minima.error[plan.goal]
+        intervals = self.widening.intervals(ends, errors, minima.degrees[plan.goal])
+        return question.clip(ends), question.clip(intervals)
+
+    def proxy_adjusted(self) -> Floats:
+        """The usual doubly robust estimate, with the proxy taken for the confounder."""
+        question, (_, *cells, n_proxy) = replace(self.question, ace_only=True), self.tables.shape
+        goals = question.ace_goals
+        same = Tangents(np.tile(np.eye(n_proxy), (1, 2, *cells, 1, 1)))
+        minima = self._means(goals, same, np.zeros(len(self.tables), int), _whole(goals))
+        return question.clip(np.sort(question.report(minima.value)))[0]
+
+    def ratio(self, arms: tuple[int, int]) -> tuple[Floats, Floats, Effort]:
+        """The ratio's ends and their interval, by one of Dinkelbach's steps from the ACE's optima.
+
+        Each side minimises one arm's risk over the other's; the upper end is the inverse.
+        """
+        question, (least, span, values) = self.question, self.question.scaling
+        n_arms, shift = len(question.contrast), least / (span or 1.0)
+        sides, own = np.array([arms, arms[::-1]]), np.eye(n_arms)
+        places = n_arms * np.arange(2)[:, None] + sides
+        top, bottom = np.maximum(shift + self._minima.value[-2 * n_arms :][places], 1e-6).T
+        weights = own[sides[:, 0]] * bottom[:, None] - own[sides[:, 1]] * top[:, None]
+        weights /= np.abs(weights).max(1, keepdims=True)
+        goals = Goal(weights, np.tile(values, (2, 1)), question.population)
+        optima = self._optimise(goals)
+        means = self._means_at(optima, goals, _by_arm(2, n_arms))
+
+        risks = means.value[places]
+        risks[:, 0] -= optima.shortfall / weights.max(1)
+        risks = np.clip(risks, 0, 1) + shift
+        covariances = means.covariance[places[:, :, None], places[:, None]]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = np.where(risks[:, 0] > 0, risks[:, 0] / risks[:, 1], 0.0)
+            ends = np.sort(ratios**INWARDS)
+            slopes = INWARDS / risks
+            errors = np.sqrt(np.einsum("si,sij,sj->s", slopes, covariances, slopes))
+            logs = np.log(ends)
+        if not np.isfinite([logs, errors]).all():
+            logs, errors = np.zeros(2), np.ones(2)
+        degrees = means.degrees[places].min(1)
+        critical = self.widening.critical(logs, errors, degrees)
+        limits = [least_ratio(*side) for side in zip(risks, covariances, critical, strict=True)]
+        with np.errstate(divide="ignore"):
+            lower, upper = np.array(limits) ** INWARDS
+        return ends, np.array([min(lower, ends[0]), max(upper, ends[1])]), optima.effort
+
+
+def _whole(goals: Goal) -> Floats:
+    """The combination (goal, x, goal) that gives each goal's own score."""
+    return np.asarray(goals.weights[:, :, None] * np.eye(len(goals.weights))[:, None])
+
+
+def _by_arm(n_goals: int, n_arms: int) -> Floats:
+    """The combination (goal, x, 2 x) that gives each arm's score under the first two goals."""
+    return np.eye(n_goals * n_arms, 2 * n_arms).reshape(n_goals, n_arms, -1)

@@ -1,0 +1,103 @@
+"""Estimates and confidence limits from rows' scores."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from .._bounds.question import INWARDS
+from .._typing import Bools, Floats, Ints
+from .intervals import imbens_manski_tail
+
+# The bound on the bias is reached only if both learners err in step, and the jackknife behind it
+# overstates the error of any learner that makes choices. So only this much of it is allowed for.
+_MOST_BIAS = 0.3
+
+
+class Means(NamedTuple):
+    """Some scores' means, their covariance, and Satterthwaite's degrees of freedom for each."""
+
+    value: Floats
+    covariance: Floats
+    degrees: Floats
+
+    @property
+    def error(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance))
+
+
+@dataclass(frozen=True)
+class Averager:
+    """Averages scores over the population.
+
+    Attributes
+    ----------
+    amount : ndarray of shape (rows,)
+        Each row's mass.
+    count : ndarray of shape (rows,), or None
+        The independent observations that it stands for.
+    group : int ndarray of shape (rows,), or None
+    in_population : bool ndarray of shape (rows,)
+    """
+
+    amount: Floats
+    count: Floats | None
+    group: Ints | None
+    in_population: Bools
+
+    def means(self, scores: Floats) -> Means:
+        """For scores (row, k), which are overwritten. Heavy tails leave few degrees of freedom."""
+        share = self.amount / (self.amount @ self.in_population)
+        value = share @ scores
+        scores[self.in_population] -= value
+        scores *= share[:, None]
+        count = np.ones(len(scores)) if self.count is None else self.count
+        if self.group is not None:
+            scores = np.column_stack([np.bincount(self.group, column) for column in scores.T])
+            count = np.ones(len(scores))
+        n_units = max(count.sum(), 2.0)
+        scores /= np.sqrt(count)[:, None]
+        moments = scores.T @ scores
+        squares = np.diag(moments) + 1e-150
+        kurtosis = n_units * ((1 / count) @ np.square(np.square(scores))) / squares**2
+        degrees = np.clip(2 * n_units / np.maximum(kurtosis - 1, 1e-9), 1, n_units - 1)
+        return Means(value, moments * n_units / (n_units - 1), degrees)
+
+
+class Widening(NamedTuple):
+    """How to form intervals. ``bias`` is the most that the learners may add, in standard errors."""
+
+    level: float
+    method: str
+    bias: float
+
+    def critical(self, ends: Floats, errors: Floats, degrees: Floats) -> Floats:
+        """How many standard errors each of some ends (..., 2) must move outwards.
+
+        It is the larger of two allowances that fade as the sample grows: Student's tails, and a
+        bias of up to `_MOST_BIAS`.
+        """
+        tail = np.full(ends.shape[:-1], (1 - self.level) / 2)
+        if self.method == "imbens-manski":
+            width = np.maximum(ends[..., 1] - ends[..., 0], 0.0)
+            tail = imbens_manski_tail(width / np.maximum(errors.max(-1), 1e-100), self.level)
+        tail = tail[..., None]
+        return np.maximum(-stdtrit(degrees, tail), min(self.bias, _MOST_BIAS) - ndtri(tail)).clip(0)
+
+    def intervals(self, ends: Floats, errors: Floats, degrees: Floats) -> Floats:
+        """The confidence intervals around ends (..., 2) that are in order."""
+        return ends - INWARDS * errors * self.critical(ends, errors, degrees)
+
+
+def least_ratio(risks: Floats, covariance: Floats, critical: float) -> float:
+    """Fieller's limit: the least ratio, from zero up, that two estimated risks do not reject."""
+    top, bottom = risks
+    (of_top, shared), (_, of_bottom) = critical**2 * covariance
+    constant = top**2 - of_top
+    if top <= 0 or constant <= 0:
+        return 0.0
+    linear, square = top * bottom - shared, bottom**2 - of_bottom
+    divisor = linear + math.sqrt(max(linear**2 - square * constant, 0.0))
+    return float(constant / divisor) if divisor > 0 else 0.0

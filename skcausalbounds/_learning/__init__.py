@@ -1,0 +1,1 @@
+"""From covariates to each row's table, by learners that never saw the row."""

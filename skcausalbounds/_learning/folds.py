@@ -1,0 +1,98 @@
+"""Split a sample for cross-fitting."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._tabulation.layout import CountTable
+from .._typing import Ints
+from .sample import Sample
+
+_LEAST_ROWS = 5
+
+
+class Fold(NamedTuple):
+    train: Ints
+    test: Ints
+
+
+def _dealt(sample: Sample, n_folds: int, seed: int) -> list[Fold]:
+    """Deal out the shuffled rows cell by cell, or whole groups arm by arm."""
+    seen, random = sample.seen, np.random.default_rng(seed)
+    unit = np.arange(len(sample)) if sample.group is None else sample.group
+    if (n_units := unit.max() + 1) < n_folds:
+        kind = "rows" if sample.group is None else "groups, which stay whole"
+        raise ValueError(f"cv={n_folds} needs as many {kind}, and there are {n_units}. Lower cv.")
+    if sample.group is None:
+        kinds = np.ravel_multi_index((seen.arm, seen.outcome, seen.proxy), sample.shape)
+    else:
+        kinds = np.rint(np.bincount(unit, seen.arm) / np.bincount(unit))
+    order = random.permutation(n_units)
+    place = np.empty(n_units, int)
+    place[order[np.argsort(kinds[order], kind="stable")]] = np.arange(n_units)
+    fold = (place % n_folds)[unit]
+    return [Fold(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]
+
+
+def _split(sample: Sample, cv: Any, n_rows: int) -> list[Fold]:
+    """A splitter's folds, or listed ones. Those that name rows name the frame's complete rows."""
+    names_rows = not hasattr(cv, "split") or hasattr(cv, "test_fold")
+    try:
+        splits = cv
+        if hasattr(cv, "split"):
+            with warnings.catch_warnings():  # whether groups stay whole is checked below
+                warnings.filterwarnings("ignore", "The groups parameter is ignored")
+                splits = list(cv.split(sample.covariates, sample.seen.arm, sample.group))
+        if names_rows:
+            splits = [
+                [np.flatnonzero(np.isin(sample.source, np.arange(n_rows)[part])) for part in split]
+                for split in splits
+            ]
+        folds = [Fold(np.asarray(train), np.asarray(test)) for train, test in splits]
+    except (ValueError, TypeError, IndexError) as error:
+        raise ValueError(f"cv could not split the {n_rows:,} complete rows: {error}") from error
+    folds = [fold for fold in folds if len(fold.test)]
+    tested = np.concatenate([np.empty(0, int), *(fold.test for fold in folds)])
+    if not np.array_equal(np.sort(tested), np.arange(len(sample))):
+        raise ValueError("cv must hold out every row exactly once, as KFold does.")
+    unit = np.arange(len(sample)) if sample.group is None else sample.group
+    if any(np.isin(unit[fold.test], unit[fold.train]).any() for fold in folds):
+        if sample.group is None:
+            raise ValueError("cv trains on rows that it holds out. Use a number, or KFold.")
+        raise ValueError(
+            "cv splits some of the groups between folds, and they must stay whole. Use a number, "
+            "or GroupKFold."
+        )
+    return folds
+
+
+def _check_levels(sample: Sample, folds: list[Fold], table: CountTable) -> None:
+    layout, seen = table.layout, sample.seen
+    columns = [
+        ("treatment", layout.treatment, table.arms, seen.arm),
+        ("proxy", layout.proxy, table.proxy_levels, seen.proxy),
+    ]
+    if not table.outcome.continuous:
+        columns.append(("outcome", layout.outcome, table.outcome.levels, seen.outcome))
+    for role, name, levels, codes in columns:
+        sizes = np.bincount(codes, minlength=len(levels))
+        taught = np.array([np.bincount(codes[f.train], minlength=len(levels)) for f in folds])
+        rare = (sizes < min(len(folds), _LEAST_ROWS)) | ~taught.all(0)
+        if role != "treatment":  # a level that never occurs needs no learning
+            rare &= sizes > 0
+        if rare.any():
+            place = int(rare.argmax())
+            where = "" if sample.group is None else ", or in too few groups,"
+            raise ValueError(
+                f"The level {levels[place]!r} of the {role} column {name!r} is too rare{where} for "
+                f"{len(folds)} folds: it has {sizes[place]:,} row(s), and every fold must learn "
+                "it from the others. Merge it with another level, or lower cv."
+            )
+
+
+def make_folds(sample: Sample, table: CountTable, cv: Any, n_rows: int, seed: int) -> list[Fold]:
+    """Folds that hold out each row once, keep groups whole, and can each learn every level."""
+    folds = _dealt(sample, cv, seed) if isinstance(cv, int) else _split(sample, cv, n_rows)
+    _check_levels(sample, folds, table)
+    return folds

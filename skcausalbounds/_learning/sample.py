@@ -1,0 +1,82 @@
+"""The rows that learners work on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._tabulation.sampling import Sampling, times
+from .._tangents.scores import Observations
+from .._typing import Floats, Ints
+
+# Counts are spread over at most about this many rows, or five for each row of the frame.
+_MOST_PIECES = 200_000
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows of positive weight, with those that stood for many split up to go to different folds.
+
+    Attributes
+    ----------
+    shape : tuple
+        A table's, as (x, y, w).
+    count, weight, group : ndarray of shape (rows,), or None
+        As in `Sampling`.
+    source : int ndarray of shape (rows,)
+        Each row's place among the frame's complete rows.
+    """
+
+    covariates: pd.DataFrame
+    seen: Observations
+    shape: tuple[int, ...]
+    count: Floats | None
+    weight: Floats | None
+    group: Ints | None
+    source: Ints
+
+    @classmethod
+    def of(cls, covariates: pd.DataFrame, sampling: Sampling) -> "Sample":
+        count, weight, shape = sampling.count, sampling.weight, sampling.shape[2:]
+        pieces = np.ones(len(sampling.entry), int)
+        if count is not None:
+            lump = max(1.0, count.sum() / max(_MOST_PIECES, 5 * len(count)))
+            pieces = np.ceil(count / lump - 1e-9).astype(int).clip(count > 0)
+        if weight is not None:
+            pieces[weight == 0] = 0
+        source = np.arange(len(pieces)).repeat(pieces)
+        if count is not None:
+            count = count[source] / pieces[source]
+        arm, outcome, proxy = np.unravel_index(sampling.entry, shape)
+        return cls(
+            covariates if (pieces == 1).all() else covariates.iloc[source],
+            Observations(arm, outcome, proxy, sampling.spill).only(source),
+            shape,
+            None if count is None or (count == 1).all() else count,
+            None if weight is None else weight[source],
+            None if sampling.group is None else pd.factorize(sampling.group[source])[0],
+            source,
+        )
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    @property
+    def amount(self) -> Floats:
+        """Each row's mass."""
+        amount = times(self.count, self.weight)
+        return np.ones(len(self)) if amount is None else amount
+
+    def training_weight(self, rows: Ints) -> Floats | None:
+        """Masses that sum to the rows' effective number, by Kish's formula."""
+        count = None if self.count is None else self.count[rows]
+        if self.weight is None or not np.ptp(self.weight):
+            return count
+        amount = self.amount[rows]
+        return np.asarray(amount * (amount.sum() / (amount @ self.weight[rows])))
+
+    def sampling(self, stratum: Ints, n_strata: int) -> Sampling:
+        """The same rows, to be tabulated in some strata."""
+        shape, seen = (n_strata, 1, *self.shape), self.seen
+        entry = np.ravel_multi_index((stratum, 0, seen.arm, seen.outcome, seen.proxy), shape)
+        return Sampling(entry, seen.spill, self.count, self.weight, self.group, shape)

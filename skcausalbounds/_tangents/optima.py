@@ -1,0 +1,143 @@
+"""The optimal latent tables of many tables.
+
+Without LPs, the proven search takes them all. With LPs it takes a few, the *anchors*, and a local
+search carries their optima over to the rest. The proven search then audits as many tables again.
+While the local optima fall short there, those tables become anchors too and the audit doubles. The
+last audit's mean shortfall is returned, to be taken off the bound.
+"""
+
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.metrics import pairwise_distances
+
+from .._arrays import some, total
+from .._bounds.effects import minimise_feasibly
+from .._bounds.question import Question
+from .._programmes.goal import Goal
+from .._search.route import is_lp_free
+from .._typing import Floats
+from .cells import cells_of
+from .descent import carry_over, value
+from .gradient import gradient
+from .representatives import position
+
+FIRST_ANCHORS, MOST_ANCHORS = 4, 128
+_N_STARTS = 4
+_NOTHING = 1e100  # the value where no point is known
+
+
+class Effort(NamedTuple):
+    """The tables, those of them that the proven search took, its largest gap and its branchings."""
+
+    n_tables: int
+    n_searched: int = 0
+    gap: float = 0.0
+    n_iter: int = 0
+
+    def merged(self, other: "Effort") -> "Effort":
+        """With a further search of the same tables."""
+        n_searched, gap = max(self.n_searched, other.n_searched), max(self.gap, other.gap)
+        return Effort(self.n_tables, n_searched, gap, self.n_iter + other.n_iter)
+
+
+class Optima(NamedTuple):
+    """Latent tables (table, goal, x, y, u), and by how much each goal's mean may be too high."""
+
+    latent: Floats
+    shortfall: Floats
+    effort: Effort
+
+
+def searches_every_table(shape: tuple[int, ...], question: Question) -> bool:
+    """Whether tables of shape (x, y, w) are all quick to bound by the proven search."""
+    few_arms = int(np.count_nonzero(question.contrast)) <= 2
+    return few_arms and is_lp_free((1, *shape), question.model, question.settings)
+
+
+class _Search:
+    """The best latent tables so far. For the ``live`` goals, the first few are proven."""
+
+    def __init__(self, tables: Floats, question: Question, goals: Goal) -> None:
+        self._tables, self._question, self._all_goals = tables, question, goals
+        self.live = np.arange(len(goals.weights))
+        self._deadline = time.perf_counter() + question.settings.time_limit
+        self.effort = Effort(len(tables))
+        # Should the search find no point in time, the central matrix gives one.
+        central = np.maximum(tables @ np.linalg.pinv(question.model.central).T, 1e-12)
+        self.latent = central[:, None].repeat(len(goals.weights), 1)
+        self._values = np.full(self.latent.shape[:2], _NOTHING)
+
+    @property
+    def has_time(self) -> bool:
+        return time.perf_counter() < self._deadline
+
+    @property
+    def _goals(self) -> Goal:
+        goals = self._all_goals
+        return Goal(goals.weights[self.live], goals.values[self.live], goals.population)
+
+    def _offer(self, rows: slice, latent: Floats) -> None:
+        values = value(self._goals, np.nan_to_num(latent))
+        better = (values < self._values[rows, self.live]) & ~some(np.isnan(latent), "xyu->")
+        table, goal = np.nonzero(better)
+        self.latent[rows][table, self.live[goal]] = latent[better]
+        self._values[rows][table, self.live[goal]] = values[better]
+
+    def prove(self, n_tables: int) -> Floats:
+        """Search up to that table, and give each goal's mean fall over the tables newly taken."""
+        rows, question, goals = slice(self.effort.n_searched, n_tables), self._question, self._goals
+        left = max(self._deadline - time.perf_counter(), 0.0)
+        ends, _ = minimise_feasibly(
+            self._tables[None, rows, None],
+            replace(question, settings=replace(question.settings, time_limit=left)),
+            replace(goals, weights=goals.weights[None]),
+            np.full((1, len(goals.weights)), question.delta),
+            keep=True,
+        )
+        before = self._values[rows, self.live]
+        self._offer(rows, np.array(ends.latent)[0, :, :, 0])
+        gap = float(np.maximum(ends.inner - ends.outer, 0.0).max())
+        n_searched, n_iter = min(n_tables, len(self._tables)), int(ends.iterations.sum())
+        self.effort = self.effort.merged(Effort(len(self._tables), n_searched, gap, n_iter))
+        return np.asarray((before - self._values[rows, self.live]).mean(0))
+
+    def carry_over(self, from_neighbours: bool) -> None:
+        """Start from the nearest of the newest anchors, and of all the tables if asked."""
+        places, n_searched = position(self._tables), self.effort.n_searched
+        newest = np.arange(0 if n_searched <= FIRST_ANCHORS else n_searched // 2, n_searched)
+        sources = newest[np.argsort(pairwise_distances(places, places[newest]))[:, :_N_STARTS]]
+        if from_neighbours:
+            nearest = np.argsort(pairwise_distances(places))[:, 1 : 1 + _N_STARTS]
+            sources = np.hstack([sources, nearest])
+        costs = gradient(self._goals, self.latent[:, self.live])[sources.T]
+        cell_mass, question = total(self._tables, "xyw->xy"), self._question
+        cells = cells_of(self._tables, question.model)
+        found = carry_over(cell_mass, cells, self._goals, costs, question.delta / 10)
+        self._offer(slice(None), found)
+
+
+def find_optima(tables: Floats, question: Question, goals: Goal, tolerance: float) -> Optima:
+    """Optimise goals with weights (goal, x) on compatible tables (table, x, y, w).
+
+    A goal passes an audit if its mean shortfall is within ``tolerance``. Only the differential
+    model has a local search.
+    """
+    search, shortfall = _Search(tables, question, goals), np.zeros(len(goals.weights))
+    if question.model.name != "differential" or searches_every_table(tables.shape[1:], question):
+        search.prove(len(tables))
+        return Optima(search.latent, shortfall, search.effort)
+    search.prove(FIRST_ANCHORS)
+    search.carry_over(from_neighbours=False)
+    while (n_searched := search.effort.n_searched) < len(tables):
+        missed = search.prove(2 * n_searched)
+        shortfall[search.live] = missed * (1 - search.effort.n_searched / len(tables))
+        search.live = search.live[missed > tolerance]
+        if not (len(search.live) and search.has_time):
+            break
+        search.carry_over(from_neighbours=True)
+        if search.effort.n_searched >= MOST_ANCHORS:
+            break
+    return Optima(search.latent, shortfall, search.effort)
