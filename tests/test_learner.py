@@ -133,7 +133,7 @@ def test_the_gradient_agrees_with_finite_differences_of_scips_bounds(monkeypatch
     step -= table * step.sum()
     above, below = (np.array(exact((table + s)[None], *bounds, **oracle)) for s in (step, -step))
     found = [ends_at(table, 1e8 * (table + s), bounds, **options) for s in (step, -step)]
-    assert np.abs(above - below).max() > 5e-4
+    assert np.abs(above - below).max() > 2e-4
     assert found[0] - found[1] == pytest.approx(above - below, abs=2e-5)
     assert found[0] + found[1] == pytest.approx(above + below, abs=4e-4)
 

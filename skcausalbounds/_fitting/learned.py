@@ -118,7 +118,8 @@ class LearnedStudy(Study):
         return replace(study, diagnostics=replace(study.diagnostics, remarks=tuple(remarks)))
 
     def cautions(self, options: Options) -> list[Warning]:
-        return [*super().cautions(options), *about_learning(self.diagnostics, self.model.factors)]
+        own = about_learning(self.diagnostics, self.model.factors, self.table.n_observations)
+        return [*super().cautions(options), *own]
 
     def _misfit(self, excess: Floats, options: Options) -> tuple[CountTable, Misfit]:
         """Test the rows' proxy levels, apart where the learner expects them to break the bounds.

@@ -38,7 +38,7 @@ def _resampled(weight: Floats, seed: int) -> Ints:
 
 
 def _probabilities(classifier: Any, frame: pd.DataFrame, levels: Ints, n_levels: int) -> Floats:
-    with parallel_config(n_jobs=1):
+    with parallel_config("threading", n_jobs=1):
         given = np.asarray(classifier.predict_proba(frame), float)
     if given.shape != (len(frame), len(levels)) or not (np.isfinite(given) & (given >= 0)).all():
         raise ValueError(f"predict_proba gave no {len(levels)} probabilities for each row.")
@@ -110,7 +110,7 @@ class ClassifierLearner(Learner):
             rows = np.append(rows, np.setdiff1d(np.unique(label, return_index=True)[1], rows))
             frame, label = frame.iloc[rows], label[rows]
         # A backend's default number of workers would change the order of the classifier's sums.
-        with config_context(enable_metadata_routing=False), parallel_config(n_jobs=1):
+        with config_context(enable_metadata_routing=False), parallel_config("threading", n_jobs=1):
             classifier.fit(frame, label, **keywords)
         return classifier
 

@@ -138,7 +138,9 @@ def _about_strata(
         yield from _about_bootstrap(estimate.bootstrap, estimate.question.delta)
 
 
-def about_learning(diagnostics: Diagnostics, factors: list[Factor]) -> Iterator[Warning]:
+def about_learning(
+    diagnostics: Diagnostics, factors: list[Factor], n_observations: float
+) -> Iterator[Warning]:
     """What the learners leave in doubt, whatever the bounds on the proxy."""
     yield from map(ReliabilityWarning, diagnostics.remarks)
     if diagnostics.clipped > _MOST_CLIPPED:
@@ -151,7 +153,8 @@ def about_learning(diagnostics: Diagnostics, factors: list[Factor]) -> Iterator[
     for factor, loss, blind in zip(
         factors, diagnostics.losses, diagnostics.blind_losses, strict=True
     ):
-        if loss > blind + _MOST_EXCESS_LOSS:
+        # The blind loss is in-sample, which flatters it in a small one.
+        if loss > blind + _MOST_EXCESS_LOSS + 15 / n_observations:
             yield ReliabilityWarning(
                 f"The learner predicts {factor.name} worse than if it ignored the covariates: its "
                 f"held-out log loss is {loss:.3f}, against {blind:.3f}. It overfits, which can "
@@ -159,8 +162,10 @@ def about_learning(diagnostics: Diagnostics, factors: list[Factor]) -> Iterator[
             )
 
 
-def _about_learned(compatibility: Compatibility, estimate: Learned) -> Iterator[Warning]:
-    yield from about_learning(estimate.diagnostics, estimate.model.factors)
+def _about_learned(
+    table: CountTable, compatibility: Compatibility, estimate: Learned
+) -> Iterator[Warning]:
+    yield from about_learning(estimate.diagnostics, estimate.model.factors, table.n_observations)
     if is_refuted(compatibility):
         yield ProjectionWarning(
             f"The data contradict lower_P and upper_P (p = {compatibility.p_value:.2g}), and "
@@ -193,7 +198,7 @@ def about_fit(
     if isinstance(estimate, Stratified):
         yield from _about_strata(table, compatibility, estimate)
     if isinstance(estimate, Learned):
-        yield from _about_learned(compatibility, estimate)
+        yield from _about_learned(table, compatibility, estimate)
 
 
 def warn(cautions: Iterable[Warning]) -> None:

@@ -108,9 +108,11 @@ class _Search:
         """Start from the nearest of the newest anchors, and of all the tables if asked."""
         places, n_searched = position(self._tables), self.effort.n_searched
         newest = np.arange(0 if n_searched <= FIRST_ANCHORS else n_searched // 2, n_searched)
-        sources = newest[np.argsort(pairwise_distances(places, places[newest]))[:, :_N_STARTS]]
+        sources = newest[
+            np.argsort(pairwise_distances(places, places[newest], n_jobs=1))[:, :_N_STARTS]
+        ]
         if from_neighbours:
-            nearest = np.argsort(pairwise_distances(places))[:, 1 : 1 + _N_STARTS]
+            nearest = np.argsort(pairwise_distances(places, n_jobs=1))[:, 1 : 1 + _N_STARTS]
             sources = np.hstack([sources, nearest])
         costs = gradient(self._goals, self.latent[:, self.live])[sources.T]
         cell_mass, question = total(self._tables, "xyw->xy"), self._question
