@@ -86,7 +86,9 @@ def test_a_report_is_whole_and_its_labels_stay_text(awkward, tmp_path, suffix):
 def test_the_summary(wilms, estimator, awkward):
     assert "script" not in Page(awkward.summary()._repr_html_()).texts
     summary = ProxyBoundEstimator(estimator.lower_P, estimator.upper_P).fit(wilms).summary()
-    assert "between 0.0083 and 0.0834, an increase" in " ".join(summary.split())
+    assert "between 0.0083 and 0.0834 in this sample; without a confidence interval" in " ".join(
+        summary.split()
+    )
     assert re.search(r"Crude +0\.0973.*Adjusted for W +0\.0751", summary, re.DOTALL)
 
 

@@ -1,6 +1,6 @@
 """The quantities that a fit reports, as goals for the search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -111,6 +111,14 @@ class Question:
         if sorted(np.sign(self.contrast[self.contrast != 0])) != [-1, 1]:
             return None
         return int(self.contrast.argmax()), int(self.contrast.argmin())
+
+    def with_time(self, seconds: float) -> "Question":
+        """The same, under another time limit."""
+        return replace(self, settings=replace(self.settings, time_limit=max(seconds, 0.0)))
+
+    def given_up(self) -> "Question":
+        """The same with no search at all, which gives the assumption-free bounds of any table."""
+        return replace(self, settings=Settings(method="box", time_limit=0.0))
 
     def goals(self, n_samples: int) -> Goal:
         """Each estimand's minimum, and then minus its maximum."""

@@ -5,7 +5,6 @@ every step's proven minimum gives a proven bound on the ratio. The greatest rati
 inverse of the least ``B / A``.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,8 +54,7 @@ class _Risks:
 
     def __init__(self, counts: Floats, question: Question, arms: tuple[int, int]) -> None:
         least, span, self._values = question.scaling
-        settings = replace(question.settings, time_limit=question.settings.time_limit / 6)
-        self._question = replace(question, settings=settings)
+        self._question = question.with_time(question.settings.time_limit / 6)
         self._tables, self._strata = question.strata(counts)
         self._own = np.eye(len(question.contrast))[list(arms)]
         self._shift = least / (span or 1.0)
@@ -137,6 +135,9 @@ def bound_ratio(counts: Floats, question: Question, arms: tuple[int, int]) -> tu
     risks = _Risks(counts, question, arms)
     ranges, settled = risks.ranges()
     least, converged = _least_ratios(risks, ranges, question.delta)
+    # A risk that is zero whatever the latent table makes a ratio zero, infinite or undefined.
+    is_zero = ranges.most <= _ZERO
+    least = np.where(is_zero[:, ::-1], np.where(is_zero, np.nan, np.inf), least)
     ratio, inverse = least.T
     with np.errstate(divide="ignore"):
         return np.stack([ratio, 1 / inverse], 1), converged & settled

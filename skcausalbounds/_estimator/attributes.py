@@ -41,7 +41,11 @@ class FittedAttributes:
 
     @property
     def strata_(self) -> pd.DataFrame:
-        """When stratifying, each stratum's ACE: ``lower``, ``upper``, ``weight``, ``empty_arm``."""
+        """When stratifying, each stratum's ACE: ``lower``, ``upper``, ``weight``, ``empty_arm``.
+
+        With ``n_bootstrap``, ``ci_lower`` and ``ci_upper`` too. Each holds for its own stratum,
+        and not for all at once.
+        """
         return _present(
             result_of(self).strata,
             "strata_ needs a fit with covariates and no learner; see predict.",

@@ -80,7 +80,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         outer knots are its assumed range. By default an outcome is discrete up to 10 distinct
         values, and otherwise has 3, 5 or 9 knots, by sample size.
     min_mass : float, default=0.0
-        An assumed floor on ``P(U=u, X=x)``, within each stratum.
+        An assumed floor on ``P(U=u, X=x)``, within each stratum. A sample that breaks it by chance
+        is bounded without it.
     missing : {"raise", "drop"}, default="raise"
         What to do with rows that lack a value in a column that is used.
     on_incompatible : {"auto", "raise", "project"}, default="auto"
@@ -97,8 +98,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
     max_iter : int, default=None
         Most branchings for each end.
     time_limit : float, default=60
-        Most seconds for the bounds of one sample, with all its strata; None for no limit. Each
-        bootstrap replicate has as long again.
+        Most seconds to check and bound one sample, with all its strata; None for no limit. Each
+        bootstrap replicate has as long again. Learning is not counted.
     n_bootstrap : int, default=0
         Number of bootstrap replicates. A learner needs none, and ignores it.
     confidence_level : float, default=0.95
@@ -255,7 +256,9 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             With a learner, they are the bounds of the row's predicted table, with no debiasing.
         """
         result = result_of(self)
-        return study_for(result.options).predict(result, X)
+        ends, cautions = study_for(result.options).predict(result, X)
+        warn(cautions)
+        return ends
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Measure stability: minus the larger shift of an ACE end on other data.
@@ -288,7 +291,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         -------
         Interval
             Proven ends, within a factor ``1 + delta`` of exact. The upper end is infinite where
-            the control risk can be zero. With a learner, they are estimates.
+            the control risk can be zero. Both are infinite where it must be, and NaN if the treated
+            risk must be too. With a learner, they are estimates.
         """
         interval, cautions = result_of(self).risk_ratio
         warn(cautions)

@@ -23,7 +23,7 @@ from .._learning.sample import Sample
 from .._options.learner import check_shape
 from .._options.options import Options
 from .._parallel import one_thread
-from .._result.cautions import about_learning
+from .._result.cautions import about_learning, unconverged
 from .._result.result import Result
 from .._tabulation.frames import check_names, column_names, take_columns
 from .._tabulation.layout import CountTable, Layout
@@ -78,7 +78,7 @@ class LearnedStudy(Study):
     diagnostics: Diagnostics
 
     @classmethod
-    def _of(
+    def of(
         cls,
         table: CountTable,
         sample: Sample,
@@ -114,11 +114,11 @@ class LearnedStudy(Study):
         )
         remarks += [f"The learner warned: {text}" for text in complaints]
         with one_thread():
-            study = cls._of(table, sample, tables, model, question)
+            study = cls.of(table, sample, tables, model, question)
         return replace(study, diagnostics=replace(study.diagnostics, remarks=tuple(remarks)))
 
     def cautions(self, options: Options) -> list[Warning]:
-        own = about_learning(self.diagnostics, self.model.factors, self.table.n_observations)
+        own = about_learning(self.diagnostics, self.model.factors, self.table.observations.sum())
         return [*super().cautions(options), *own]
 
     def _misfit(self, excess: Floats, options: Options) -> tuple[CountTable, Misfit]:
@@ -142,15 +142,15 @@ class LearnedStudy(Study):
             strata=[(names[k],) for k in kinds],
         )
         model = replace(options.model, name="differential")
-        return checked, measure_misfit(checked.counts, model, sampling.dispersion)
+        return checked, measure_misfit(sampling, model, options.settings.time_limit)
 
-    def _estimate(
+    def estimate(
         self, question: Question, options: Options, moved: Floats, excess: Floats
     ) -> Learned:
         table, sample = self.table, self.sample
         strays = (largest(excess, "xyw->") > UNMOVED)[self.representatives.of_row]
-        cells = total(table.counts, "szxyw->xy") * table.n_observations / table.counts.sum()
-        bias = self.diagnostics.unsteadiness * table.n_observations**0.5
+        cells = total(table.observations, "szxyw->xy")
+        bias = self.diagnostics.unsteadiness * cells.sum() ** 0.5
         debiaser = Debiaser(
             question,
             sample,
@@ -188,7 +188,7 @@ class LearnedStudy(Study):
             moved, excess = move_into_model(self.representatives.tables, options.model)
             checked, misfit = self._misfit(excess, options)
             refuse_misfit(checked, misfit, options)
-            estimate = self._estimate(question, options, moved, excess)
+            estimate = self.estimate(question, options, moved, excess)
         return Result(options, self.table, misfit, estimate, checked=checked)
 
     @classmethod
@@ -203,19 +203,23 @@ class LearnedStudy(Study):
             )
         model = _model_of(result)
         tables = model.predict(sample.covariates)
-        study = cls._of(table, sample, tables, model, question_for(table, options))
+        study = cls.of(table, sample, tables, model, question_for(table, options))
         return study.fit(options, ace_only=True)
 
     @classmethod
-    def predict(cls, result: Result, frame: Any) -> Floats:
+    def predict(cls, result: Result, frame: Any) -> tuple[Floats, list[Warning]]:
         names, question = result.table.layout.learned, replace(result.question, ace_only=True)
         check_names(column_names(frame), [("covariates", name) for name in names])
-        covariates = pd.DataFrame({n: c.array for n, c in take_columns(frame, names).items()})
-        ends = np.empty((len(covariates), 2))
+        covariates = pd.DataFrame(
+            {n: c.array for n, c in take_columns(frame, names, names).items()}
+        )
+        ends, gap = np.empty((len(covariates), 2)), 0.0
         for rows in batches(len(covariates), result.table.counts.size):
             tables = _model_of(result).predict(covariates.iloc[rows])
-            ends[rows] = bound_rows(tables, question)
-        return ends
+            ends[rows], left = bound_rows(tables, question)
+            gap = max(gap, left)
+        stopped = unconverged("the predictions", gap, question.delta, valid=False)
+        return ends, [stopped] if gap > question.largest_gap else []
 
 
 def _model_of(result: Result) -> TableModel:

@@ -10,7 +10,7 @@ from .._bounds.question import Question
 from .._exceptions import IncompatibleBoundsError
 from .._inference.misfit import Misfit
 from .._options.options import Options
-from .._result.cautions import about_reading
+from .._result.cautions import about_reading, about_sample
 from .._result.compatibility import Compatibility, is_refuted, refusal
 from .._result.result import Result
 from .._tabulation.layout import CountTable, Layout
@@ -51,7 +51,8 @@ class Study(ABC):
 
     def cautions(self, options: Options) -> list[Warning]:
         """Those that no bounds have a part in."""
-        return list(about_reading(self.table, options))
+        question = question_for(self.table, options)
+        return [*about_reading(self.table, options), *about_sample(self.table, question)]
 
     def condensed(self) -> Self:
         """The same study, as small as will do, for sending to workers."""
@@ -64,8 +65,8 @@ class Study(ABC):
 
     @classmethod
     @abstractmethod
-    def predict(cls, result: Result, frame: Any) -> Floats:
-        """The ACE's ends at each row's covariates."""
+    def predict(cls, result: Result, frame: Any) -> tuple[Floats, list[Warning]]:
+        """The ACE's ends at each row's covariates, and any warnings."""
 
 
 def as_fitted(result: Result) -> tuple[Layout, Options]:

@@ -1,5 +1,6 @@
 """Bootstrap replicates of the bounds."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +13,7 @@ from .._bounds.effects import bound_effects
 from .._bounds.question import Question
 from .._bounds.ratio import bound_ratio
 from .._parallel import run_jobs
-from .._projection.likelihood import nearest
+from .._projection.likelihood import OutOfTimeError, nearest
 from .._search.route import is_lp_free
 from .._tabulation.sampling import Units
 from .._typing import Bools, Floats
@@ -50,30 +51,43 @@ class Replicates:
     source: Draws | _Stored
 
 
-def _compatible(counts: Floats, question: Question) -> tuple[Floats, Bools]:
-    fitted, moved = nearest(counts.reshape(-1, *counts.shape[2:]), question.model)
-    return fitted.reshape(counts.shape), np.asarray(moved.reshape(counts.shape[:2]).any(1))
+def _compatible(counts: Floats, question: Question) -> tuple[Floats, Bools, Question]:
+    """The tables to bound, the replicates that were moved, and what time allows to be asked."""
+    started, limit = time.perf_counter(), question.settings.time_limit
+    tables = counts.reshape(-1, *counts.shape[2:])
+    try:
+        fitted, moved = nearest(tables, question.model, started + limit * len(counts))
+    except OutOfTimeError:
+        return counts, np.zeros(len(counts), bool), question.given_up()
+    question = question.with_time(limit - (time.perf_counter() - started) / len(counts))
+    return fitted.reshape(counts.shape), some(moved.reshape(counts.shape[:2]), "s->"), question
 
 
 def _bound_batch(
     numbers: range, draws: Draws, question: Question, occupied: Bools
 ) -> tuple[Any, ...]:
     counts = draws.tables(numbers)
-    fitted, projected = _compatible(counts, question)
+    fitted, projected, question = _compatible(counts, question)
     effects = bound_effects(fitted, question)
     drawn = some(counts, "szxyw->sx")
     lost = occupied & ~drawn
     if len(occupied) > 1:  # a stratum that was not drawn at all has no weight
         lost &= some(drawn, "sx->s")[..., None]
-    empty_arm = some(lost, "sx->")
-    kept = counts if draws.units.parts is not None else counts[:0]
-    return effects.bounds, projected | effects.floor_refuted, effects.converged, empty_arm, kept
+    return (
+        effects.bounds,
+        projected | effects.floor_refuted,
+        effects.converged,
+        some(lost, "sx->"),
+        counts if draws.units.parts is not None else counts[:0],
+        effects.by_stratum[:, :, :1].astype(np.float32),
+    )
 
 
 def _ratio_batch(
     numbers: range, source: Draws | _Stored, question: Question, arms: tuple[int, int]
 ) -> tuple[Floats, Bools]:
-    return bound_ratio(_compatible(source.tables(numbers), question)[0], question, arms)
+    fitted, _, question = _compatible(source.tables(numbers), question)
+    return bound_ratio(fitted, question, arms)
 
 
 def _in_batches(
@@ -102,17 +116,19 @@ def replicate(
     n_replicates: int,
     n_jobs: int | None,
     verbose: int,
-) -> Replicates:
-    """Bound every replicate. One outside the model is projected, since dropping it is biased."""
+) -> tuple[Replicates, Floats]:
+    """Bound every replicate, and give its ACE by stratum too, as (replicate, stratum, 1, 2).
+
+    One outside the model is projected, since dropping it is biased.
+    """
     batch = partial(
         _bound_batch, draws=draws, question=question, occupied=some(counts, "szxyw->sx")
     )
-    bounds, projected, converged, empty_arm, kept = _in_batches(
+    bounds, projected, converged, empty_arm, kept, by_stratum = _in_batches(
         batch, n_replicates, counts.shape, question, n_jobs, verbose
     )
-    return Replicates(
-        bounds, projected, converged, empty_arm, _Stored(kept) if len(kept) else draws
-    )
+    source = _Stored(kept) if len(kept) else draws
+    return Replicates(bounds, projected, converged, empty_arm, source), by_stratum
 
 
 def replicate_ratio(

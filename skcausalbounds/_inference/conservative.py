@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import total
+from .._arrays import some, total
 from .._bounds.question import Question
 from .._programmes.assemble import region_programme
 from .._programmes.goal import Goal
@@ -37,6 +37,33 @@ def _least_mixture(values: Floats, lower: Floats, upper: Floats) -> float:
     return float(values @ lower + values[order] @ added)
 
 
+def _n_intervals(shape: tuple[int, ...], treated_only: bool) -> int:
+    n_z, n_x, n_y, n_w = shape
+    within_arms = n_x * (n_free(n_z * n_y) + n_z * n_y * n_free(n_w))
+    return within_arms if treated_only else within_arms + n_free(n_x)
+
+
+def region_refutes(counts: Floats, question: Question, alpha: float) -> bool:
+    """Whether some stratum has no table within its region that meets the model, floor and all."""
+    from .._search import general  # imports cvxpy
+
+    alpha /= len(counts) * _n_intervals(counts.shape[1:], treated_only=False)
+    model = replace(question.model, name="differential")
+    nothing = Goal(
+        0 * question.contrast, question.scaling.values, np.ones_like(question.population)
+    )
+    groups = []
+    for table in counts:
+        # Pooling over any second proxy leaves a linear programme, which the model implies.
+        region = _region(total(table, "zxyw->xyw", keepdims=True), alpha, treated_only=False)
+        occupied = np.where(some(table, "zxyw->x"), region.arm, 0.0)  # the floor spares empty arms
+        groups.append(
+            [general.Task(region_programme(replace(region, arm=occupied), model), nothing, 1, 0)]
+        )
+    found = general.search(groups, replace(question.settings, method="box"))
+    return any(np.isinf(part.outer).any() for part in found)
+
+
 def bound_over_region(
     counts: Floats, question: Question, level: float, n_unseen: int
 ) -> tuple[Floats, float]:
@@ -46,11 +73,8 @@ def bound_over_region(
     """
     from .._search import general  # imports cvxpy
 
-    n_strata, n_z, n_x, n_y, n_w = counts.shape
-    treated_only = not question.population.all()
-    within = n_x * (n_free(n_z * n_y) + n_z * n_y * n_free(n_w))
-    if not treated_only:
-        within += n_free(n_x)
+    n_strata, treated_only = len(counts), not question.population.all()
+    within = _n_intervals(counts.shape[1:], treated_only)
     alpha = (1 - level) / ((n_strata + n_unseen) * within + n_free(n_strata + n_unseen))
     name = "differential" if question.model.name == "relaxed" else question.model.name
     model = replace(question.model, name=name, min_mass=0.0)

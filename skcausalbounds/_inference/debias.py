@@ -15,8 +15,8 @@ from .._tangents.representatives import Representatives
 from .._tangents.scores import Scorer, most_leverage
 from .._tangents.tangents import Tangents, find_tangents
 from .._typing import Floats, Ints
-from .intervals import degrees_of_freedom
-from .one_step import Averager, Means, Widening, least_ratio
+from .one_step import Averager, Means, Widening
+from .unseen import room_by_goal
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,7 @@ class Debiaser:
         most = most_leverage(total(self.cells, "xy->x"), population)
         scorer = Scorer(goals, tangents, most, self.cells.sum())
         averager = Averager(sample.amount, sample.count, sample.group, population[sample.seen.arm])
-        means = averager.means(scorer.scores(self.tables, near, sample.seen, combine))
-        in_contrast, values = self.cells[self.question.contrast != 0], self.question.scaling.values
-        limit = degrees_of_freedom(in_contrast, values, math.inf)
-        return means._replace(degrees=np.minimum(means.degrees, limit))
+        return averager.means(scorer.scores(self.tables, near, sample.seen, combine))
 
     @cached_property
     def _goals(self) -> Goal:
@@ -70,6 +67,10 @@ class Debiaser:
         return self._means_at(self.optima, self._goals, combine)
 
     @property
+    def _unseen(self) -> Floats:
+        return self.widening.unseen(total(self.cells, "xy->x"))
+
+    @property
     def degrees(self) -> float:
         return float(self._minima.degrees[self.question.plan.goal[0]].min())
 
@@ -78,8 +79,15 @@ class Debiaser:
         question, minima, plan = self.question, self._minima, self.question.plan
         shortfall = self.optima.shortfall
         ends = np.sort(question.report(minima.value[: len(shortfall)] - shortfall))
-        errors = np.abs(plan.scale)[:, None] * minima.error[plan.goal]
-        intervals = self.widening.intervals(ends, errors, minima.degrees[plan.goal])
+        unseen = self._unseen @ room_by_goal(question, self.cells)
+        size = np.abs(plan.scale)[:, None]
+        intervals = self.widening.intervals(
+            ends,
+            size * minima.error[plan.goal],
+            minima.degrees[plan.goal],
+            size * unseen[plan.goal],
+        )
+        intervals -= INWARDS * size * question.delta  # which tells only in a vast sample
         return question.clip(ends), question.clip(intervals)
 
     def proxy_adjusted(self) -> Floats:
@@ -108,22 +116,15 @@ class Debiaser:
 
         risks = means.value[places]
         risks[:, 0] -= optima.shortfall / weights.max(1)
-        risks = np.clip(risks, 0, 1) + shift
+        # In an arm with no events, so small a risk is only what the learner smoothed in.
+        smoothed = ((self.cells @ values)[sides] == 0) & (risks < self._unseen[sides])
+        risks = np.where(smoothed, 0.0, np.clip(risks, 0, 1))
+        unseen = self._unseen[sides] * np.column_stack([risks[:, 0], 1 - risks[:, 1]])
         covariances = means.covariance[places[:, :, None], places[:, None]]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = np.where(risks[:, 0] > 0, risks[:, 0] / risks[:, 1], 0.0)
-            ends = np.sort(ratios**INWARDS)
-            slopes = INWARDS / risks
-            errors = np.sqrt(np.einsum("si,sij,sj->s", slopes, covariances, slopes))
-            logs = np.log(ends)
-        if not np.isfinite([logs, errors]).all():
-            logs, errors = np.zeros(2), np.ones(2)
-        degrees = means.degrees[places].min(1)
-        critical = self.widening.critical(logs, errors, degrees)
-        limits = [least_ratio(*side) for side in zip(risks, covariances, critical, strict=True)]
-        with np.errstate(divide="ignore"):
-            lower, upper = np.array(limits) ** INWARDS
-        return ends, np.array([min(lower, ends[0]), max(upper, ends[1])]), optima.effort
+        ends, interval = self.widening.ratio(
+            risks + shift, covariances, means.degrees[places], unseen
+        )
+        return ends, interval, optima.effort
 
 
 def _whole(goals: Goal) -> Floats:

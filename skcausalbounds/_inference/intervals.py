@@ -1,34 +1,36 @@
 """Confidence intervals from bootstrap replicates.
 
-Two corrections fade as the sample grows, and only ever widen an interval. Where an arm has few
+Some corrections fade as the sample grows, and only ever widen an interval. Where an arm has few
 events or the sample few groups, the spread is itself uncertain, so the tails are those of
-Student's t. And projection clips an end, which biases it inwards; where any replicate was
-projected, that bias is estimated and taken out.
+Student's t. Projection clips an end, and strata add up their biases; with either, the bias is
+estimated and taken out. And the replicates may be shifted for what the sample did not show; see
+`unseen`.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from .._arrays import divide
+from .._arrays import conditional, smallest, total
 from .._typing import Floats
 
 _OUTWARDS = np.array([-1.0, 1.0])
 
 
-def degrees_of_freedom(cells: Floats, values: Floats, n_units: float) -> float:
+def degrees_of_freedom(cells: Floats, values: Floats, n_units: float) -> Floats:
     """Satterthwaite's, for the least certain arm's variance: twice its events, if they are rare.
 
-    ``cells`` has the observations by arm and outcome level, and ``n_units`` the units resampled.
+    ``cells`` (..., x, y) has the observations, and ``n_units`` is the number of units resampled.
     """
-    sizes = cells.sum(1)
-    law = divide(cells, sizes[:, None])
-    squares = (values - (law @ values)[:, None]) ** 2
-    variance = (law * squares).sum(1)
-    by_arm = 2 * sizes * variance**2 / ((law * squares**2).sum(1) - variance**2).clip(1e-100)
-    return max(1.0, min(n_units - 1, by_arm[sizes > 0].min(initial=math.inf)))
+    sizes, law = total(cells, "xy->x"), conditional(cells, "xy->x")
+    squares = (values - (law @ values)[..., None]) ** 2
+    variance, fourth = (total(law * power, "xy->x") for power in (squares, squares**2))
+    by_arm = 2 * sizes * variance**2 / (fourth - variance**2).clip(1e-100)
+    fewest = smallest(np.where(sizes > 0, by_arm, math.inf), "x->")
+    return np.maximum(1.0, np.minimum(n_units - 1, fewest))
 
 
 def _percentiles(replicates: Floats, tail: Floats) -> Floats:
@@ -49,27 +51,52 @@ def imbens_manski_tail(separation: Floats, level: float) -> Floats:
 
 
 class Rule(NamedTuple):
-    """How to form intervals. ``projected`` says whether any replicate was."""
+    """How to form intervals.
+
+    Attributes
+    ----------
+    degrees : float or ndarray
+    projected : bool
+        Take out any inward bias.
+    group_degrees : float
+        If finite, the replicates come from so few groups that their percentiles cannot reach
+        Student's tails, and the normal form is used beside them.
+    """
 
     level: float
     method: str
-    degrees: float = math.inf
+    degrees: Any = math.inf
     projected: bool = False
+    group_degrees: float = math.inf
 
-    def interval(self, estimate: Floats, replicates: Floats) -> Floats:
-        """Ends (..., 2) from replicates (replicate, ..., 2). They always hold the estimate's."""
+    def interval(
+        self, estimate: Floats, replicates: Floats, shifted: Floats | None = None
+    ) -> Floats:
+        """Ends (..., 2) from replicates (replicate, ..., 2). They always hold the estimate's.
+
+        The percentiles are those of the ``shifted`` replicates, if there are any.
+        """
         tail, bias = np.full(estimate.shape[:-1], (1 - self.level) / 2), np.zeros(estimate.shape)
         candidates = [estimate]
         finite = np.isfinite(replicates).all() and np.isfinite(estimate).all()
+        errors = replicates.std(0, ddof=1) if finite else np.full(estimate.shape, np.inf)
         if finite and self.projected:
             bias = _OUTWARDS * np.maximum(_OUTWARDS * (estimate - replicates.mean(0)), 0)
         if finite and self.method == "imbens-manski":
-            errors = replicates.std(0, ddof=1)
             width = estimate[..., 1] - estimate[..., 0]
             tail = imbens_manski_tail(width / np.maximum(errors.max(-1), 1e-100), self.level)
             # The normal form, beside the percentiles below, which follow any skew.
             candidates.append(estimate + bias + _OUTWARDS * errors * -ndtri(tail)[..., None])
+        if (degrees := self.group_degrees) < math.inf:
+            reach = -stdtrit(degrees, tail)[..., None] * math.sqrt(1 + 1 / degrees)
+            centre = estimate + bias if finite else 0.0
+            candidates.append(centre + _OUTWARDS * errors * np.maximum(reach, 1e-9))
         # The replicates carry the bias twice: the estimate's, and their own.
-        expanded = ndtr(stdtrit(min(self.degrees, 1e12), tail))
-        candidates.append(_percentiles(replicates, np.asarray(expanded)) + 2 * bias)
-        return _OUTWARDS * (_OUTWARDS * np.array(candidates)).max(0)
+        expanded = np.asarray(ndtr(stdtrit(np.minimum(self.degrees, 1e12), tail)))
+        percentiles = _percentiles(replicates if shifted is None else shifted, expanded)
+        return hull([*candidates, percentiles + 2 * bias])
+
+
+def hull(intervals: Sequence[Floats]) -> Floats:
+    """The least intervals (..., 2) that hold all these."""
+    return np.asarray(_OUTWARDS * np.fmax.reduce(_OUTWARDS * np.array(intervals)))

@@ -1,8 +1,8 @@
 """How far a sample lies outside the model, and whether chance explains it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,8 @@ from scipy.special import chdtrc
 from .._arrays import some, total
 from .._programmes.model import Model
 from .._projection.feasibility import judge
-from .._projection.likelihood import deviance, nearest
+from .._projection.likelihood import OutOfTimeError, deviance, nearest
+from .._tabulation.sampling import Sampling
 from .._typing import Bools, Floats
 
 #: The level of the test. Its degrees of freedom are too many, so its true size is smaller.
@@ -27,6 +28,12 @@ class Misfit:
     moved : bool ndarray of shape (stratum,)
     by_cell : ndarray of shape (stratum, z, x, y)
         Each cell's part of the likelihood-ratio statistic, over its design effect.
+    pooled : Misfit or None
+        That of the table pooled over strata, whose evidence thin strata would dilute.
+    finished : bool
+        False if time ran out first. Nothing is then known, and nothing was moved.
+    seconds : float
+        The time left for ``widening``.
     """
 
     model: Model
@@ -34,6 +41,9 @@ class Misfit:
     fitted: Floats
     moved: Bools
     by_cell: Floats
+    pooled: "Misfit | None" = None
+    finished: bool = True
+    seconds: float = math.inf
 
     @cached_property
     def degrees_of_freedom(self) -> Floats:
@@ -47,26 +57,32 @@ class Misfit:
 
     @cached_property
     def p_value(self) -> float:
-        """The smaller of the overall test and the worst stratum's, with Bonferroni's factor."""
+        """The least of the overall, the worst stratum's and the pooled test, by Bonferroni."""
         if not self.moved.any():
             return 1.0
         statistics, degrees = total(self.by_cell, "zxy->"), np.maximum(self.degrees_of_freedom, 1)
         overall = float(chdtrc(degrees.sum(), statistics.sum()))
         worst = float(chdtrc(degrees, statistics).min()) * len(degrees)
-        return overall if len(degrees) == 1 else min(1.0, 2 * min(overall, worst))
+        tests = [overall] if len(degrees) == 1 else [overall, worst]
+        if self.pooled is not None:
+            tests.append(self.pooled.p_value)
+        return min(1.0, len(tests) * min(tests))
 
     @cached_property
     def widening(self) -> float:
-        """The least amount, to within 1%, by which widening every bound makes the sample fit."""
-        tables = self.counts[self.moved]
+        """The least amount, to within 1%, by which widening every bound makes the sample fit.
+
+        If time runs out, it is an amount that does, but may not be the least.
+        """
+        tables, deadline = self.counts[self.moved], time.perf_counter() + self.seconds
         if not len(tables):
             return 0.0
-        if judge(tables, self.model.widened(1.0)).refuted.any():
+        if judge(tables, self.model.widened(1.0), deadline=deadline).refuted.any():
             return math.inf
         low, high = 1e-9, 1.0
         while high > low * 1.005:
             middle = math.sqrt(low * high)
-            fits = judge(tables, self.model.widened(middle)).fits
+            fits = judge(tables, self.model.widened(middle), deadline=deadline).fits
             if fits.all():
                 high = middle
             else:
@@ -75,10 +91,20 @@ class Misfit:
         return float(f"{math.ceil(high / digit) * digit:.4g}")
 
 
-def measure_misfit(counts: Floats, model: Model, dispersion: Callable[[int], float]) -> Misfit:
-    """Project each stratum, given a function for its design effect."""
-    fitted, moved = nearest(counts, model)
+def measure_misfit(sampling: Sampling, model: Model, seconds: float) -> Misfit:
+    """Project each stratum, within ``seconds``."""
+    counts, deadline = sampling.counts, time.perf_counter() + seconds
     by_cell = np.zeros(counts.shape[:-1])
+    try:
+        fitted, moved = nearest(counts, model, deadline)
+    except OutOfTimeError:
+        return Misfit(model, counts, counts, np.zeros(len(counts), bool), by_cell, finished=False)
     for stratum in np.flatnonzero(moved).tolist():
-        by_cell[stratum] = deviance(counts[stratum], fitted[stratum]) / dispersion(stratum)
-    return Misfit(model, counts, fitted, moved, by_cell)
+        by_cell[stratum] = deviance(counts[stratum], fitted[stratum]) / sampling.dispersion(stratum)
+    pooled = None
+    if len(counts) > 1 and moved.any():
+        # Every model implies the differential one, and a sum of its tables is one of its tables.
+        implied = replace(model, name="differential")
+        pooled = measure_misfit(sampling.pooled(), implied, deadline - time.perf_counter())
+    left = max(deadline - time.perf_counter(), 0.0)
+    return Misfit(model, counts, fitted, moved, by_cell, pooled, seconds=left)

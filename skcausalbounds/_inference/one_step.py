@@ -9,7 +9,7 @@ from scipy.special import ndtri, stdtrit
 
 from .._bounds.question import INWARDS
 from .._typing import Bools, Floats, Ints
-from .intervals import imbens_manski_tail
+from .intervals import hull, imbens_manski_tail
 
 # The bound on the bias is reached only if both learners err in step, and the jackknife behind it
 # overstates the error of any learner that makes choices. So only this much of it is allowed for.
@@ -86,9 +86,40 @@ class Widening(NamedTuple):
         tail = tail[..., None]
         return np.maximum(-stdtrit(degrees, tail), min(self.bias, _MOST_BIAS) - ndtri(tail)).clip(0)
 
-    def intervals(self, ends: Floats, errors: Floats, degrees: Floats) -> Floats:
+    def unseen(self, sizes: Floats) -> Floats:
+        """The share of each arm that may have an outcome that none of it showed."""
+        return np.asarray(1 - ((1 - self.level) / 2) ** (1 / np.maximum(sizes, 1.0)))
+
+    def intervals(self, ends: Floats, errors: Floats, degrees: Floats, unseen: Floats) -> Floats:
         """The confidence intervals around ends (..., 2) that are in order."""
-        return ends - INWARDS * errors * self.critical(ends, errors, degrees)
+        return ends - INWARDS * np.hypot(errors * self.critical(ends, errors, degrees), unseen)
+
+    def ratio(
+        self, risks: Floats, covariances: Floats, degrees: Floats, unseen: Floats
+    ) -> tuple[Floats, Floats]:
+        """A ratio's ends and interval, from each side's numerator and denominator (side, 2)."""
+        variances, (top, bottom) = np.einsum("sii->si", covariances), risks.T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            least = top / bottom
+            # Where just one side is 0 / 0, the ratio is defined, and that side says nothing.
+            ends = np.sort(
+                (least if np.isnan(least).all() else np.nan_to_num(least, posinf=np.inf)) ** INWARDS
+            )
+            slopes, logs = INWARDS / risks, np.log(ends)
+            errors = np.sqrt(np.einsum("si,sij,sj->s", slopes, covariances, slopes))
+        if not np.isfinite([logs, errors]).all():
+            logs, errors = np.zeros(2), np.ones(2)
+        # Satterthwaite's, with each risk's part in the error of the ratio's logarithm.
+        scale = np.maximum(risks, unseen) + 1e-30
+        parts, whole = variances / scale**2, ((variances + unseen**2 / 4) / scale**2).sum(1)
+        pooled = np.clip(
+            whole**2 / ((parts**2 / degrees).sum(1) + 1e-100), 1, degrees.max(1).clip(1)
+        )
+        critical = np.maximum(self.critical(logs, errors, pooled), 1e-6)
+        widened = covariances + np.eye(2) * (unseen / critical[:, None])[:, None] ** 2
+        limits = [least_ratio(*side) for side in zip(risks, widened, critical, strict=True)]
+        with np.errstate(divide="ignore"):
+            return ends, hull([np.array(limits) ** INWARDS, ends])
 
 
 def least_ratio(risks: Floats, covariance: Floats, critical: float) -> float:

@@ -1,10 +1,11 @@
 """The estimate from a table of strata: proven bounds, and any bootstrap of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from .._arrays import total
 from .._bounds.effects import Effects, average
 from .._bounds.question import Question
 from .._bounds.ratio import bound_ratio
@@ -12,25 +13,41 @@ from .._search.route import is_lp_free
 from .._typing import Floats
 from .bootstrap import Replicates, replicate_ratio
 from .estimate import Estimate, Ratio
-from .intervals import Rule
+from .intervals import Rule, hull
+from .unseen import shift_ends, shift_ratios
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """Replicates, and the rule that turns them into intervals."""
+    """Replicates, and what turns them into intervals.
+
+    Attributes
+    ----------
+    sizes : ndarray of shape (x,), or None
+        Each arm's effective size, for the shift in `unseen`.
+    by_stratum : ndarray of shape (stratum, 2), or None
+        The confidence interval of each stratum's ACE.
+    """
 
     replicates: Replicates
     rule: Rule
+    sizes: Floats | None = None
+    by_stratum: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Stratified(Estimate):
-    """Counts of shape (stratum, z, x, y, w): ``observed``, and ``fitted`` to the model."""
+    """Counts of shape (stratum, z, x, y, w): ``observed``, and ``fitted`` to the model.
+
+    Where the bootstrap alone cannot be trusted, ``companions`` are other estimates from the same
+    sample, whose confidence intervals its own must hold.
+    """
 
     observed: Floats
     fitted: Floats
     effects: Effects
     bootstrap: Bootstrap | None = None
+    companions: list[Estimate] = field(default_factory=list)
 
     @property
     def question(self) -> Question:
@@ -44,8 +61,14 @@ class Stratified(Estimate):
     def intervals(self) -> Floats | None:
         if self.bootstrap is None:
             return None
-        found = self.bootstrap.rule.interval(self.ends, self.bootstrap.replicates.bounds)
-        return self.question.clip(found)
+        replicates, sizes, shifted = self.bootstrap.replicates.bounds, self.bootstrap.sizes, None
+        if sizes is not None:
+            shifted = shift_ends(
+                replicates, self.question, total(self.observed, "szxyw->xy"), sizes
+            )
+        own = self.bootstrap.rule.interval(self.ends, replicates, shifted)
+        others = [found for other in self.companions if (found := other.intervals) is not None]
+        return self.question.clip(hull([own, *others]))
 
     @property
     def gap(self) -> float:
@@ -59,7 +82,7 @@ class Stratified(Estimate):
     def fell_back_on_boxes(self) -> bool:
         """The simplicial search was asked for, but the ACE's denominators have no floor."""
         trace = self.effects.ends.trace
-        if self.question.settings.method != "simplicial" or trace is None:
+        if self.question.settings.method != "simplicial" or trace is None or np.isinf(self.gap):
             return False
         return bool(np.isnan(trace["rate"][trace["goal"] == 0]).any())
 
@@ -77,11 +100,23 @@ class Stratified(Estimate):
         self, arms: tuple[int, int], ends: Floats, n_jobs: int | None, verbose: int
     ) -> Ratio:
         assert self.bootstrap is not None
-        replicates, rule = self.bootstrap.replicates, self.bootstrap.rule
+        replicates, sizes = self.bootstrap.replicates, self.bootstrap.sizes
         ratios, converged = replicate_ratio(replicates, self.question, arms, n_jobs, verbose)
-        with np.errstate(divide="ignore"):
-            lower, upper = np.exp(rule.interval(np.log(ends), np.log(ratios)))
-        return Ratio(np.array([min(lower, ends[0]), max(upper, ends[1])]), int((~converged).sum()))
+        shifted = ratios = np.where(np.isnan(ratios), [0.0, np.inf], ratios)
+        if sizes is not None:
+            risks, most = self._least_risks(replicates.bounds), self.question.outcome_values.max()
+            shifted = shift_ratios(ratios, risks[:, arms], most, sizes[list(arms)])
+        with np.errstate(divide="ignore", over="ignore"):
+            own = np.exp(self.bootstrap.rule.interval(*map(np.log, (ends, ratios, shifted))))
+        others = [other.ratio_interval(arms, ends, n_jobs, verbose) for other in self.companions]
+        n_open = int((~converged).sum()) + sum(other.n_unconverged for other in others)
+        return Ratio(hull([own, ends, *(other.ends for other in others)]), n_open)
+
+    def _least_risks(self, bounds: Floats) -> Floats:
+        """From the targets' ends (replicate, target, 2), a floor under each arm's mean."""
+        question = self.question
+        lower = np.maximum(bounds[:, 1:, 0], 0.0).reshape(len(bounds), len(question.contrast), -1)
+        return np.asarray(lower[..., 0] if question.continuous else lower @ question.outcome_values)
 
     @property
     def ratio_interval_is_quick(self) -> bool:

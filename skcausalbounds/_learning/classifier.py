@@ -134,12 +134,17 @@ class ClassifierLearner(Learner):
         return ByCell(conditional(amounts + overall / 2, "cl->c"), classifiers, levels)
 
     def fit(self, features: pd.DataFrame, lesson: Lesson) -> Conditional:
-        """One classifier serves all cells, unless it ignores their columns, as a pipeline may."""
+        """One classifier serves all cells, unless it ignores or refuses their columns."""
         given, levels = lesson.given, np.unique(lesson.label)
         if len(levels) == 1:
             return self._by_cell(features, lesson)
         frame = _with_cells(features, given, lesson.cell)
-        classifier = self._fitted(frame, lesson.label, lesson.weight, lesson.seed)
+        try:
+            classifier = self._fitted(frame, lesson.label, lesson.weight, lesson.seed)
+        except ValueError:  # it may be set up for exactly the covariates' columns
+            if not given.names:
+                raise
+            return self._by_cell(features, lesson)
         pooled = Pooled(classifier, levels, lesson.n_levels)
         if len(given.columns) == 1:
             return pooled

@@ -17,7 +17,7 @@ class Fold(NamedTuple):
     test: Ints
 
 
-def _dealt(sample: Sample, n_folds: int, seed: int) -> list[Fold]:
+def deal(sample: Sample, n_folds: int, seed: int) -> list[Fold]:
     """Deal out the shuffled rows cell by cell, or whole groups arm by arm."""
     seen, random = sample.seen, np.random.default_rng(seed)
     unit = np.arange(len(sample)) if sample.group is None else sample.group
@@ -29,6 +29,10 @@ def _dealt(sample: Sample, n_folds: int, seed: int) -> list[Fold]:
     else:
         kinds = np.rint(np.bincount(unit, seen.arm) / np.bincount(unit))
     order = random.permutation(n_units)
+    if sample.group is None and sample.count is not None:
+        # Many observations would fall about evenly, so the large pieces of a row are dealt in turn.
+        lumps = np.where(sample.count >= 2, sample.source, -1)
+        order = order[np.argsort(lumps[order], kind="stable")]
     place = np.empty(n_units, int)
     place[order[np.argsort(kinds[order], kind="stable")]] = np.arange(n_units)
     fold = (place % n_folds)[unit]
@@ -55,7 +59,10 @@ def _split(sample: Sample, cv: Any, n_rows: int) -> list[Fold]:
     folds = [fold for fold in folds if len(fold.test)]
     tested = np.concatenate([np.empty(0, int), *(fold.test for fold in folds)])
     if not np.array_equal(np.sort(tested), np.arange(len(sample))):
-        raise ValueError("cv must hold out every row exactly once, as KFold does.")
+        raise ValueError(
+            "cv must hold out every row exactly once, as KFold does. If it is a generator, an "
+            "earlier fit may have used it up."
+        )
     unit = np.arange(len(sample)) if sample.group is None else sample.group
     if any(np.isin(unit[fold.test], unit[fold.train]).any() for fold in folds):
         if sample.group is None:
@@ -93,6 +100,6 @@ def _check_levels(sample: Sample, folds: list[Fold], table: CountTable) -> None:
 
 def make_folds(sample: Sample, table: CountTable, cv: Any, n_rows: int, seed: int) -> list[Fold]:
     """Folds that hold out each row once, keep groups whole, and can each learn every level."""
-    folds = _dealt(sample, cv, seed) if isinstance(cv, int) else _split(sample, cv, n_rows)
+    folds = deal(sample, cv, seed) if isinstance(cv, int) else _split(sample, cv, n_rows)
     _check_levels(sample, folds, table)
     return folds

@@ -41,7 +41,9 @@ class Sample:
         pieces = np.ones(len(sampling.entry), int)
         if count is not None:
             lump = max(1.0, count.sum() / max(_MOST_PIECES, 5 * len(count)))
-            pieces = np.ceil(count / lump - 1e-9).astype(int).clip(count > 0)
+            # No piece is less than an observation, and even a rare row has several.
+            wanted = np.maximum(count / lump, np.clip(_MOST_PIECES / len(count), 5, 100))
+            pieces = np.floor(np.minimum(wanted, count) + 1e-9).astype(int).clip(count > 0)
         if weight is not None:
             pieces[weight == 0] = 0
         source = np.arange(len(pieces)).repeat(pieces)

@@ -63,7 +63,11 @@ def check_learner(
     if learner is None:
         return None
     is_auto = isinstance(learner, str) and learner == "auto"
-    methods = all(hasattr(learner, name) for name in ("fit", "predict_proba", "get_params"))
+    # A stack with the default final step has predict_proba only once it is fitted.
+    gives_chances = (
+        hasattr(learner, "predict_proba") or getattr(learner, "final_estimator", 0) is None
+    )
+    methods = gives_chances and hasattr(learner, "fit") and hasattr(learner, "get_params")
     if not is_auto and (isinstance(learner, type) or not methods):
         raise ValueError(
             "learner must be None, 'auto', or an instance of a scikit-learn classifier with "

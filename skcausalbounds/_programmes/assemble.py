@@ -52,14 +52,18 @@ def table_programme(table: Floats, model: Model) -> Programme:
         pieces.append(span)
     coupling = "arm" if model.proxy_affects_outcome or len(table) > 1 else "none"
     coupling = "all" if model.name == "nondifferential" else coupling
-    return Programme(tuple(pieces), cell_mass, total(cell_mass, "zxy->x"), coupling, repair)
+    return Programme(
+        tuple(pieces), cell_mass, total(cell_mass, "zxy->x"), coupling, repair, model.resolution
+    )
 
 
 def relaxed_programme(table: Floats, model: Model, goal: Goal) -> tuple[Programme, Goal]:
     """The paper's programme for one goal, and that goal on its collapsed outcome."""
     cell_mass, _, pieces = _known_table(relaxed.collapse(table, goal.values), model)
     pieces.append(relaxed.piece(model, goal.weights != 0))
-    programme = Programme(tuple(pieces), cell_mass, total(cell_mass, "zxy->x"))
+    programme = Programme(
+        tuple(pieces), cell_mass, total(cell_mass, "zxy->x"), resolution=model.resolution
+    )
     return programme, Goal(goal.weights, np.array([0.0, 1.0]), goal.population)
 
 

@@ -18,6 +18,7 @@ from .statement import Constraints, Known, Names, Piece
 #: Above this many proxy levels the subsets are too many to list.
 MAX_SUBSET_LEVELS = 10
 _MAX_SUBSET_ROWS = 6000
+_ALIKE = 0.01
 
 
 @cache
@@ -34,14 +35,30 @@ def reach(model: Model) -> Floats:
     return np.minimum(members @ model.upper, 1 - (1 - members) @ model.lower)
 
 
-def _subset_rows(s: Names, name: str, rows: slice) -> Constraints:
-    members = subsets(s["observed"].sizes["w"])[rows]
-    return [(s[name] * s["share"]).sum("u") >= s["observed"].constant("sw", members).sum("w")]
+def _subset_rows(s: Names, name: str) -> Constraints:
+    seen = (s[f"{name}_members"] * s["observed"]).sum("w")
+    return [(s[f"{name}_reach"] * s["share"]).sum("u") >= seen]
 
 
 @cache
-def _subset_statement(name: str, start: int, stop: int | None) -> partial[Constraints]:
-    return partial(_subset_rows, name=name, rows=slice(start, stop))
+def _subset_statement(name: str) -> partial[Constraints]:
+    return partial(_subset_rows, name=name)
+
+
+def _subset_piece(name: str, most: Floats, members: Floats, lazy: bool) -> Piece:
+    """Where the classes reach a subset almost alike, its row is restated in their difference.
+
+    A solver's tolerance would otherwise let the shares stray by far more than itself.
+    """
+    least, spread = most.min(1, keepdims=True), np.ptp(most, axis=1, keepdims=True)
+    alike = (spread > 0) & (spread < _ALIKE)
+    offset, unit = np.where(alike, least, 0.0), np.where(alike, np.maximum(spread, 1e-6), 1.0)
+    rounding = np.where(alike, 1e-15, 0.0)
+    knowns = {
+        f"{name}_reach": Known("su", (most - offset + rounding) / unit),
+        f"{name}_members": Known("sw", (members - offset) / unit),
+    }
+    return Piece(_subset_statement(name), {}, knowns, lazy=lazy)
 
 
 def _within_bounds(s: Names) -> Constraints:
@@ -59,11 +76,8 @@ def pieces(shape: tuple[int, ...], model: Model) -> list[Piece]:
     n_rows = np.prod(shape[:-1]) * 2.0**n_proxy
     if not 2 <= n_proxy <= MAX_SUBSET_LEVELS or n_rows > _MAX_SUBSET_ROWS:
         return [latent.joint(shape, model.n_classes), Piece(_within_bounds, {}, bounds(model))]
-    most, n_core = reach(model), 2 * n_proxy
-    found = [
-        Piece(_subset_statement("reach", 0, n_core), {}, {"reach": Known("su", most[:n_core])})
-    ]
+    most, members, n_core = reach(model), subsets(n_proxy), 2 * n_proxy
+    found = [_subset_piece("core", most[:n_core], members[:n_core], lazy=False)]
     if len(most) > n_core:
-        rest = {"further_reach": Known("su", most[n_core:])}
-        found.append(Piece(_subset_statement("further_reach", n_core, None), {}, rest, lazy=True))
+        found.append(_subset_piece("further", most[n_core:], members[n_core:], lazy=True))
     return found

@@ -43,6 +43,18 @@ class Goal:
         by_class = total(weights * risk, "xu->u")
         return divide(total(by_class * prevalence, "u->"), total(prevalence, "u->"))
 
+    def doubt(self, latent: Floats, error: float) -> float:
+        """How much higher the value may be, if each class's share of an arm is off by ``error``."""
+        class_mass = total(latent, "zxyu->xu")
+        share = conditional(class_mass, "xu->x")
+        # An absent class stays absent unless the error is well above what counts as none.
+        if_absent = float(error > 10 * ABSENT)
+        of_risk = np.where(
+            share > ABSENT, np.minimum(error / np.maximum(share, ABSENT), 1), if_absent
+        )
+        prevalence = conditional(total(class_mass[self.population], "xu->u"), "u->")
+        return float(np.abs(self.weights) @ (of_risk @ prevalence + error))
+
     def assumption_free(self, table: Floats) -> Floats:
         """Manski's bound for tables of shape (..., z, x, y, w)."""
         cells = conditional(total(table, "zxyw->xy") * self.population[:, None], "xy->")

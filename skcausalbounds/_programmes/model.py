@@ -51,6 +51,12 @@ class Model:
         lower, upper = self.attainable
         return lower + (upper - lower) * divide(1 - lower.sum(0), (upper - lower).sum(0))
 
+    @cached_property
+    def resolution(self) -> float:
+        """About the least change in the proxy's split that a unit change in the classes' makes."""
+        lower, upper = self.attainable
+        return max(np.linalg.svd(self.central, compute_uv=False)[-1], (upper - lower).max(), 1e-12)
+
     def widened(self, amount: float) -> Self:
         """The same model with every bound moved outwards by ``amount``."""
         return replace(

@@ -100,6 +100,9 @@ class Programme:
     repair : callable, optional
         Turns named values that meet the linear constraints into a ``share`` that meets the
         products too, or into None.
+    resolution : float
+        A point that misses the constraints by some amount may be that amount over this from any
+        feasible ``share``.
     """
 
     pieces: tuple[Piece, ...]
@@ -107,6 +110,7 @@ class Programme:
     arm_mass: Floats
     coupling: str = "arm"
     repair: Callable[[Callable[[str], Floats]], Floats | None] | None = None
+    resolution: float = 1.0
 
     @property
     def products(self) -> tuple[Product, ...]:

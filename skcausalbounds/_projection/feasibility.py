@@ -60,7 +60,9 @@ def _fits_central_matrix(tables: Floats, model: Model) -> Bools:
     return every(tables @ np.linalg.inv(central).T >= 0, "zxyu->")
 
 
-def _search_for_a_point(table: Floats, model: Model, effort: int) -> tuple[bool, bool]:
+def _search_for_a_point(
+    table: Floats, model: Model, effort: int, deadline: float
+) -> tuple[bool, bool]:
     from .._search.box import BoxTree  # cvxpy is slow to import; the closed forms do without it
     from .._search.root import Root
 
@@ -68,11 +70,11 @@ def _search_for_a_point(table: Floats, model: Model, effort: int) -> tuple[bool,
     shared = model.name == "nondifferential" and not model.proxy_affects_outcome
     if shared and np.linalg.matrix_rank(observed, tol=1e-9) > model.n_classes:
         return False, True
-    root = Root(table_programme(table / table.sum(), model), Settings())
+    root = Root(table_programme(table / table.sum(), model), Settings(), deadline)
     if root.envelopes is None:
         point = root.minimise(np.zeros(len(root.lower))).point
         return point is not None and root.candidate(point, root.lp) is not None, root.infeasible
-    deadline = time.perf_counter() + effort * _MAX_SECONDS
+    deadline = min(deadline, time.perf_counter() + effort * _MAX_SECONDS)
     root.tighten(deadline)
     n_arms, n_outcomes = table.shape[1:3]
     tree = BoxTree(root, Goal(np.zeros(n_arms), np.zeros(n_outcomes), np.ones(n_arms, bool)), 1, 0)
@@ -90,7 +92,7 @@ class Verdicts(NamedTuple):
     refuted: Bools
 
 
-def judge(tables: Floats, model: Model, effort: int = 1) -> Verdicts:
+def judge(tables: Floats, model: Model, effort: int = 1, deadline: float = math.inf) -> Verdicts:
     """Look for a latent table behind each of ``tables`` (n, z, x, y, w), ignoring ``min_mass``."""
     tables, model = essentials(tables, model)
     plain = model.name == "differential" and tables.shape[1] == 1
@@ -106,6 +108,9 @@ def judge(tables: Floats, model: Model, effort: int = 1) -> Verdicts:
         fits = _fits_central_matrix(tables, model) | ~some(tables, "zxyw->")
         refuted = np.zeros_like(fits)
         for number in np.flatnonzero(~fits):
-            fits[number], refuted[number] = _search_for_a_point(tables[number], model, effort)
+            if time.perf_counter() > deadline:
+                break
+            table = tables[number]
+            fits[number], refuted[number] = _search_for_a_point(table, model, effort, deadline)
         return Verdicts(fits, refuted)
     return Verdicts(fits, ~fits)

@@ -4,6 +4,8 @@ The fit is a product of conditional distributions that each meet their constrain
 compatible by construction, however far the optimiser got.
 """
 
+import math
+import time
 import warnings
 from typing import NamedTuple
 
@@ -24,6 +26,15 @@ _NEAR = 1e-3
 _MAX_POLISHED = 400
 _N_STARTS = 4
 _Y, _W, _U = map("zxywu".index, "ywu")
+
+
+class OutOfTimeError(Exception):
+    """The tables could not be checked and projected by the deadline."""
+
+
+def _check_clock(deadline: float) -> None:
+    if time.perf_counter() > deadline:
+        raise OutOfTimeError
 
 
 class _Factor(NamedTuple):
@@ -88,8 +99,11 @@ def _loss(table: Floats, values: list[Floats]) -> tuple[float, list[Floats]]:
     return -float((table * np.log(fitted)).sum()), pulls
 
 
-def _em(table: Floats, factors: list[_Factor], values: list[Floats], n_steps: int) -> list[Floats]:
+def _em(
+    table: Floats, factors: list[_Factor], values: list[Floats], n_steps: int, deadline: float
+) -> list[Floats]:
     for _ in range(n_steps):
+        _check_clock(deadline)
         pulls = _loss(table, values)[1]
         counts = [value * pull + _TINY for value, pull in zip(values, pulls, strict=True)]
         values = [
@@ -99,7 +113,9 @@ def _em(table: Floats, factors: list[_Factor], values: list[Floats], n_steps: in
     return values
 
 
-def _polish(table: Floats, factors: list[_Factor], values: list[Floats]) -> list[Floats]:
+def _polish(
+    table: Floats, factors: list[_Factor], values: list[Floats], deadline: float
+) -> list[Floats]:
     """EM crawls near a boundary, which is where a projection ends; SLSQP does not."""
     cuts = np.cumsum([value.size for value in values])[:-1]
 
@@ -110,6 +126,7 @@ def _polish(table: Floats, factors: list[_Factor], values: list[Floats]) -> list
         return np.concatenate([part.ravel() for part in parts])
 
     def objective(flat: Floats) -> tuple[float, Floats]:
+        _check_clock(deadline)
         loss, pulls = _loss(table, split(np.maximum(flat, 0.0)))
         return loss, -join(pulls)
 
@@ -134,7 +151,7 @@ def _polish(table: Floats, factors: list[_Factor], values: list[Floats]) -> list
     return min(values, polished, key=lambda candidate: _loss(table, candidate)[0])
 
 
-def _fit(counts: Floats, model: Model) -> Floats:
+def _fit(counts: Floats, model: Model, deadline: float) -> Floats:
     """The most likely compatible table with the same (z, x) totals."""
     table, factors = counts / counts.sum(), _factors(counts.shape, model)
     is_convex = model.name == "differential" and len(counts) == 1
@@ -145,22 +162,24 @@ def _fit(counts: Floats, model: Model) -> Floats:
             for f in factors
         ]
         if sum(value.size for value in values) <= _MAX_POLISHED:
-            fits.append(_polish(table, factors, _em(table, factors, values, 25)))
+            fits.append(
+                _polish(table, factors, _em(table, factors, values, 25, deadline), deadline)
+            )
         else:
-            fits.append(_em(table, factors, values, 1500))
+            fits.append(_em(table, factors, values, 1500, deadline))
     a, b, c = min(fits, key=lambda candidate: _loss(table, candidate)[0])
     return np.asarray(total(a * b * c, "wu->w") * total(counts, "zxyw->zx", keepdims=True))
 
 
-def _project(table: Floats, model: Model) -> Floats:
+def _project(table: Floats, model: Model, deadline: float) -> Floats:
     """Fit a table (z, x, y, w), in as many independent parts as the model allows."""
     # With no second proxy, the cells are as free of each other as arms are.
     shaped = table.reshape(1, -1, 1, model.n_proxy) if len(table) == 1 else table
     if model.name == "nondifferential":
-        return _fit(shaped, model).reshape(table.shape)
+        return _fit(shaped, model, deadline).reshape(table.shape)
     fitted, arms = shaped.copy(), shaped.swapaxes(0, 1)[:, :, None]
-    for arm in np.flatnonzero(~judge(arms, model).fits):
-        fitted[:, arm] = _fit(arms[arm], model)[:, 0]
+    for arm in np.flatnonzero(~judge(arms, model, deadline=deadline).fits):
+        fitted[:, arm] = _fit(arms[arm], model, deadline)[:, 0]
     return fitted.reshape(table.shape)
 
 
@@ -172,9 +191,13 @@ def _clip_rates(tables: Floats, ranges: Floats) -> Floats:
     return np.asarray(fits[best, np.arange(len(tables))])
 
 
-def nearest(tables: Floats, model: Model) -> tuple[Floats, Bools]:
-    """Compatible tables for ``tables`` (n, z, x, y, w), and which of them had to move."""
-    verdicts = judge(tables, model)
+def nearest(tables: Floats, model: Model, deadline: float = math.inf) -> tuple[Floats, Bools]:
+    """Compatible tables for ``tables`` (n, z, x, y, w), and which of them had to move.
+
+    Only the closed forms go on past the deadline. A fit cut short could be far from the nearest
+    table, so the rest raise `OutOfTimeError`.
+    """
+    verdicts = judge(tables, model, deadline=deadline)
     moved = ~verdicts.fits
     if not moved.any():
         return tables, moved
@@ -183,7 +206,7 @@ def nearest(tables: Floats, model: Model) -> tuple[Floats, Bools]:
     if (ranges := binary_rate_ranges(parts, model)) is not None:
         fits = _clip_rates(parts, ranges)
     else:
-        fits = np.array([_project(part, model) for part in parts])
+        fits = np.array([_project(part, model, deadline) for part in parts])
     if fits.shape != strays.shape:  # only the arms' margins moved: keep P(y | x, w)
         arm_law = divide(strays.sum(-1, keepdims=True), parts.sum(-1, keepdims=True))
         fits = fits * np.where(parts > 0, divide(strays, parts), arm_law)
@@ -194,7 +217,8 @@ def nearest(tables: Floats, model: Model) -> tuple[Floats, Bools]:
     # own bounds are valid if it does, whereas a nearby table's need not be.
     kept = (total(deviance(strays, fits), "zxy->") < _NEAR * mass) & ~verdicts.refuted[moved]
     if (doubtful := kept & differs).any():
-        kept[doubtful] = ~judge(parts[doubtful], model, effort=8).refuted
+        kept[doubtful] = ~judge(parts[doubtful], model, 8, deadline).refuted
+        _check_clock(deadline)
     fitted = tables.copy()
     fitted[moved] = np.where(kept[:, None, None, None, None], strays, fits)
     moved[moved] = differs & ~kept

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inference.stratified import Stratified
 from .._result import labels, wording
 from .._result.result import Result
 from .blocks import Block, Bullets, Paragraph, Section
@@ -109,6 +110,8 @@ def _data(result: Result, full: bool) -> Section:
 
 def _compatibility(result: Result) -> Section:
     found = result.compatibility
+    if not result.misfit.finished:
+        return Section("Compatibility", [Paragraph("Time ran out before the table was checked.")])
     if found.compatible:
         return Section(
             "Compatibility", [Paragraph("The assumptions can produce the sample's table exactly.")]
@@ -145,6 +148,8 @@ def _bounds(result: Result, ratio: RatioFigures | None) -> Section:
     if ratio is not None:
         text = f"The risk ratio {lies} in {wording.interval(*ratio.bounds)}"
         text += "." if ratio.ci is None else f", with {ci} {wording.interval(*ratio.ci)}."
+        if np.isnan(ratio.bounds).any():
+            text = "The risk ratio is undefined: both risks are zero in this sample."
         if not ratio.converged:
             text += " Its search did not converge."
         blocks.append(Paragraph(text))
@@ -159,7 +164,10 @@ def _bounds(result: Result, ratio: RatioFigures | None) -> Section:
     blocks += ends_table(result.bounds, more)
     if (strata := result.strata) is not None:
         blocks.append(Paragraph("The effect in each stratum:"))
-        blocks += ends_table(strata, {"Weight": [f"{weight:.4f}" for weight in strata["weight"]]})
+        more = {"Weight": [f"{weight:.4f}" for weight in strata["weight"]]}
+        if "ci_lower" in strata:
+            more[ci] = [wording.interval(*pair) for pair in strata[["ci_lower", "ci_upper"]].values]
+        blocks += ends_table(strata, more)
     return Section("Bounds", blocks)
 
 
@@ -183,6 +191,11 @@ def _uncertainty(result: Result) -> Section:
             f"{found.projected.sum():,} were projected, {(~found.converged).sum():,} did not "
             f"converge and {found.empty_arm.sum():,} lost an arm."
         )
+    for other in result.stratified.companions if result.stratified else ():
+        if isinstance(other, Stratified):
+            text += " With so few groups, it also holds the interval from resampling rows."
+        else:
+            text += " With strata so thin, it also holds that of a debiased estimate across them."
     if result.learned:
         units = "groups" if result.table.clustered else "rows"
         text += f" It rests on the spread of the {units}' scores, and not on a bootstrap."

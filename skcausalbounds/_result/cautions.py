@@ -1,27 +1,33 @@
 """The one list of what a user must be told about a fit."""
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._arrays import smallest, some, total
+from .._arrays import some, total
+from .._bounds.question import Question
 from .._exceptions import DirectionWarning, ProjectionWarning, ReliabilityWarning
 from .._inference.estimate import Estimate
+from .._inference.intervals import degrees_of_freedom
 from .._inference.learned import Learned
 from .._inference.stratified import Bootstrap, Stratified
+from .._inference.thinness import has_thin_strata
 from .._learning.crossfit import Factor
 from .._learning.diagnostics import Diagnostics
 from .._options.options import Options
 from .._tabulation.layout import CountTable
 from .._tabulation.levels import preview, unknown_code
-from .compatibility import Compatibility, cells_in_words, is_refuted
+from .compatibility import Compatibility, cells_in_words, is_checked, is_refuted
 from .frames import lack_an_arm
 
 # Each tail of an interval should rest on about five replicates.
 _LEAST_IN_TAILS = 9.9
-_LEAST_DEGREES = 10
-_LEAST_IN_AN_ARM, _MOST_THIN = 50, 0.25
+_LEAST_DEGREES, _LEAST_IN_AN_ARM, _LEAST_GROUPS = 10, 25, 15
+# A width, as a share of the outcome's range.
+_COLLAPSED = 0.002
 # With a learner: shares of rows, and a log loss.
 _MOST_CLIPPED, _MOST_MOVED, _MOST_EXCESS_LOSS = 0.005, 0.25, 0.03
 
@@ -92,42 +98,73 @@ def _about_bootstrap(bootstrap: Bootstrap, delta: float) -> Iterator[Warning]:
             f"{len(converged):,} replicates are too few resamples for this confidence level. "
             f"Raise n_bootstrap to at least {round(10 / (1 - rule.level)):,}."
         )
-    if rule.degrees < _LEAST_DEGREES:
+
+
+def about_sample(table: CountTable, question: Question) -> Iterator[Warning]:
+    """Where the sample is too thin, whatever the bounds on the proxy."""
+    if some(table.counts, "szxyw->y").sum() == 1:
         yield ReliabilityWarning(
-            "With so few events or groups, the confidence interval is unreliable."
+            "Every row has the same outcome, so the sample says little about the effect."
+        )
+    if table.exact:
+        return
+    cells = total(table.observations, "szxyw->xy")[question.contrast != 0]
+    degrees = degrees_of_freedom(cells, question.scaling.values, math.inf)
+    if degrees < _LEAST_DEGREES or total(cells, "xy->x").min() < _LEAST_IN_AN_ARM:
+        yield ReliabilityWarning(
+            "An arm has so few events or rows that the bounds may be far from the population's. "
+            "Report a confidence interval, from n_bootstrap or conservative_interval, and not the "
+            "bounds alone."
+        )
+    if table.n_groups is not None and table.n_groups < _LEAST_GROUPS:
+        yield ReliabilityWarning(
+            f"groups has only {table.n_groups} values, and so few clusters make any confidence "
+            "interval wide. Do the numbers repeat across survey strata? If so, combine the stratum "
+            "and the number into one label for each cluster."
+        )
+    if table.layout.covariates and has_thin_strata(table.observations, question):
+        yield ReliabilityWarning(
+            f"The {len(table.strata):,} strata are thin for this sample. Their biases add up, so "
+            "the bounds may miss the truth, and only a confidence interval allows for that. Set "
+            "learner='auto', or use coarser covariates."
         )
 
 
-def _about_thin_strata(table: CountTable, estimate: Stratified) -> Iterator[Warning]:
-    weights, remedy = estimate.effects.weights[0], "Set learner='auto', or use coarser covariates."
-    arms = total(table.counts, "szxyw->sx") * table.n_observations / table.counts.sum()
-    thin = smallest(arms[:, estimate.question.contrast != 0], "sx->s") < _LEAST_IN_AN_ARM
-    if share := weights[lack_an_arm(estimate)].sum():
+def _about_projection(compatibility: Compatibility, estimate: Stratified) -> Iterator[Warning]:
+    verdict = "does not explain" if is_refuted(compatibility) else "can explain"
+    yield ProjectionWarning(
+        "The table was projected: the sample lies outside the model, so the bounds are for the "
+        "nearest compatible table. That lies on the model's edge, where they can be far too "
+        f"narrow. Sampling noise {verdict} the misfit (p = {compatibility.p_value:.2g}). Cells "
+        f"moved: {cells_in_words(compatibility)}."
+    )
+    question = estimate.question
+    if np.ptp(estimate.ends[0]) <= max(_COLLAPSED, 4 * question.delta) * question.scaling.span:
         yield ReliabilityWarning(
-            f"Strata with {share:.1%} of the weight have no rows in some arm, where the outcome "
-            f"may be anything. {remedy}"
-        )
-    elif not table.exact and (share := weights[thin].sum()) > _MOST_THIN:
-        yield ReliabilityWarning(
-            f"Strata with {share:.1%} of the weight are thin, with under {_LEAST_IN_AN_ARM} rows "
-            f"in some arm, and their biases add up. {remedy}"
+            "On the projected table the bounds have collapsed to about a point. That is not "
+            "precision: report a confidence interval, from n_bootstrap, and not the bounds."
         )
 
 
 def _about_strata(
-    table: CountTable, compatibility: Compatibility, estimate: Stratified
+    table: CountTable, options: Options, compatibility: Compatibility, estimate: Stratified
 ) -> Iterator[Warning]:
     if not compatibility.compatible:
-        verdict = "does not explain" if is_refuted(compatibility) else "can explain"
+        yield from _about_projection(compatibility, estimate)
+    if estimate.question.model.min_mass < options.model.min_mass:
         yield ProjectionWarning(
-            "The table was projected: the sample lies outside the model, so the bounds are for the "
-            f"nearest compatible table. Sampling noise {verdict} the misfit "
-            f"(p = {compatibility.p_value:.2g}). Cells moved: {cells_in_words(compatibility)}."
+            f"The sample's own table cannot meet min_mass={options.model.min_mass:g}, so the "
+            "bounds do without that assumption."
         )
     if not estimate.converged:
         yield unconverged("the bounds", estimate.gap, estimate.question.delta)
-    if table.layout.covariates:
-        yield from _about_thin_strata(table, estimate)
+    if table.layout.covariates and (
+        share := estimate.effects.weights[0, lack_an_arm(estimate)].sum()
+    ):
+        yield ReliabilityWarning(
+            f"Strata with {share:.1%} of the weight have no rows in some arm, where the outcome "
+            "may be anything. Set learner='auto', or use coarser covariates."
+        )
     if estimate.fell_back_on_boxes:
         yield UserWarning(
             "method='simplicial' needs a positivity floor, and a level of the confounder can "
@@ -165,7 +202,9 @@ def about_learning(
 def _about_learned(
     table: CountTable, compatibility: Compatibility, estimate: Learned
 ) -> Iterator[Warning]:
-    yield from about_learning(estimate.diagnostics, estimate.model.factors, table.n_observations)
+    yield from about_learning(
+        estimate.diagnostics, estimate.model.factors, table.observations.sum()
+    )
     if is_refuted(compatibility):
         yield ProjectionWarning(
             f"The data contradict lower_P and upper_P (p = {compatibility.p_value:.2g}), and "
@@ -182,21 +221,23 @@ def _about_learned(
         yield unconverged("the bounds", estimate.gap, estimate.question.delta, valid=False)
     if estimate.degrees < _LEAST_DEGREES:
         yield ReliabilityWarning(
-            "With so few events or groups, or with a few rows that weigh so much, the confidence "
-            "interval is unreliable."
+            "A few rows or groups carry most of the scores' spread, so the confidence interval is "
+            "wide, and itself uncertain."
         )
 
 
 def about_fit(
-    table: CountTable, compatibility: Compatibility, estimate: Estimate
+    table: CountTable, options: Options, compatibility: Compatibility, estimate: Estimate
 ) -> Iterator[Warning]:
     """What the sample, the search and the sampling error leave in doubt."""
-    if some(table.counts, "szxyw->y").sum() == 1:
-        yield ReliabilityWarning(
-            "Every row has the same outcome, so the sample says little about the effect."
+    yield from about_sample(table, estimate.question)
+    if not is_checked(compatibility):
+        yield ConvergenceWarning(
+            "time_limit ran out before the table was checked against the model, so it is not known "
+            "to fit. Raise time_limit."
         )
     if isinstance(estimate, Stratified):
-        yield from _about_strata(table, compatibility, estimate)
+        yield from _about_strata(table, options, compatibility, estimate)
     if isinstance(estimate, Learned):
         yield from _about_learned(table, compatibility, estimate)
 

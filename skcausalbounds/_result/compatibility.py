@@ -22,7 +22,7 @@ class Compatibility:
     ----------
     compatible : bool
         The model can produce the sample's table exactly. If not, the fit used the nearest
-        table that it can produce.
+        table that it can produce. A check that ran out of time leaves this true, with a caution.
     statistic : float
         The likelihood-ratio statistic against that table, over the design effect of any
         weights or groups.
@@ -100,9 +100,16 @@ def is_refuted(compatibility: Compatibility) -> bool:
     return compatibility.p_value < compatibility.level
 
 
+def is_checked(compatibility: Compatibility) -> bool:
+    """Whether the check ended in time."""
+    return compatibility._misfit.finished
+
+
 def cells_in_words(compatibility: Compatibility) -> str:
     """The worst cells, for a message."""
-    cells, table = compatibility.cells, compatibility._table
+    cells, table, pooled = compatibility.cells, compatibility._table, compatibility._misfit.pooled
+    if pooled is not None and pooled.p_value < LEVEL and pooled.p_value <= compatibility.p_value:
+        return f"over all strata, {cells_in_words(Compatibility(table.pooled(), pooled))}"
     named = [
         f"({describe(cells.index.names, cell)}), where {table.layout.proxy}={level} has share "
         f"{observed:.4g} and the nearest possible is {fitted:.4g}"

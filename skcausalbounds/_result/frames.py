@@ -39,6 +39,8 @@ def strata(table: CountTable, estimate: Stratified) -> pd.DataFrame:
     frame = labels.ends_frame(estimate.effects.by_stratum[0, :, 0], labels.strata_index(table))
     frame["weight"] = estimate.effects.weights[0]
     frame["empty_arm"] = lack_an_arm(estimate)
+    if estimate.bootstrap is not None and estimate.bootstrap.by_stratum is not None:
+        frame[["ci_lower", "ci_upper"]] = estimate.bootstrap.by_stratum
     return frame
 
 

@@ -87,7 +87,7 @@ class Result:
         return [
             *map(UserWarning, self.notes),
             *cautions.about_reading(self.table, self.options),
-            *cautions.about_fit(self.table, self.compatibility, self.estimate),
+            *cautions.about_fit(self.table, self.options, self.compatibility, self.estimate),
         ]
 
     @property

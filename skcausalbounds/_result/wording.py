@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
 
+from .._exceptions import ProjectionWarning, ReliabilityWarning
 from .labels import confounder, ends_frame
 from .result import Result
 
@@ -52,26 +54,35 @@ def answers(result: Result, own: str) -> pd.DataFrame:
     return ends_frame(np.vstack([result.ace, result.comparators]), pd.Index(names))
 
 
+def _verdict(result: Result) -> str:
+    """A direction is named only where sampling error and the cautions leave it standing."""
+    lower, upper = result.ace_ci or result.ace
+    doubts: tuple[type[Warning], ...] = ProjectionWarning, ReliabilityWarning
+    if result.learned:
+        doubts += (ConvergenceWarning,)
+    if result.ace.lower <= 0 <= result.ace.upper:
+        return ", so its direction is not settled"
+    if lower <= 0 <= upper:
+        return " in this sample, but with sampling error its direction is not settled"
+    if result.ace_ci is None and not result.table.exact:
+        return " in this sample; without a confidence interval, its direction is not settled"
+    if any(isinstance(caution, doubts) for caution in result.cautions):
+        return "; given the cautions, its direction is not settled"
+    return ", an increase" if lower > 0 else ", a decrease"
+
+
 def conclusion(result: Result) -> str:
     """The result in one plain sentence."""
     levels, among = pair(result), "" if result.question.population.all() else " among the treated"
     span = "between {} and {}".format(*numbers(*result.ace))
     premise, lies, changes = "If the assumptions hold", "lies", "changes"
-    lower, upper = result.ace
-    if result.learned and result.ace_ci:
+    if result.learned:
         premise += " and the learner fits"
         lies, changes = "is estimated to lie", "is estimated to change"
-        lower, upper = result.ace_ci
     if levels is None:
         return f"{premise}, {quantity(result)}{among}, with {contrast(result)}, {lies} {span}."
     change = f"setting {result.table.layout.treatment} to {levels[0]} rather than {levels[1]}"
-    if lower > 0:
-        verdict = "an increase"
-    elif upper < 0:
-        verdict = "a decrease"
-    else:
-        verdict = "so its direction is not settled"
-    return f"{premise}, {change} {changes} {quantity(result)}{among} by {span}, {verdict}."
+    return f"{premise}, {change} {changes} {quantity(result)}{among} by {span}{_verdict(result)}."
 
 
 def graph(result: Result) -> tuple[dict[str, str], list[tuple[str, str]]]:

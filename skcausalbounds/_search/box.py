@@ -36,7 +36,7 @@ class BoxTree(Tree):
         if self._hull:
             pieces = (*pieces, *self._hull.pieces)
             box = np.hstack([box, self._hull.first_box(deadline).reshape(2, -1)])
-        self._lp = lp = LinearProgramme(pieces, root.settings.solver)
+        self._lp = lp = LinearProgramme(pieces, root.settings.solver, root.deadline)
         self._n_links = lp.template.n_equalities - (self._hull.n_mixture_rows if self._hull else 0)
         self._n_boxed = box.shape[1]
         self._coordinates = slice(len(root.lower), self._n_boxed)

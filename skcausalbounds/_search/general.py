@@ -72,7 +72,7 @@ class Forest:
         self.trees: list[Tree] = []
         for programme, goal, tolerance, floor in tasks:
             if id(programme) not in roots:
-                roots[id(programme)] = Root(programme, settings)
+                roots[id(programme)] = Root(programme, settings, started + settings.time_limit)
             root = roots[id(programme)]
             simplicial = settings.method == "simplicial" and has_floor(root, goal)
             self.trees.append(
@@ -91,7 +91,7 @@ class Forest:
         tree = self.trees[number]
         seconds = time.perf_counter() - self._started
         counts = 0, number, tree.iterations, tree.n_open
-        self.records.append((*counts, tree.outer, tree.inner, seconds, tree.rate))
+        self.records.append((*counts, tree.outer, tree.attained, seconds, tree.rate))
         self._recorded[number] = tree.iterations
 
     def run(self, deadline: float, memory: float = MEMORY) -> None:
@@ -122,7 +122,7 @@ class Forest:
         """What the trees have found so far."""
         return Searched(
             np.array([tree.outer for tree in self.trees]),
-            np.array([tree.inner for tree in self.trees]),
+            np.array([tree.attained for tree in self.trees]),
             np.array([tree.iterations for tree in self.trees]),
             [
                 tree.best.share * tree.root.programme.cell_mass[..., None] if tree.best else None

@@ -40,17 +40,17 @@ def descend(tree: Tree, start: Candidate) -> None:
     if point is None:
         return
     mass, value = root.programme.cell_mass[..., None], float(tree.values(start.share))
-    cost = np.zeros(len(point))
+    cost, error = np.zeros(len(point)), start.error
     for _ in range(_MAX_MOVES):
         cost[root.share] = mass * _gradient(tree.goal, mass * point[root.share])
         target = root.minimise(cost).point
-        if target is None or root.candidate(target, root.lp) is None:
+        if target is None or (end := root.candidate(target, root.lp)) is None:
             break
         better, moved = line_search(tree, point, target)
         if better > value - 0.1 * tree.tolerance:
             break
-        value, point = better, moved
-    tree.offer(Candidate(point[root.share], point))
+        value, point, error = better, moved, max(error, end.error)
+    tree.offer(Candidate(point[root.share], point, error))
 
 
 def mix(tree: Tree, start: Candidate) -> Candidate:
@@ -78,7 +78,7 @@ def mix(tree: Tree, start: Candidate) -> Candidate:
             if better < value:
                 value, point = better, moved
                 break
-    return Candidate(point[root.share], point)
+    return Candidate(point[root.share], point, start.error)
 
 
 def dive(

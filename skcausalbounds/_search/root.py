@@ -20,10 +20,11 @@ _MAX_ROUNDS = 4
 
 @dataclass(frozen=True)
 class Candidate:
-    """A feasible ``share[zxyu]``, with the whole point where there is one."""
+    """A ``share[zxyu]`` within about ``error`` of a feasible one, with any whole point."""
 
     share: Floats
     point: Floats | None
+    error: float
 
 
 class Root:
@@ -37,12 +38,14 @@ class Root:
         Feasible points met so far.
     infeasible : bool
         The programme is proven empty.
+    deadline : float
+        No LP on this programme runs past it.
     """
 
-    def __init__(self, programme: Programme, settings: Settings) -> None:
-        self.programme, self.settings = programme, settings
+    def __init__(self, programme: Programme, settings: Settings, deadline: float) -> None:
+        self.programme, self.settings, self.deadline = programme, settings, deadline
         self.pieces = with_envelopes(programme)
-        self.lp = lp = LinearProgramme(self.pieces, settings.solver)
+        self.lp = lp = LinearProgramme(self.pieces, settings.solver, deadline)
         self.envelopes = Envelopes(lp, programme.products) if programme.products else None
         self.share = lp.columns("share")
         self.lower, self.upper = lp.lower, lp.upper
@@ -62,13 +65,17 @@ class Root:
 
     def candidate(self, point: Floats, lp: LinearProgramme) -> Candidate | None:
         """A feasible point at, or made from, a solution of ``lp``, which extends this LP."""
-        if lp.violation(point) > 10 * TOLERANCE:
+        if (miss := max(lp.violation(point), 0.0)) > 10 * TOLERANCE:
             return None
-        if self.envelopes is None or self.envelopes.errors(point).max() <= TOLERANCE:
-            return Candidate(point[self.share], point[: len(self.lower)])
+        resolution = self.programme.resolution
+        of_products = 0.0 if self.envelopes is None else self.envelopes.errors(point).max()
+        if of_products <= TOLERANCE:
+            error = max(miss, of_products) / resolution
+            return Candidate(point[self.share], point[: len(self.lower)], error)
         repair = self.programme.repair
-        share = repair(lambda name: lp.read(point, name)) if repair else None
-        return None if share is None else Candidate(np.maximum(share, 0.0), None)
+        if (share := repair(lambda name: lp.read(point, name)) if repair else None) is None:
+            return None
+        return Candidate(np.maximum(share, 0.0), None, max(miss / resolution, -share.min()))
 
     def _probe(self, columns: Ints, sign: float) -> None:
         """Bound one variable from each of several independent blocks, with one LP."""

@@ -107,7 +107,7 @@ class SimplexTree(Tree):
                 "vertices": Known("vc", vertices),
             },
         )
-        self._lp = LinearProgramme((*root.pieces, simplex), root.settings.solver)
+        self._lp = LinearProgramme((*root.pieces, simplex), root.settings.solver, root.deadline)
         self._cost = np.zeros(len(self._lp.lower))
         self._cost[root.share] = linear_part(root.programme, self.goal)[..., None]
         weights = self.goal.weights / (root.programme.arm_mass @ self.goal.population)

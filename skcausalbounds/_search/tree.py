@@ -14,6 +14,8 @@ from .root import Candidate, Root
 
 #: Bytes that all open nodes together may take before the search turns to depth-first.
 MEMORY = 700e6
+# A share that is off by no more than this is as exact as the table itself.
+_ROUNDING = 1e-14
 
 
 class Node(NamedTuple):
@@ -31,7 +33,11 @@ class Tree(ABC):
     Attributes
     ----------
     inner : float
-        The goal's value at ``best``, the incumbent.
+        The least value at any point that the solver takes as feasible. It prunes.
+    attained : float
+        The value at ``best``, the incumbent, plus what that may owe to the solver's tolerance.
+    tolerance : float
+        The gap asked for, less the difference between those two.
     iterations : int
         Branchings so far.
     rate : float
@@ -40,7 +46,8 @@ class Tree(ABC):
 
     def __init__(self, root: Root, goal: Goal, tolerance: float, floor: float) -> None:
         self.root, self.goal, self.tolerance = root, goal, tolerance
-        self.inner = math.inf
+        self.inner = self.attained = math.inf
+        self._asked = tolerance
         self.best: Candidate | None = None
         self.iterations = 0
         self.rate = math.nan
@@ -96,8 +103,16 @@ class Tree(ABC):
 
     def offer(self, candidate: Candidate | None) -> None:
         """Take a feasible point as the incumbent, if it is better."""
-        if candidate is not None and (value := float(self.values(candidate.share))) < self.inner:
-            self.inner, self.best = value, candidate
+        if candidate is None or (value := float(self.values(candidate.share))) >= self.attained:
+            return
+        doubt = 0.0
+        if candidate.error > _ROUNDING:
+            latent = candidate.share * self.root.programme.cell_mass[..., None]
+            doubt = self.goal.doubt(latent, candidate.error)
+        if value + doubt < self.attained:
+            self.attained, self.best = value + doubt, candidate
+        self.inner = min(self.inner, value)
+        self.tolerance = max(self._asked - (self.attained - self.inner), self._asked / 2)
 
     def ranked_candidates(self, count: int) -> list[Candidate]:
         """The best feasible points that earlier work on the programme has met."""

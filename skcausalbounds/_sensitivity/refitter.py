@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from .._accuracy.known import leakage_bounds
-from .._exceptions import IncompatibleBoundsError
+from .._exceptions import IncompatibleBoundsError, ProjectionWarning
 from .._fitting.choice import study_for
 from .._fitting.study import Data, Study
 from .._options.options import Options, check_options
@@ -21,6 +22,7 @@ from .._tabulation.levels import find, preview
 from .._tabulation.proxy_bounds import check_bounds
 
 Family = Callable[[Any], tuple[Any, Any]]
+_N_SCANNED = 33
 _NOTHING = Interval(math.nan, math.nan)
 
 
@@ -117,25 +119,55 @@ class Refitter:
         """`tipping_point`, and its warnings."""
         points: dict[float, _Point] = {}
 
+        def point(value: float) -> _Point:
+            if value not in points:
+                options = self._under(family, value)
+                points[value] = self._point(options if use_ci else replace(options, n_bootstrap=0))
+            return points[value]
+
         def reaches(value: float) -> bool:
-            options = self._under(family, value)
-            points[value] = self._point(options if use_ci else replace(options, n_bootstrap=0))
-            lower, upper = points[value].ci if use_ci else points[value].bounds
+            lower, upper = point(value).ci if use_ci else point(value).bounds
             return lower <= null <= upper
 
-        safe, lost = map(float, between)
-        if not reaches(lost):
-            if points[lost].refuted:
-                raise IncompatibleBoundsError(
-                    f"The data refute even the widest bounds, at {lost:g}. Extend between."
+        def bisect(safe: float, lost: float, is_lost: Callable[[float], bool]) -> float:
+            while abs(lost - safe) > tolerance and (middle := (safe + lost) / 2) not in (
+                safe,
+                lost,
+            ):
+                safe, lost = (safe, middle) if is_lost(middle) else (middle, lost)
+            return safe
+
+        def surely_reaches(value: float) -> bool:
+            return reaches(value) and not point(value).projected
+
+        narrowest, widest = map(float, between)
+        if point(widest).refuted:
+            raise IncompatibleBoundsError(
+                f"The data refute even the widest bounds, at {widest:g}. Extend between."
+            )
+        # Intervals nest while the table fits. Projected ones need not, so those are scanned.
+        safe = widest
+        if surely_reaches(widest):
+            safe = (
+                narrowest
+                if surely_reaches(narrowest)
+                else bisect(narrowest, widest, surely_reaches)
+            )
+        if reaches(safe) and point(safe).projected:
+            steps = pairwise(np.linspace(safe, narrowest, _N_SCANNED).tolist())
+            if step := next(((value, lost) for lost, value in steps if not reaches(value)), None):
+                safe = bisect(*step, reaches)
+        cautions = list[Warning]()
+        if not all(found.converged for found in points.values()):
+            is_proven = self.options.learner is None
+            cautions.append(unconverged("the tipping point", None, self.options.delta, is_proven))
+        if reaches(safe) or point(safe).refuted:
+            return math.nan, cautions
+        if point(safe).projected:
+            cautions.append(
+                ProjectionWarning(
+                    f"At {safe:.3g} the sample lies outside the model, so the tipping point rests "
+                    "on a projected table, whose bounds can be far too narrow."
                 )
-            return math.copysign(math.inf, lost - safe), []
-        if reaches(safe):
-            return math.nan, []
-        while abs(lost - safe) > tolerance and (middle := (safe + lost) / 2) not in points:
-            safe, lost = (safe, middle) if reaches(middle) else (middle, lost)
-        converged = all(point.converged for point in points.values())
-        stopped = unconverged(
-            "the tipping point", None, self.options.delta, self.options.learner is None
-        )
-        return math.nan if points[safe].refuted else safe, [] if converged else [stopped]
+            )
+        return math.copysign(math.inf, widest - narrowest) if safe == widest else safe, cautions

@@ -22,6 +22,7 @@ from .._learning.classifier import ByCell, ClassifierLearner, Pooled
 from .._learning.crossfit import Factor, TableModel
 from .._learning.diagnostics import Diagnostics
 from .._learning.learner import Given
+from .._learning.strata import StrataLearner
 from .._options.options import Options
 from .._programmes.model import Model
 from .._result.result import Result
@@ -68,6 +69,7 @@ _CLASSES: dict[str, type] = {
     "learned": Learned,
     "pooled": Pooled,
     "step": Step,
+    "strata learner": StrataLearner,
     "table model": TableModel,
 }
 _KINDS = {cls: kind for kind, cls in _CLASSES.items()}

@@ -53,22 +53,28 @@ def check_names(present: Sequence[Hashable], roles: Sequence[tuple[str, Hashable
             )
 
 
-def _to_pandas(column: Any, from_pandas: bool) -> pd.Series:
-    """A narwhals column. Categories keep their order only where somebody chose it."""
+def _to_pandas(column: Any, from_pandas: bool, categorical: bool) -> pd.Series:
+    """A narwhals column. Categories keep their order only where somebody chose it.
+
+    Others become text, unless they are to stay ``categorical``.
+    """
     native = column.to_native()
     if hasattr(native, "type"):  # Arrow
         series = native.to_pandas()
-        chosen = from_pandas or getattr(native.type, "ordered", False)
+        chosen = categorical or from_pandas or getattr(native.type, "ordered", False)
         return series.astype(object) if series.dtype == "category" and not chosen else series
     if column.dtype == nw.Enum:
         levels = column.cat.get_categories().to_list()
         return pd.Series(pd.Categorical(column.cast(nw.String).to_numpy(), levels, ordered=True))
     if column.dtype == nw.Categorical:
-        column = column.cast(nw.String)
+        text = column.cast(nw.String).to_numpy()
+        return pd.Series(text, dtype="category" if categorical else None)
     return pd.Series(column.to_numpy())
 
 
-def take_columns(frame: Any, names: Sequence[Hashable]) -> dict[Hashable, pd.Series]:
+def take_columns(
+    frame: Any, names: Sequence[Hashable], categorical: Sequence[Hashable] = ()
+) -> dict[Hashable, pd.Series]:
     """The named columns, as pandas Series that must not be written to."""
     if nw.dependencies.is_dask_dataframe(frame):
         frame = frame[list(names)].compute()
@@ -79,7 +85,10 @@ def take_columns(frame: Any, names: Sequence[Hashable]) -> dict[Hashable, pd.Ser
         frame, from_pandas = frame.select(list(names)), frame.schema.pandas_metadata is not None
     wrapped = nw.from_native(frame).select([nw.col(str(name)) for name in names])
     eager = wrapped.collect() if isinstance(wrapped, nw.LazyFrame) else wrapped
-    return {name: _to_pandas(eager.get_column(str(name)), from_pandas) for name in names}
+    return {
+        name: _to_pandas(eager.get_column(str(name)), from_pandas, name in categorical)
+        for name in names
+    }
 
 
 def n_rows(frame: Any) -> int:

@@ -1,9 +1,10 @@
 """How to read a frame, and the table that comes of it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from .._arrays import total
 from .._typing import Floats
 
 #: Limits, well above real use, that catch an ID or a continuous column before it is tabulated.
@@ -87,6 +88,9 @@ class CountTable:
     weighted, clustered : bool
     reordered : tuple of str
         The arguments of ``fit`` that had the frame's index in another order.
+    n_groups : int or None
+    n_effective : float or None
+        With weights, what the observations are worth by Kish's formula.
     """
 
     counts: Floats
@@ -105,3 +109,20 @@ class CountTable:
     weighted: bool
     clustered: bool
     reordered: tuple[str, ...] = ()
+    n_groups: int | None = None
+    n_effective: float | None = None
+
+    def pooled(self) -> "CountTable":
+        """The table with no strata and no exposure proxy."""
+        return replace(
+            self,
+            counts=total(self.counts, "szxyw->xyw", keepdims=True),
+            layout=replace(self.layout, covariates=(), exposure_proxy=None),
+            strata=[()],
+            exposure_levels=[None],
+        )
+
+    @property
+    def observations(self) -> Floats:
+        """The counts, scaled to sum to the effective number of observations."""
+        return self.counts * ((self.n_effective or self.n_observations) / self.counts.sum())

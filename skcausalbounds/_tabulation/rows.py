@@ -54,7 +54,7 @@ def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
     names = dict.fromkeys(
         name for _, name in roles + named if not (from_y and name == layout.outcome)
     )
-    columns = take_columns(frame, list(names))
+    columns = take_columns(frame, list(names), layout.learned)
     n_rows = len(columns[layout.treatment])
     if n_rows == 0:
         raise ValueError("X is empty: it has no rows. Check the filter or the file that made it.")

@@ -1,6 +1,7 @@
 """The independent units behind a count table: observations, or whole groups."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -101,6 +102,11 @@ class Sampling:
         return Sampling(
             np.arange(self.counts.size), None, self.counts.ravel(), None, None, self.shape
         )
+
+    def pooled(self) -> "Sampling":
+        """The same rows in a table with no strata and no exposure proxy."""
+        shape = (1, 1, *self.shape[2:])
+        return replace(self, entry=self.entry % math.prod(shape), shape=shape)
 
     def dispersion(self, stratum: int) -> float:
         """How far weights and groups can inflate the variance of a stratum's counts.

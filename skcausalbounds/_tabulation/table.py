@@ -148,6 +148,11 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
             entry *= len(axis.levels)
             entry += axis.codes
     sampling = Sampling(entry, spill, rows.count, rows.weight, rows.group, shape)
+    n_groups = n_effective = None
+    if rows.group is not None:
+        n_groups = int(np.count_nonzero(np.bincount(rows.group, amount)))
+    if rows.weight is not None and amount is not None:
+        n_effective = float(amount.sum() ** 2 / (amount @ rows.weight))
     table = CountTable(
         counts=sampling.counts,
         layout=asked,
@@ -165,5 +170,7 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         weighted=rows.weight is not None,
         clustered=rows.group is not None,
         reordered=rows.reordered,
+        n_groups=n_groups,
+        n_effective=n_effective,
     )
     return table, sampling

@@ -89,10 +89,9 @@ class _Search:
     def prove(self, n_tables: int) -> Floats:
         """Search up to that table, and give each goal's mean fall over the tables newly taken."""
         rows, question, goals = slice(self.effort.n_searched, n_tables), self._question, self._goals
-        left = max(self._deadline - time.perf_counter(), 0.0)
         ends, _ = minimise_feasibly(
             self._tables[None, rows, None],
-            replace(question, settings=replace(question.settings, time_limit=left)),
+            question.with_time(self._deadline - time.perf_counter()),
             replace(goals, weights=goals.weights[None]),
             np.full((1, len(goals.weights)), question.delta),
             keep=True,

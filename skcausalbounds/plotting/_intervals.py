@@ -152,7 +152,8 @@ class StrataDisplay(_Forest):
         names.append(f"All {len(strata):,} strata")
         ends = np.vstack([strata[["lower", "upper"]].iloc[shown], result.ace])
         rows = labels.ends_frame(ends, pd.Index(names))
-        rows["muted"] = np.arange(len(rows)) < len(shown)
-        return cls(
-            _with_ci(rows, result), wording.effect(result), ci_label=wording.ci_label(result)
-        )
+        rows = _with_ci(rows.assign(muted=np.arange(len(rows)) < len(shown)), result)
+        if "ci_lower" in strata:
+            limits = ["ci_lower", "ci_upper"]
+            rows.loc[rows["muted"], limits] = strata[limits].to_numpy()[shown]
+        return cls(rows, wording.effect(result), ci_label=wording.ci_label(result))

@@ -74,8 +74,8 @@ class SensitivityCurveDisplay(Display):
         curve, cautions = refitter.curve(values, family)
         warn(refitter.cautions + cautions)
         reached, point = (curve["lower"] <= null) & (curve["upper"] >= null), math.nan
-        if reached.any() and (first := int(reached.argmax())) > 0:
-            safe, lost = curve["value"].iloc[first - 1 : first + 1]
+        if not reached.all() and (last := np.flatnonzero(~reached)[-1]) < len(curve) - 1:
+            safe, lost = curve["value"].iloc[last : last + 2]
             point, cautions = refitter.tipping_point(
                 family, (safe, lost), null, use_ci=False, tolerance=abs(lost - safe) / 100
             )

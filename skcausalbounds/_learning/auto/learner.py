@@ -15,6 +15,8 @@ from .ridge import FREE, Ridge
 # Entries in a training design. More rows than fit add time and memory, and next to no accuracy.
 _MOST_ENTRIES = 30_000_000
 _MAX_ROUNDS = 8
+# Past this, single precision cannot tell one fit's likelihood from another's.
+_MOST_OBSERVATIONS = 1e7
 
 
 def _columns(features: Features, given: Floats) -> tuple[Floats, Floats]:
@@ -108,6 +110,7 @@ class AutoLearner(Learner):
         term = np.array([*features.term, *[FREE] * n_main, *of_products, FREE])
         interacts = np.append(features.interacts, len(features.term) + np.arange(n_main))
         weight = np.ones(len(design)) if lesson.weight is None else lesson.weight
+        weight = weight * min(1.0, _MOST_OBSERVATIONS / weight.sum())
 
         levels, steps = np.unique(lesson.label), []
         for level in levels[:-1]:

@@ -48,7 +48,9 @@ def _load_basis(highs: Any, basis: tuple[Any, int], n_rows: int) -> None:
     highs.setBasis(statuses)
 
 
-def solve(cost: Floats, rows: Rows, lower: Floats, upper: Floats, basis: Any) -> Answer:
+def solve(
+    cost: Floats, rows: Rows, lower: Floats, upper: Floats, basis: Any, seconds: float
+) -> Answer:
     """Minimise from ``basis``, which may predate the last rows."""
     highs, matrix = _instance(), rows.matrix
     n_rows, n_columns = matrix.shape
@@ -62,6 +64,7 @@ def solve(cost: Floats, rows: Rows, lower: Floats, upper: Floats, basis: Any) ->
     if basis is not None:
         _load_basis(highs, basis, n_rows)
     highs.setOptionValue("simplex_iteration_limit", 500 + 5 * (n_rows + n_columns))  # if it cycles
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # its clock is never reset
     highs.run()
     status = _STATUS.get(highs.getModelStatus(), Status.UNKNOWN)
     if status is Status.INFEASIBLE:

@@ -4,6 +4,7 @@ Every variable is boxed, so *any* multipliers give a valid bound by weak duality
 only suggests multipliers; the bound is recomputed here from the programme's own numbers.
 """
 
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -41,11 +42,13 @@ class LinearProgramme:
     pieces : sequence of Piece
     solver : str or None
         A cvxpy solver, or None to feed the compiled matrices to HiGHS.
+    deadline : float
+        On the clock of ``time.perf_counter``. Past it, every answer is unknown.
     """
 
-    def __init__(self, pieces: Sequence[Piece], solver: str | None) -> None:
+    def __init__(self, pieces: Sequence[Piece], solver: str | None, deadline: float) -> None:
         self.template = template = template_for(pieces)
-        self.solver = solver
+        self.solver, self._deadline = solver, deadline
         unknowns = [unknown for piece in pieces for unknown in piece.unknowns.values()]
         knowns = [known.value.ravel() for piece in pieces for known in piece.knowns.values()]
         self.lower = np.concatenate([unknown.lower.ravel() for unknown in unknowns])
@@ -111,13 +114,16 @@ class LinearProgramme:
         return True
 
     def _ask(self, cost: Floats, lower: Floats, upper: Floats, basis: Any) -> Answer:
+        if (seconds := self._deadline - time.perf_counter()) <= 0:
+            return Answer(Status.UNKNOWN)
         if self.solver is not None:
             return through_cvxpy.solve(
-                self.template, self.parameters, cost, lower, upper, self.solver
+                self.template, self.parameters, cost, lower, upper, self.solver, seconds
             )
-        answer = highs.solve(cost, self.rows, lower, upper, basis)
+        answer = highs.solve(cost, self.rows, lower, upper, basis, seconds)
         while answer.point is not None and self._add_violated_rows(answer.point):
-            answer = highs.solve(cost, self.rows, lower, upper, answer.basis)
+            seconds = max(self._deadline - time.perf_counter(), 0.0)
+            answer = highs.solve(cost, self.rows, lower, upper, answer.basis, seconds)
         return answer
 
     def _dual_bound(

@@ -1,6 +1,8 @@
 """Solve the stated LP through cvxpy itself, with any solver it has."""
 
+import math
 import warnings
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import cvxpy as cp
@@ -15,6 +17,14 @@ _STATUS = {
     cp.OPTIMAL: Status.OPTIMAL,
     cp.OPTIMAL_INACCURATE: Status.OPTIMAL,
     cp.INFEASIBLE: Status.INFEASIBLE,
+}
+_TIME_OPTIONS = {
+    cp.CLARABEL: "time_limit",
+    cp.GUROBI: "TimeLimit",
+    cp.HIGHS: "time_limit",
+    cp.OSQP: "time_limit",
+    cp.SCIP: "limits/time",
+    cp.SCS: "time_limit_secs",
 }
 _problems: WeakKeyDictionary[Template, tuple[cp.Problem, cp.Parameter]] = WeakKeyDictionary()
 
@@ -40,8 +50,23 @@ def _problem(template: Template) -> tuple[cp.Problem, cp.Parameter]:
     return _problems[template]
 
 
+def _time_limit(solver: str, seconds: float) -> dict[str, Any]:
+    """The solver's own option. One that has none here is stopped only between LPs."""
+    if seconds == math.inf:
+        return {}
+    if solver == cp.SCIPY:
+        return {"scipy_options": {"method": "highs", "time_limit": seconds}}
+    return {_TIME_OPTIONS[solver]: seconds} if solver in _TIME_OPTIONS else {}
+
+
 def solve(
-    template: Template, parameters: Floats, cost: Floats, lower: Floats, upper: Floats, solver: str
+    template: Template,
+    parameters: Floats,
+    cost: Floats,
+    lower: Floats,
+    upper: Floats,
+    solver: str,
+    seconds: float,
 ) -> Answer:
     """Minimise ``cost`` over the template's rows and the box."""
     with CVXPY_LOCK, warnings.catch_warnings():
@@ -49,7 +74,7 @@ def solve(
         problem, data = _problem(template)
         template.parameter.value, data.value = parameters, np.stack([cost, lower, upper])
         try:
-            problem.solve(solver=solver, warm_start=False)
+            problem.solve(solver=solver, warm_start=False, **_time_limit(solver, seconds))
         except (cp.SolverError, ValueError):  # the second is for a status that cvxpy lacks
             return Answer(Status.UNKNOWN)
         status = _STATUS.get(problem.status, Status.UNKNOWN)

@@ -1,0 +1,50 @@
+"""A second estimate for thin strata, whose bootstrap repeats their bias and cannot remove it."""
+
+import math
+from dataclasses import replace
+
+import pandas as pd
+
+from .._bounds.question import Question
+from .._inference.learned import Learned
+from .._learning.crossfit import TableModel, cross_fit, factors_of
+from .._learning.folds import deal
+from .._learning.sample import Sample
+from .._learning.strata import StrataLearner
+from .._options.options import Options
+from .._parallel import one_thread
+from .._programmes.model import Model
+from .._tabulation.layout import CountTable
+from .._tabulation.sampling import Sampling
+from .._tangents.representatives import move_into_model
+from .learned import LearnedStudy
+
+_N_FOLDS = 10
+
+
+def _with_scores(model: Model) -> Model:
+    """The tightest model that has scores and that this one implies."""
+    if model.proxy_affects_outcome:  # it says nothing of a single cell
+        model = model.widened(1.0)
+    is_binary = model.name == "nondifferential" and model.lower.shape == (2, 2)
+    name = model.name if is_binary and not model.proxy_affects_outcome else "differential"
+    return Model(name, model.lower, model.upper)
+
+
+def one_step(
+    table: CountTable, sampling: Sampling, question: Question, options: Options
+) -> Learned:
+    """The estimate of a learner that borrows strength between strata, and debiases the result."""
+    n_strata, seed = len(table.strata), options.random_state
+    stratum = sampling.entry // math.prod(sampling.shape[1:])
+    sample, table = Sample.of(pd.DataFrame({"stratum": stratum}), sampling.pooled()), table.pooled()
+    folds = deal(sample, min(_N_FOLDS, table.n_groups or len(sample)), seed)
+    blank = TableModel(StrataLearner(n_strata), factors_of(table), [])
+    model, tables, _ = cross_fit(blank, sample, folds, seed, n_jobs=1, verbose=0)
+    settings = replace(question.settings, method="auto", solver=None)
+    question = replace(question, model=_with_scores(question.model), settings=settings)
+    with one_thread():
+        study = LearnedStudy.of(table, sample, tables, model, question)
+        moved, excess = move_into_model(study.representatives.tables, question.model)
+        estimate = study.estimate(question, options, moved, excess)
+    return replace(estimate, model=blank)

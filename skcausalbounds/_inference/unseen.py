@@ -1,0 +1,107 @@
+"""Allow for the outcome that a small arm did not happen to show.
+
+Resampling cannot produce an event in an arm that has none. So in each replicate every arm gains one
+observation, at the outcome least favourable to the end in hand, with the weight that a Dirichlet
+draw would give it. For an arm with no events, the limit is then Clopper and Pearson's.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import conditional, divide, some, total
+from .._bounds.question import INWARDS, Question
+from .._tabulation.sampling import Sampling
+from .._typing import Floats
+
+
+class Precision(NamedTuple):
+    """What weights and groups leave of each arm's information.
+
+    Attributes
+    ----------
+    worth : ndarray of shape (x,)
+        The independent observations that a unit of the table's mass is worth.
+    n_groups : float
+        The fewest groups in an arm of the contrast, by Kish's formula; infinite without groups.
+    """
+
+    worth: Floats
+    n_groups: float
+
+
+def precision_of(sampling: Sampling, question: Question) -> Precision:
+    """An arm with one outcome cannot show how alike a group's rows are, so they count as one."""
+    n_arms, n_outcomes, n_proxy = sampling.shape[2:]
+    if sampling.weight is None and sampling.group is None:
+        return Precision(np.ones(n_arms), np.inf)
+    arm, outcome = np.divmod(sampling.entry // n_proxy % (n_arms * n_outcomes), n_outcomes)
+    weight = np.ones(len(arm)) if sampling.weight is None else sampling.weight
+    amount = weight if sampling.count is None else weight * sampling.count
+    mass = np.bincount(arm, amount, n_arms)
+    worth = divide(mass, np.bincount(arm, amount * weight, n_arms))
+    if sampling.group is None:
+        return Precision(worth, np.inf)
+
+    def squared_sums(values: Floats) -> Floats:
+        size = (sampling.group.max() + 1) * n_arms  # type: ignore[union-attr]
+        sums = np.bincount(sampling.group * n_arms + arm, values, size)  # type: ignore[operator]
+        return total(sums.reshape(-1, n_arms) ** 2, "gx->x")
+
+    place = outcome if sampling.spill is None else outcome + sampling.spill
+    value = np.interp(place, np.arange(n_outcomes), question.scaling.values)
+    residual = value - divide(np.bincount(arm, amount * value, n_arms), mass)[arm]
+    variance = np.bincount(arm, amount * residual**2, n_arms)
+    n_groups = divide(mass**2, squared_sums(amount))
+    by_outcome = np.minimum(worth, divide(variance, squared_sums(amount * residual) + 1e-300))
+    worth = np.where(variance > 1e-12 * mass, by_outcome, divide(n_groups, mass))
+    return Precision(
+        worth, float(n_groups[(question.contrast != 0) & (mass > 0)].min(initial=np.inf))
+    )
+
+
+def arm_sizes(counts: Floats, question: Question, worth: Floats) -> Floats:
+    """Each arm's effective size (..., x), once it is weighted to the population's strata and proxy.
+
+    ``counts`` has shape (..., stratum, z, x, y, w). An arm with no rows gets zero.
+    """
+    cells = total(counts, "szxyw->sxw")
+    wanted = conditional(total(cells[..., question.population, :], "sxw->sw"), "sw->")
+    wanted = conditional(np.where(cells > 0, wanted[..., None, :] + 1e-9, 0.0), "sxw->x")
+    return np.asarray(
+        worth * divide(1.0 * some(cells, "sxw->x"), total(divide(wanted**2, cells), "sxw->x"))
+    )
+
+
+def _draws(sizes: Floats, n_replicates: int) -> Floats:
+    """Beta(1, size) variables (replicate, ..., x), at evenly spaced quantiles in a fixed order."""
+    levels = np.tile((np.arange(n_replicates) + 1) / (n_replicates + 1), (sizes.shape[-1], 1))
+    levels = np.random.default_rng(0).permuted(levels, axis=1).T
+    levels = levels.reshape(n_replicates, *[1] * (sizes.ndim - 1), -1)
+    return np.asarray(1 - levels ** divide(np.ones_like(sizes), sizes))
+
+
+def room_by_goal(question: Question, cells: Floats) -> Floats:
+    """How far each goal would fall if an arm were all at its worst, of shape (..., x, goal)."""
+    goals = question.goals(1)
+    weights, means = goals.weights[0].T, conditional(cells, "xy->x") @ goals.values.T
+    return np.asarray(np.abs(weights) * np.where(weights > 0, means, 1 - means))
+
+
+def shift_ends(replicates: Floats, question: Question, cells: Floats, sizes: Floats) -> Floats:
+    """Shift replicates (replicate, ..., target, 2), given the counts (..., x, y) by cell."""
+    plan, room = question.plan, room_by_goal(question, cells)
+    by_goal = np.einsum("b...x,...xg->b...g", _draws(sizes, len(replicates)), room)
+    return np.asarray(replicates - INWARDS * np.abs(plan.scale)[:, None] * by_goal[..., plan.goal])
+
+
+def shift_ratios(ratios: Floats, least_risks: Floats, most: float, sizes: Floats) -> Floats:
+    """Shift the ratio's replicates (replicate, 2), given each arm's least risk (replicate, 2).
+
+    On each side the numerator's arm gains an outcome of zero, and the other one of ``most``.
+    """
+    own = _draws(sizes, len(ratios))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        inverse = ratios**-INWARDS + own[:, ::-1] * most / least_risks
+        least = np.where(least_risks > 0, np.nan_to_num((1 - own) / inverse, posinf=np.inf), 0.0)
+        return np.asarray(least**INWARDS)
