@@ -1,6 +1,7 @@
 """One result, and one list of cautions, wherever it is shown."""
 
 import json
+import re
 import warnings
 
 import pytest
@@ -32,8 +33,9 @@ def test_a_sound_fit_has_none(wilms, estimator):
 )
 @pytest.mark.filterwarnings("ignore::skcausalbounds.ProjectionWarning")
 def test_the_gravest_notes_are_warnings(wilms, estimator, spoil, options, message):
-    with pytest.warns(ReliabilityWarning, match=message):
+    with pytest.warns(ReliabilityWarning) as caught:
         estimator.set_params(**options).fit(spoil(wilms))
+    assert any(re.search(message, str(warning.message)) for warning in caught)
 
 
 def test_every_output_shows_the_whole_list(wilms, estimator, tmp_path):

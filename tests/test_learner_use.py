@@ -13,14 +13,15 @@ from matplotlib.figure import Figure
 from sklearn import clone
 from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyClassifier
-from sklearn.ensemble import RandomForestClassifier
+from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from test_reports import written
-from worlds import as_rows
+from worlds import as_frame, as_rows
 
 import skcausalbounds as sk
 from skcausalbounds import plotting
@@ -260,3 +261,39 @@ def test_the_command_line(frame, tmp_path, capsys):
     record = json.loads((tmp_path / "r.json").read_text())
     assert (record["learner"]["n_folds"], record["data"]["n_observations"]) == (4, 1500)
     assert record["ace_interval"] == pytest.approx(fit(frame).ace_interval_, abs=0.015)
+
+
+def test_a_fractional_count_is_one_row_and_weightless_rows_are_none(frame):
+    Spy.seen.clear()
+    fit(frame.assign(n=1.4), learner=Spy(), count="n")
+    assert not any(rows.duplicated().any() for rows in Spy.seen)
+    kept = frame.index < 150
+    assert fit(frame, {"sample_weight": 1.0 * kept}).ace_ci_ == pytest.approx(
+        fit(frame[kept]).ace_ci_
+    )
+
+
+@pytest.mark.parametrize("learner", ["auto", LogisticRegression(tol=1e-10, max_iter=999)], ids=str)
+def test_a_rare_cell_among_vast_counts_reaches_every_fold(learner, monkeypatch):
+    monkeypatch.setattr("skcausalbounds._learning.sample._MOST_PIECES", 10_000)
+    counts = [2e7, 6e6, 82, 46, 7e6, 4e6, 53, 56, 8e6, 3e6, 102, 72, 7e6, 45e5, 165, 213]
+    frame, options = as_frame(np.reshape(counts, (2, 2, 2, 2))), {"covariates": "Z", "count": "n"}
+    found, strata = (fit(frame, learner=each, **options) for each in (learner, None))
+    assert found.risk_ratio() == pytest.approx(strata.risk_ratio(), rel=0.02)
+
+
+def test_a_classifier_may_insist_on_the_covariates_own_columns_and_types(frame):
+    frame = pl.from_pandas(frame).with_columns(
+        town=(pl.col("C1") > 0).cast(pl.String).cast(pl.Categorical)
+    )
+    learner = HistGradientBoostingClassifier(max_iter=5, max_depth=2, monotonic_cst=[1, 0])
+    assert (
+        np.abs(fit(frame, learner=learner, covariates=["C0", "town"]).predict(frame[:3])).max() < 1
+    )
+
+
+def test_predict_says_when_its_search_stopped(frame):
+    with pytest.warns(ConvergenceWarning, match="too narrow"):
+        found = fit(frame, method="box", time_limit=0)
+    with pytest.warns(ConvergenceWarning, match="predictions"):
+        found.predict(frame[:2])

@@ -1,11 +1,13 @@
 """The machinery's own guarantees."""
 
+import itertools
 import time
 
 import numpy as np
 import pytest
-from worlds import WILMS, assert_encloses, assert_sharp, world
+from worlds import WILMS, as_frame, assert_encloses, assert_sharp, world
 
+from skcausalbounds import ProxyBoundEstimator
 from skcausalbounds._programmes.goal import Goal
 from skcausalbounds._programmes.model import Model
 from skcausalbounds._search import general
@@ -78,3 +80,56 @@ def test_the_quick_start_needs_highs_only_when_asked(wilms, estimator, monkeypat
     assert not calls
     assert_sharp(estimator.set_params(method="box").fit(wilms).ace_interval_, WILMS, 1e-4)
     assert calls
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("rare", [1e-3, 1e-5, 1e-6])
+@pytest.mark.parametrize("apart", [1e-2, 1e-4, 1e-5])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "box"},
+        {"model": "nondifferential"},
+        {"model": "nondifferential", "method": "box"},
+    ],
+    ids=str,
+)
+def test_converged_means_within_delta_when_the_matrix_is_nearly_singular(options, apart, rare):
+    matrix = np.array([[0.3, 0.3 + apart], [0.7, 0.7 - apart]])
+    classes, risk = (
+        np.array([[0.25, 0.25], [0.5 - rare / 2, rare / 2]]),
+        np.array([[0.2, 0.4], [0.4, 0.6]]),
+    )
+    table = np.einsum("xu,yxu,wu->xyw", classes, [1 - risk, risk], matrix)
+    fit = ProxyBoundEstimator(matrix, matrix, count="n", time_limit=2, **options).fit(
+        as_frame(table)
+    )
+    assert_encloses(fit.ace_interval_, [0.2], 1e-5)
+    assert np.abs(np.subtract(fit.ace_interval_, 0.2)).max() <= fit.gap_ + 1e-5
+    if apart >= 1e-4 and "model" not in options:
+        assert fit.converged_
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ({"u": 5, "w": 7}, {"model": "nondifferential"}),
+        ({"u": 4}, {"solver": "SCS"}),
+        ({"u": 3, "z": 3}, {}),
+    ],
+    ids=str,
+)
+def test_nothing_goes_on_past_the_time_limit(monkeypatch, shape, options):
+    """On a clock that ticks once a reading, the work done is counted and not timed."""
+    truth, ticks = world(35, **shape), itertools.count()
+    counts = (
+        np.random.default_rng(0).multinomial(3000, truth.table.ravel()).reshape(truth.table.shape)
+    )
+    monkeypatch.setattr(time, "perf_counter", lambda: next(ticks))
+    estimator = ProxyBoundEstimator(truth.lower, truth.upper, count="n", time_limit=30)
+    fit = estimator.set_params(**truth.options, **options).fit(as_frame(counts))
+    assert next(ticks) < 150
+    assert not fit.converged_
+    assert_encloses(fit.ace_interval_, [truth.ace])

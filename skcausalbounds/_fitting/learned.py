@@ -35,6 +35,9 @@ from .._typing import Floats
 from .study import Data, Study, as_fitted, check_bounds_fit, question_for, refuse_misfit
 
 _MAX_ENTRIES = 200_000_000
+# The bound on the bias is reached only if both learners err in step, and the jackknife behind it
+# overstates the error of any learner that makes choices. So only this much of it is allowed for.
+_MOST_BIAS = 0.3
 
 
 def _read(layout: Layout, data: Data) -> tuple[CountTable, Sample, int]:
@@ -145,19 +148,18 @@ class LearnedStudy(Study):
         return checked, measure_misfit(sampling, model, options.settings.time_limit)
 
     def estimate(
-        self, question: Question, options: Options, moved: Floats, excess: Floats
+        self, question: Question, widening: Widening, moved: Floats, excess: Floats
     ) -> Learned:
         table, sample = self.table, self.sample
         strays = (largest(excess, "xyw->") > UNMOVED)[self.representatives.of_row]
         cells = total(table.observations, "szxyw->xy")
-        bias = self.diagnostics.unsteadiness * cells.sum() ** 0.5
         debiaser = Debiaser(
             question,
             sample,
             self.tables,
             self.representatives._replace(tables=moved),
             cells,
-            Widening(options.confidence_level, options.ci_method, bias),
+            widening,
         )
         ends, intervals = debiaser.targets()
         effort, adjusted, ratio, ratio_interval = debiaser.optima.effort, None, None, None
@@ -188,7 +190,11 @@ class LearnedStudy(Study):
             moved, excess = move_into_model(self.representatives.tables, options.model)
             checked, misfit = self._misfit(excess, options)
             refuse_misfit(checked, misfit, options)
-            estimate = self.estimate(question, options, moved, excess)
+            bias = min(
+                self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5, _MOST_BIAS
+            )
+            widening = Widening(options.confidence_level, options.ci_method, bias)
+            estimate = self.estimate(question, widening, moved, excess)
         return Result(options, self.table, misfit, estimate, checked=checked)
 
     @classmethod

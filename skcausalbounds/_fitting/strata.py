@@ -31,6 +31,9 @@ from .._typing import Floats, Ints
 from .study import Data, Study, as_fitted, check_bounds_fit, question_for, refuse_misfit
 from .thin_strata import one_step
 
+# With fewer events than this stands for, the shift in ``unseen`` does the work of Student's tails.
+_LEAST_DEGREES = 20
+
 
 def _check_resampling(table: CountTable, sampling: Sampling) -> None:
     if table.exact or table.n_observations < 2:
@@ -96,10 +99,15 @@ class StratifiedStudy(Study):
         cells = total(table.observations, "szxyw->sxy")
         compared, values = cells[:, question.contrast != 0], question.scaling.values
         n_units = min(draws.units.multiplicity.sum(), precision.n_groups)
+
+        def degrees(cells: Floats) -> Floats:
+            by_events = np.maximum(degrees_of_freedom(cells, values, math.inf), _LEAST_DEGREES)
+            return np.clip(n_units - 1, 1, by_events)
+
         rule = Rule(
             options.confidence_level,
             options.ci_method,
-            float(degrees_of_freedom(total(compared, "sxy->xy"), values, n_units)),
+            float(degrees(total(compared, "sxy->xy"))),
             bool(replicates.projected.any()) or len(cells) > 1,
             max(precision.n_groups - 1, 1.0) if precision.n_groups < FEW_GROUPS else math.inf,
         )
@@ -108,9 +116,7 @@ class StratifiedStudy(Study):
             return bootstrap
         ace = replace(question, ace_only=True)
         sizes = arm_sizes(table.counts[:, None], ace, precision.worth)
-        intervals = rule._replace(
-            degrees=degrees_of_freedom(compared, values, n_units)[:, None]
-        ).interval(
+        intervals = rule._replace(degrees=degrees(compared)[:, None]).interval(
             effects.by_stratum[0, :, :1], by_stratum, shift_ends(by_stratum, ace, cells, sizes)
         )
         return replace(bootstrap, by_stratum=ace.clip(intervals)[:, 0])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._bounds.question import Question
 from .._inference.learned import Learned
+from .._inference.one_step import Widening
 from .._learning.crossfit import TableModel, cross_fit, factors_of
 from .._learning.folds import deal
 from .._learning.sample import Sample
@@ -20,6 +21,8 @@ from .._tangents.representatives import move_into_model
 from .learned import LearnedStudy
 
 _N_FOLDS = 10
+# Nobody chose this learner, and a stratum's few rows leave it much to miss. In standard errors.
+_BIAS = 1.25
 
 
 def _with_scores(model: Model) -> Model:
@@ -43,8 +46,9 @@ def one_step(
     model, tables, _ = cross_fit(blank, sample, folds, seed, n_jobs=1, verbose=0)
     settings = replace(question.settings, method="auto", solver=None)
     question = replace(question, model=_with_scores(question.model), settings=settings)
+    widening = Widening(options.confidence_level, options.ci_method, _BIAS)
     with one_thread():
         study = LearnedStudy.of(table, sample, tables, model, question)
         moved, excess = move_into_model(study.representatives.tables, question.model)
-        estimate = study.estimate(question, options, moved, excess)
+        estimate = study.estimate(question, widening, moved, excess)
     return replace(estimate, model=blank)

@@ -45,10 +45,11 @@ class Debiaser:
         goals = self.question.goals(1)
         return replace(goals, weights=goals.weights[0])
 
-    def _optimise(self, goals: Goal) -> Optima:
+    def _optimise(self, goals: Goal, unit: float = 1.0) -> Optima:
         """A shortfall well below the standard error is not worth more searching."""
-        tolerance = max(self.question.delta, 0.05 / math.sqrt(self.cells.sum()))
-        return find_optima(self.representatives.tables, self.question, goals, tolerance)
+        question = replace(self.question, delta=max(self.question.delta * unit, 1e-9))
+        tolerance = max(question.delta, 0.05 * math.sqrt(unit / self.cells.sum()))
+        return find_optima(self.representatives.tables, question, goals, tolerance)
 
     def _means_at(self, optima: Optima, goals: Goal, combine: Floats) -> Means:
         tables, near = self.representatives
@@ -87,7 +88,9 @@ class Debiaser:
             minima.degrees[plan.goal],
             size * unseen[plan.goal],
         )
-        intervals -= INWARDS * size * question.delta  # which tells only in a vast sample
+        intervals -= (
+            INWARDS * size * min(self.optima.effort.gap, question.delta)
+        )  # which tells only in a vast sample
         return question.clip(ends), question.clip(intervals)
 
     def proxy_adjusted(self) -> Floats:
@@ -107,11 +110,11 @@ class Debiaser:
         n_arms, shift = len(question.contrast), least / (span or 1.0)
         sides, own = np.array([arms, arms[::-1]]), np.eye(n_arms)
         places = n_arms * np.arange(2)[:, None] + sides
-        top, bottom = np.maximum(shift + self._minima.value[-2 * n_arms :][places], 1e-6).T
+        top, bottom = np.maximum(shift + self._minima.value[-2 * n_arms :][places], 1e-9).T
         weights = own[sides[:, 0]] * bottom[:, None] - own[sides[:, 1]] * top[:, None]
         weights /= np.abs(weights).max(1, keepdims=True)
         goals = Goal(weights, np.tile(values, (2, 1)), question.population)
-        optima = self._optimise(goals)
+        optima = self._optimise(goals, unit=min(1.0, 20 * top.min()))  # finer for a rare outcome
         means = self._means_at(optima, goals, _by_arm(2, n_arms))
 
         risks = means.value[places]

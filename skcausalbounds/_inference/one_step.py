@@ -11,10 +11,6 @@ from .._bounds.question import INWARDS
 from .._typing import Bools, Floats, Ints
 from .intervals import hull, imbens_manski_tail
 
-# The bound on the bias is reached only if both learners err in step, and the jackknife behind it
-# overstates the error of any learner that makes choices. So only this much of it is allowed for.
-_MOST_BIAS = 0.3
-
 
 class Means(NamedTuple):
     """Some scores' means, their covariance, and Satterthwaite's degrees of freedom for each."""
@@ -67,7 +63,7 @@ class Averager:
 
 
 class Widening(NamedTuple):
-    """How to form intervals. ``bias`` is the most that the learners may add, in standard errors."""
+    """How to form intervals. ``bias`` is that to allow for, in standard errors."""
 
     level: float
     method: str
@@ -76,15 +72,15 @@ class Widening(NamedTuple):
     def critical(self, ends: Floats, errors: Floats, degrees: Floats) -> Floats:
         """How many standard errors each of some ends (..., 2) must move outwards.
 
-        It is the larger of two allowances that fade as the sample grows: Student's tails, and a
-        bias of up to `_MOST_BIAS`.
+        It is the larger of two allowances that fade as the sample grows: Student's tails, and the
+        learners' bias.
         """
         tail = np.full(ends.shape[:-1], (1 - self.level) / 2)
         if self.method == "imbens-manski":
             width = np.maximum(ends[..., 1] - ends[..., 0], 0.0)
             tail = imbens_manski_tail(width / np.maximum(errors.max(-1), 1e-100), self.level)
         tail = tail[..., None]
-        return np.maximum(-stdtrit(degrees, tail), min(self.bias, _MOST_BIAS) - ndtri(tail)).clip(0)
+        return np.maximum(-stdtrit(degrees, tail), self.bias - ndtri(tail)).clip(0)
 
     def unseen(self, sizes: Floats) -> Floats:
         """The share of each arm that may have an outcome that none of it showed."""

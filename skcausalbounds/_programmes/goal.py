@@ -44,16 +44,16 @@ class Goal:
         return divide(total(by_class * prevalence, "u->"), total(prevalence, "u->"))
 
     def doubt(self, latent: Floats, error: float) -> float:
-        """How much higher the value may be, if each class's share of an arm is off by ``error``."""
-        class_mass = total(latent, "zxyu->xu")
-        share = conditional(class_mass, "xu->x")
+        """How much higher the value may be, if each cell's shares are off by ``error``."""
+        law = conditional(total(latent, "zxyu->xyu"), "xyu->x")
+        share = total(law, "xyu->xu")
+        risk = divide(self.values @ law, share)
+        moved = total(law, "xyu->xy", keepdims=True) * error
+        pull = total(moved * np.abs(self.values[:, None] - risk[:, None]), "xyu->xu")
         # An absent class stays absent unless the error is well above what counts as none.
-        if_absent = float(error > 10 * ABSENT)
-        of_risk = np.where(
-            share > ABSENT, np.minimum(error / np.maximum(share, ABSENT), 1), if_absent
-        )
-        prevalence = conditional(total(class_mass[self.population], "xu->u"), "u->")
-        return float(np.abs(self.weights) @ (of_risk @ prevalence + error))
+        of_risk = np.where(share > ABSENT, divide(pull, share).clip(max=1), error > 10 * ABSENT)
+        prevalence = conditional(total(latent[:, self.population], "zxyu->u"), "u->")
+        return float(np.abs(self.weights) @ (of_risk @ prevalence + error * np.ptp(risk, axis=1)))
 
     def assumption_free(self, table: Floats) -> Floats:
         """Manski's bound for tables of shape (..., z, x, y, w)."""

@@ -27,6 +27,8 @@ _GRID = np.linspace(0.0, 1.0, 7)
 _POLISH = 1e-2
 _MAX_RECTANGLES = 100_000
 _MAX_ROUNDS = 40
+# The constraints are eased by this much, for rounding.
+_EASED = 1e-14
 
 
 def share_ranges(tables: Floats, model: Model) -> tuple[Floats, Floats, Bools]:
@@ -36,7 +38,7 @@ def share_ranges(tables: Floats, model: Model) -> tuple[Floats, Floats, Bools]:
     slope = most[:, 0] - most[:, 1]
     need = divide(tables, mass) @ subsets(model.n_proxy).T - most[:, 1]
     need = np.where(mass > 0, need, -1.0)
-    limit = (need - 1e-14) / np.where(np.abs(slope) > 1e-15, slope, 1.0)
+    limit = (need - _EASED) / np.where(np.abs(slope) > 1e-15, slope, 1.0)
     low = np.minimum(limit[..., slope > 1e-15].max(-1, initial=0.0), 1.0)
     high = np.maximum(limit[..., slope < -1e-15].min(-1, initial=1.0), 0.0)
     misfit = [(need - slope * end[..., None]).max(-1, initial=0.0) for end in (low, high)]
@@ -178,6 +180,11 @@ def solve(
         sides.start[:] = lines[i, 0, parent], lines[j, 1, parent]
         sides.end[:] = lines[i + 1, 0, parent], lines[j + 1, 1, parent]
 
+    if (error := _EASED / model.resolution) > 1e-12:  # the easing can move a rare class's risk
+        rarest = np.minimum(total(low, "xy->x"), 1 - total(low + width, "xy->x"))
+        inner += total(
+            np.abs(factor) * np.minimum(divide(np.full_like(rarest, error), rarest), 1.0), "x->"
+        )
     if not keep:
         return Ends(crude + outer, crude + inner, rounds)
     order = order[np.arange(len(crude)), best_regime]

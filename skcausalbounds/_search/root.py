@@ -16,6 +16,7 @@ from .tighten import PADDING
 #: A point that misses the constraints by less than this counts as feasible.
 TOLERANCE = 1e-8
 _MAX_ROUNDS = 4
+_LEAST_MISS = 1e-15  # by which the rows themselves may be eased for rounding
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Root:
 
     def candidate(self, point: Floats, lp: LinearProgramme) -> Candidate | None:
         """A feasible point at, or made from, a solution of ``lp``, which extends this LP."""
-        if (miss := max(lp.violation(point), 0.0)) > 10 * TOLERANCE:
+        if (miss := max(lp.violation(point), _LEAST_MISS)) > 10 * TOLERANCE:
             return None
         resolution = self.programme.resolution
         of_products = 0.0 if self.envelopes is None else self.envelopes.errors(point).max()

@@ -30,7 +30,10 @@ _NOTHING = 1e100  # the value where no point is known
 
 
 class Effort(NamedTuple):
-    """The tables, those of them that the proven search took, its largest gap and its branchings."""
+    """The tables, those of them that the proven search took, and its gap and branchings.
+
+    The gap is the mean over the tables, for the goal where that is largest.
+    """
 
     n_tables: int
     n_searched: int = 0
@@ -98,7 +101,7 @@ class _Search:
         )
         before = self._values[rows, self.live]
         self._offer(rows, np.array(ends.latent)[0, :, :, 0])
-        gap = float(np.maximum(ends.inner - ends.outer, 0.0).max())
+        gap = float(np.maximum(ends.inner - ends.outer, 0.0)[0].mean(0).max())
         n_searched, n_iter = min(n_tables, len(self._tables)), int(ends.iterations.sum())
         self.effort = self.effort.merged(Effort(len(self._tables), n_searched, gap, n_iter))
         return np.asarray((before - self._values[rows, self.live]).mean(0))

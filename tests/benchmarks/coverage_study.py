@@ -155,12 +155,12 @@ DESIGNS = {
     "rare treatment": Design(
         **RARE, propensity=(0.015, 0.025), risk=((0.008, 0.013),) * 2, sizes=(5000,)
     ),
-    "20 noise strata": replace(CONFOUNDED, n_strata=20),
-    "50 noise strata": replace(CONFOUNDED, n_strata=50, n_bootstrap=79),
+    "20 noise strata": replace(CONFOUNDED, n_strata=20, n_bootstrap=79),
+    "50 noise strata": replace(CONFOUNDED, n_strata=50, n_bootstrap=39),
     "200 noise strata": replace(
         CONFOUNDED, n_strata=200, n_bootstrap=39, n_samples=200, sizes=(1000, 10_000)
     ),
-    "50 real strata": Design(n_strata=50, tilt=(0.25, 0.6), n_bootstrap=79, sizes=(1000,)),
+    "50 real strata": Design(n_strata=50, tilt=(0.25, 0.6), n_bootstrap=39, sizes=(1000,)),
     "200 real strata": Design(
         n_strata=200, tilt=(0.25, 0.6), n_bootstrap=39, n_samples=200, sizes=(10_000,)
     ),

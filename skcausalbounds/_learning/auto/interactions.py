@@ -119,4 +119,4 @@ class Residuals:
     def propose(self, candidates: Ints, plain: Floats, first: bool) -> Interactions:
         """The products among the ``candidates`` columns, and the boxes, that are worth adding."""
         pairs = self._pairs(candidates)
-        return Interactions(pairs, self.ridge.design.mean(0)[pairs], self._boxes(plain, first))
+        return Interactions(pairs, self.ridge.design[:, pairs].mean(0), self._boxes(plain, first))

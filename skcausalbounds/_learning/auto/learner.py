@@ -50,7 +50,8 @@ class Step:
     ) -> "Step":
         ridge, added = ridge.fit(event, weight), list[Interactions]()
         for number in range(_MAX_ROUNDS):
-            found = Residuals(ridge, event, weight).propose(interacts, plain, first=number == 0)
+            unscreened = interacts if added or number == 0 else interacts[:0]
+            found = Residuals(ridge, event, weight).propose(unscreened, plain, first=number == 0)
             if found:
                 added.append(found)
                 interacts = np.append(interacts, len(ridge.term) + np.arange(len(found.pairs)))
