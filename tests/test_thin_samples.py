@@ -50,6 +50,8 @@ def test_an_arm_with_no_events_gets_clopper_and_pearsons_limit(options):
 def test_a_risk_of_zero_gives_no_rounding_artefact(options):
     assert fit(NO_EVENTS, **options).risk_ratio() == (np.inf, np.inf)
     assert fit(NO_EVENTS[::-1], **options).risk_ratio() == (0, 0)
+    may_vanish = np.array([30, 20, 0, 0, 900, 60, 19, 1]).reshape(2, 2, 2)  # from the treated
+    assert fit(may_vanish, **options).risk_ratio() == (np.inf, np.inf)
     neither = fit(NO_EVENTS * np.array([[1], [0]]), **options, n_bootstrap=9)
     assert np.isnan(neither.risk_ratio()).all()
     assert neither.risk_ratio_ci() == (0, np.inf)

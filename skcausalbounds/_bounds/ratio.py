@@ -61,6 +61,11 @@ class _Risks:
         cells = total(counts, "szxyw->xy")[:, list(arms)]
         self._crude = self._shift + divide(cells @ self._values, total(cells, "xy->x"))
 
+    @property
+    def eventless(self) -> Bools:
+        """The arms whose own risk is zero."""
+        return self._crude <= _ZERO
+
     def _minimise(self, rows: Bools, weights: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
         """The proven and the attained minima of weighted sums of the arms' scaled means."""
         question = self._question
@@ -136,8 +141,8 @@ def bound_ratio(counts: Floats, question: Question, arms: tuple[int, int]) -> tu
     ranges, settled = risks.ranges()
     least, converged = _least_ratios(risks, ranges, question.delta)
     # A risk that is zero whatever the latent table makes a ratio zero, infinite or undefined.
-    is_zero = ranges.most <= _ZERO
+    is_zero = risks.eventless & (ranges.most <= 10 * ABSENT)
     least = np.where(is_zero[:, ::-1], np.where(is_zero, np.nan, np.inf), least)
     ratio, inverse = least.T
     with np.errstate(divide="ignore"):
-        return np.stack([ratio, 1 / inverse], 1), converged & settled
+        return np.stack([ratio, 1 / inverse], 1), (converged & settled) | some(is_zero, "x->")

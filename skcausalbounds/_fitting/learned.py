@@ -1,5 +1,6 @@
 """Fit through a learner: cross-fit each row's table once, then bound the tables and debias."""
 
+import time
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -160,6 +161,7 @@ class LearnedStudy(Study):
             self.representatives._replace(tables=moved),
             cells,
             widening,
+            time.perf_counter() + question.settings.time_limit,
         )
         ends, intervals = debiaser.targets()
         effort, adjusted, ratio, ratio_interval = debiaser.optima.effort, None, None, None
@@ -188,13 +190,15 @@ class LearnedStudy(Study):
         question = question_for(self.table, options, ace_only)
         with one_thread():
             moved, excess = move_into_model(self.representatives.tables, options.model)
+            deadline = time.perf_counter() + options.settings.time_limit
             checked, misfit = self._misfit(excess, options)
             refuse_misfit(checked, misfit, options)
             bias = min(
                 self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5, _MOST_BIAS
             )
             widening = Widening(options.confidence_level, options.ci_method, bias)
-            estimate = self.estimate(question, widening, moved, excess)
+            hurried = question.with_time(deadline - time.perf_counter())
+            estimate = replace(self.estimate(hurried, widening, moved, excess), asked=question)
         return Result(options, self.table, misfit, estimate, checked=checked)
 
     @classmethod

@@ -1,6 +1,7 @@
 """Turn cross-fitted tables into the ends of each target, with confidence limits."""
 
 import math
+import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,6 +33,7 @@ class Debiaser:
     representatives: Representatives
     cells: Floats
     widening: Widening
+    deadline: float
 
     def _means(self, goals: Goal, tangents: Tangents, near: Ints, combine: Floats) -> Means:
         sample, population = self.sample, self.question.population
@@ -48,6 +50,7 @@ class Debiaser:
     def _optimise(self, goals: Goal, unit: float = 1.0) -> Optima:
         """A shortfall well below the standard error is not worth more searching."""
         question = replace(self.question, delta=max(self.question.delta * unit, 1e-9))
+        question = question.with_time(self.deadline - time.perf_counter())
         tolerance = max(question.delta, 0.05 * math.sqrt(unit / self.cells.sum()))
         return find_optima(self.representatives.tables, question, goals, tolerance)
 

@@ -132,6 +132,13 @@ class Forest:
         )
 
 
+def _unsearched(tasks: Sequence[Task]) -> Searched:
+    trace = np.zeros(len(tasks), TRACE)
+    trace["goal"], trace["open_nodes"] = np.arange(len(tasks)), 1
+    trace["outer"], trace["inner"], trace["rate"] = [task.floor for task in tasks], np.inf, np.nan
+    return Searched(trace["outer"], trace["inner"], trace["iteration"], [None] * len(tasks), trace)
+
+
 def search(groups: Sequence[Sequence[Task]], settings: Settings) -> list[Searched]:
     """Search each group of tasks, all within one time limit.
 
@@ -144,6 +151,10 @@ def search(groups: Sequence[Sequence[Task]], settings: Settings) -> list[Searche
     found: dict[int, Searched] = {}
     while waiting:
         for turn, (number, forest) in enumerate(queue := list(waiting.items())):
+            if forest is None and time.perf_counter() >= deadline:
+                found[number] = _unsearched(groups[number])
+                del waiting[number]
+                continue
             forest = waiting[number] = forest or Forest(groups[number], settings, started)
             now = time.perf_counter()
             forest.run(now + (deadline - now) / (len(queue) - turn), MEMORY / len(queue))
