@@ -166,3 +166,33 @@ def test_the_headline_names_a_direction_only_where_it_is_supported(wilms, estima
     assert headline(estimator.set_params(**RESAMPLED).fit(many)).endswith("an increase")
     assert headline(estimator.set_params(contrast=(0, 1)).fit(many)).endswith("a decrease")
     assert "given the cautions" in headline(estimator.set_params(n_bootstrap=9).fit(many))
+
+
+@pytest.mark.parametrize("options", [RESAMPLED, {"learner": "auto", "covariates": "Z"}], ids=str)
+def test_unseen_events_may_lie_in_the_class_that_an_arm_has_few_of(options):
+    """Half the population is of class 1, and only 100 controls are."""
+    table = np.array([780, 220, 0, 0, 220, 780, 0, 0]).reshape(1, 2, 2, 2)
+    found = fit(table, sensitivity_specificity_bounds(0.85, 0.85), **options)
+    limit = binomtest(0, 100).proportion_ci().high / 2
+    assert found.bounds_ci_.loc[0, 1]["upper"] == pytest.approx(limit, rel=0.1)
+
+
+def test_a_dropped_floor_counts_as_a_projection_along_a_curve():
+    def family(v):
+        return sensitivity_specificity_bounds((0.85 - v, 0.85 + v), (0.8 - v, 0.8 + v))
+
+    table = np.array([93, 24, 24, 9, 42, 45, 22, 41]).reshape(1, 2, 2, 2)
+    estimator = ProxyBoundEstimator(*family(0), count="n", min_mass=0.04)
+    point = sk.tipping_point(estimator, as_frame(table), family, between=(0.03, 0.14))
+    safe, lost = (exact(table / 300, *family(v), min_mass=0.04) for v in (point, point + 1e-3))
+    assert lost[0] <= 0 < safe[0]
+
+
+def test_a_constant_measurement_puts_no_limit_on_the_effect(wilms, estimator):
+    estimator.set_params(outcome_knots=3, n_bootstrap=9).fit(wilms.assign(Y=2.5))
+    assert estimator.ace_ci_ == (-np.inf, np.inf)
+
+
+def test_few_groups_in_one_arm_are_a_caution(wilms, estimator):
+    groups = np.where(wilms["X"] == 1, -1 - np.arange(len(wilms)) % 3, np.arange(len(wilms)) % 20)
+    assert "only 3 of the groups" in said(estimator.fit(wilms, groups=groups))

@@ -153,13 +153,12 @@ class LearnedStudy(Study):
     ) -> Learned:
         table, sample = self.table, self.sample
         strays = (largest(excess, "xyw->") > UNMOVED)[self.representatives.of_row]
-        cells = total(table.observations, "szxyw->xy")
         debiaser = Debiaser(
             question,
             sample,
             self.tables,
             self.representatives._replace(tables=moved),
-            cells,
+            table.observations,
             widening,
             time.perf_counter() + question.settings.time_limit,
         )

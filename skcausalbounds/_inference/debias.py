@@ -17,23 +17,27 @@ from .._tangents.scores import Scorer, most_leverage
 from .._tangents.tangents import Tangents, find_tangents
 from .._typing import Floats, Ints
 from .one_step import Averager, Means, Widening
-from .unseen import room_by_goal
+from .unseen import arm_sizes, room_by_goal
 
 
 @dataclass(frozen=True)
 class Debiaser:
     """One question, put to a sample whose rows have ``tables`` (row, x, y, w).
 
-    The representatives must lie in the model. ``cells`` has the observations by arm and outcome.
+    The representatives must lie in the model. ``observations`` is the rows' own table.
     """
 
     question: Question
     sample: Sample
     tables: Floats
     representatives: Representatives
-    cells: Floats
+    observations: Floats
     widening: Widening
     deadline: float
+
+    @cached_property
+    def cells(self) -> Floats:
+        return total(self.observations, "szxyw->xy")
 
     def _means(self, goals: Goal, tangents: Tangents, near: Ints, combine: Floats) -> Means:
         sample, population = self.sample, self.question.population
@@ -70,9 +74,10 @@ class Debiaser:
         combine = np.dstack([whole, _by_arm(len(whole), whole.shape[1])])
         return self._means_at(self.optima, self._goals, combine)
 
-    @property
+    @cached_property
     def _unseen(self) -> Floats:
-        return self.widening.unseen(total(self.cells, "xy->x"))
+        worth = np.ones(len(self.cells))
+        return self.widening.unseen(arm_sizes(self.observations, self.question, worth))
 
     @property
     def degrees(self) -> float:
@@ -91,9 +96,8 @@ class Debiaser:
             minima.degrees[plan.goal],
             size * unseen[plan.goal],
         )
-        intervals -= (
-            INWARDS * size * min(self.optima.effort.gap, question.delta)
-        )  # which tells only in a vast sample
+        # The search's gap tells only in a vast sample.
+        intervals -= INWARDS * size * min(self.optima.effort.gap, question.delta)
         return question.clip(ends), question.clip(intervals)
 
     def proxy_adjusted(self) -> Floats:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import conditional, divide, some, total
+from .._arrays import conditional, divide, largest, total
 from .._bounds.question import INWARDS, Question
 from .._tabulation.sampling import Sampling
+from .._tangents.cells import share_limits
 from .._typing import Floats
 
 
@@ -60,17 +61,42 @@ def precision_of(sampling: Sampling, question: Question) -> Precision:
     )
 
 
-def arm_sizes(counts: Floats, question: Question, worth: Floats) -> Floats:
-    """Each arm's effective size (..., x), once it is weighted to the population's strata and proxy.
-
-    ``counts`` has shape (..., stratum, z, x, y, w). An arm with no rows gets zero.
-    """
-    cells = total(counts, "szxyw->sxw")
+def _usual_leverage(cells: Floats, question: Question) -> Floats:
+    """One over each arm's size by Kish's formula, weighted to the population's strata and proxy."""
     wanted = conditional(total(cells[..., question.population, :], "sxw->sw"), "sw->")
     wanted = conditional(np.where(cells > 0, wanted[..., None, :] + 1e-9, 0.0), "sxw->x")
-    return np.asarray(
-        worth * divide(1.0 * some(cells, "sxw->x"), total(divide(wanted**2, cells), "sxw->x"))
-    )
+    return total(divide(wanted**2, cells), "sxw->x")
+
+
+def _worst_leverage(cells: Floats, question: Question) -> Floats:
+    """The most of the population that a row of each arm stands for, in any stratum and class.
+
+    ``cells`` (..., s, x, w) has observations. A class that can vanish from an arm is passed over,
+    since the bounds already take its risk at the worst.
+    """
+    splits = conditional(cells + 1e-12, "sxw->sx").reshape(-1, cells.shape[-1])
+    shares = share_limits(splits, question.model)[0].reshape(*cells.shape[:-1], -1)
+    least = shares * total(cells, "sxw->sx", keepdims=True)
+    whole = total(cells[..., question.population, :], "sxw->", keepdims=True)
+    classes = divide(total(least[..., question.population, :], "sxu->su", keepdims=True), whole)
+    stands_for = classes / (least + 1)
+    return largest(np.where(least > 1e-6, stands_for, 0.0), "sxu->x")
+
+
+def arm_sizes(counts: Floats, question: Question, worth: Floats) -> Floats:
+    """Each arm's effective size (..., x) for an outcome that it did not show; zero if it is empty.
+
+    That outcome may lie among the rows that stand for the most, as in Fay and Feuer's interval.
+    This counts while one such row outweighs the arm's standard error. ``counts`` has shape
+    (..., stratum, z, x, y, w).
+    """
+    cells = total(counts, "szxyw->sxw")
+    usual = divide(_usual_leverage(cells, question), worth)
+    worst = np.maximum(_worst_leverage(cells * worth[:, None], question), usual)
+    law, values = conditional(total(counts, "szxyw->xy"), "xy->x"), question.scaling.values
+    variance = usual * np.maximum(law @ values**2 - (law @ values) ** 2, 0.0)
+    leverage = usual + (worst - usual) * divide(worst**2, worst**2 + variance / 4)
+    return divide(np.ones_like(leverage), leverage)
 
 
 def _draws(sizes: Floats, n_replicates: int) -> Floats:

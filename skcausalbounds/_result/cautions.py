@@ -122,6 +122,13 @@ def about_sample(table: CountTable, question: Question) -> Iterator[Warning]:
             "interval wide. Do the numbers repeat across survey strata? If so, combine the stratum "
             "and the number into one label for each cluster."
         )
+    elif table.groups_by_arm is not None:
+        fewest = table.groups_by_arm[question.contrast != 0].min()
+        if 0 < fewest < _LEAST_GROUPS / 2:
+            yield ReliabilityWarning(
+                f"An arm lies in only {fewest} of the groups, and so few clusters make any "
+                "confidence interval wide. Do the numbers repeat across survey strata?"
+            )
     if table.layout.covariates and has_thin_strata(table.observations, question):
         yield ReliabilityWarning(
             f"The {len(table.strata):,} strata are thin for this sample. Their biases add up, so "

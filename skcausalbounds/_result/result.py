@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
@@ -14,6 +15,7 @@ from .._inference.misfit import Misfit
 from .._inference.stratified import Bootstrap, Stratified
 from .._options.options import Options
 from .._tabulation.layout import CountTable
+from .._typing import Floats
 from . import cautions, frames
 from .compatibility import Compatibility
 from .pairs import Interval
@@ -91,12 +93,25 @@ class Result:
         ]
 
     @property
+    def dropped_floor(self) -> bool:
+        """The sample's own table broke ``min_mass``, and was bounded without it."""
+        return self.question.model.min_mass < self.options.model.min_mass
+
+    @property
+    def _intervals(self) -> Floats | None:
+        """A sample of one value gives the outcome no range, and so the effect no limits."""
+        intervals = self.estimate.intervals
+        if intervals is not None and not self.question.scaling.span:
+            return np.full_like(intervals, np.inf) * [-1, 1]
+        return intervals
+
+    @property
     def ace(self) -> Interval:
         return Interval(*self.estimate.ends[0].tolist())
 
     @property
     def ace_ci(self) -> Interval | None:
-        intervals = self.estimate.intervals
+        intervals = self._intervals
         return None if intervals is None else Interval(*intervals[0].tolist())
 
     @cached_property
@@ -105,7 +120,7 @@ class Result:
 
     @cached_property
     def bounds_ci(self) -> pd.DataFrame | None:
-        intervals = self.estimate.intervals
+        intervals = self._intervals
         return None if intervals is None else frames.by_arm(self.table, intervals)
 
     @cached_property

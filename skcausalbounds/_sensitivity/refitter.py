@@ -82,7 +82,7 @@ class Refitter:
         converged = result.estimate.converged
         if result.bootstrap:
             converged &= bool(result.bootstrap.replicates.converged.all())
-        projected = not result.compatibility.compatible
+        projected = not result.compatibility.compatible or result.dropped_floor
         return _Point(result.ace, result.ace_ci or _NOTHING, False, projected, converged)
 
     def curve(

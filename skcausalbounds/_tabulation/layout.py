@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._arrays import total
-from .._typing import Floats
+from .._typing import Floats, Ints
 
 #: Limits, well above real use, that catch an ID or a continuous column before it is tabulated.
 MAX_LEVELS = 50
@@ -89,6 +89,7 @@ class CountTable:
     reordered : tuple of str
         The arguments of ``fit`` that had the frame's index in another order.
     n_groups : int or None
+    groups_by_arm : int ndarray of shape (x,), or None
     n_effective : float or None
         With weights, what the observations are worth by Kish's formula.
     """
@@ -111,6 +112,7 @@ class CountTable:
     reordered: tuple[str, ...] = ()
     n_groups: int | None = None
     n_effective: float | None = None
+    groups_by_arm: Ints | None = None
 
     def pooled(self) -> "CountTable":
         """The table with no strata and no exposure proxy."""

@@ -125,7 +125,7 @@ def _complete(factor: Factor, layout: Layout) -> Factor:
         )
     raise ValueError(
         f"The outcome column {layout.outcome!r} has the single level {level!r}. Make it a "
-        "categorical that lists the other levels too, or give outcome_knots."
+        "categorical that lists the other levels too, or give outcome_knots that span its range."
     )
 
 

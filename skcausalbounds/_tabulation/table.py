@@ -148,9 +148,11 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
             entry *= len(axis.levels)
             entry += axis.codes
     sampling = Sampling(entry, spill, rows.count, rows.weight, rows.group, shape)
-    n_groups = n_effective = None
+    n_groups = groups_by_arm = n_effective = None
     if rows.group is not None:
         n_groups = int(np.count_nonzero(np.bincount(rows.group, amount)))
+        pairs = np.bincount(rows.group * shape[2] + arms.codes, amount).nonzero()[0]
+        groups_by_arm = np.bincount(pairs % shape[2], minlength=shape[2])
     if rows.weight is not None and amount is not None:
         n_effective = float(amount.sum() ** 2 / (amount @ rows.weight))
     table = CountTable(
@@ -172,5 +174,6 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         reordered=rows.reordered,
         n_groups=n_groups,
         n_effective=n_effective,
+        groups_by_arm=groups_by_arm,
     )
     return table, sampling

@@ -126,3 +126,12 @@ def fit_cells(observed: Floats, model: Model) -> tuple[Cells, Floats]:
 def cells_of(tables: Floats, model: Model) -> Cells:
     """A first basis for every cell of compatible tables (table, x, y, w)."""
     return fit_cells(conditional(tables, "xyw->xy").reshape(-1, model.n_proxy), model)[0]
+
+
+def share_limits(observed: Floats, model: Model) -> Floats:
+    """Each class's least and greatest share, of shape (2, n, u), of splits ``observed`` (n, w)."""
+    n_cells, costs = len(observed), np.eye(model.n_classes)
+    costs = np.concatenate([costs, -costs])
+    cells = fit_cells(observed, model)[0].take(np.tile(np.arange(n_cells), len(costs)))
+    cells.minimise(costs.repeat(n_cells, 0))
+    return np.einsum("lunu->lnu", cells.shares.reshape(2, model.n_classes, n_cells, -1))

@@ -155,6 +155,10 @@ DESIGNS = {
     "rare treatment": Design(
         **RARE, propensity=(0.015, 0.025), risk=((0.008, 0.013),) * 2, sizes=(5000,)
     ),
+    # All the events are among the few controls of class 1.
+    "hidden events": Design(
+        (0.5, 0.5), (0.1, 0.9), ((0, 0.025), (0, 0)), **around(0.85, 0.02), sizes=(2000,)
+    ),
     "20 noise strata": replace(CONFOUNDED, n_strata=20, n_bootstrap=79),
     "50 noise strata": replace(CONFOUNDED, n_strata=50, n_bootstrap=39),
     "200 noise strata": replace(
