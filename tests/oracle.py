@@ -26,10 +26,36 @@ def _named(scip, sums):
     return named
 
 
-def _means(scip, table, lower, upper, values, model, direct, min_mass, population):
+def seen(scip, joint, table):
+    """The joint table has this margin."""
+    _require(scip, joint.sum(-1), table)
+
+
+def unresolved(rest):
+    """The table holds ``rest`` (z, x, w) at its first outcome, and that may belong at any."""
+
+    def state(scip, joint, table):
+        _require(scip, joint.sum((2, 4)), table.sum(2))
+        _require(scip, joint.sum(-1)[:, :, 1:], table[:, :, 1:], equal=False)
+        _require(scip, joint.sum(-1)[:, :, 0], table[:, :, 0] - rest, equal=False)
+
+    return state
+
+
+def validated(known):
+    """The joint table is at least ``known``."""
+
+    def state(scip, joint, table):
+        seen(scip, joint, table)
+        _require(scip, joint, known, equal=False)
+
+    return state
+
+
+def _means(scip, table, lower, upper, values, model, direct, min_mass, population, further):
     """Each arm's mean, as an expression in the constrained joint table."""
     joint = _variables(scip, (*table.shape, lower.shape[1]))
-    _require(scip, joint.sum(-1), table)
+    further(scip, joint, table)
     measured = joint.sum(2) if direct else joint
     by_class = _named(scip, measured.sum(-2))[..., None, :]
     if model == "nondifferential":
@@ -65,6 +91,7 @@ def exact(
     proxy_affects_outcome=False,
     min_mass=0.0,
     population=slice(None),
+    further=seen,
 ):
     """Values attained within GAP of the ends of the contrast, or of the last arm over the first."""
     values, ends = np.arange(table.shape[2]) if values is None else values, []
@@ -78,10 +105,24 @@ def exact(
         }.items():
             scip.setParam(name, value)
         means = _means(
-            scip, table, lower, upper, values, model, proxy_affects_outcome, min_mass, population
+            scip,
+            table,
+            lower,
+            upper,
+            values,
+            model,
+            proxy_affects_outcome,
+            min_mass,
+            population,
+            further,
         )
         target = scip.addVar(lb=-100, ub=100)
-        if ratio:
+        if ratio == "odds":
+            control, treated = scip.addVar(ub=1), scip.addVar(ub=1)
+            scip.addCons(control == means[0])
+            scip.addCons(treated == means[-1])
+            scip.addCons(target * control * (1 - treated) == treated * (1 - control))
+        elif ratio:
             control = scip.addVar()
             scip.addCons(control == means[0])
             scip.addCons(target * control == means[-1])

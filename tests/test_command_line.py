@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+from design_worlds import STUDIES
 from worlds import WILMS, assert_sharp
 
 from skcausalbounds import ProxyBoundEstimator, leakage_bounds, validation_bounds
@@ -276,3 +277,41 @@ def test_help_imports_nothing_heavy():
     done = python("-X", "importtime", "-m", "skcausalbounds", "fit", "--help")
     assert b"--sensitivity" in done.stdout
     assert b"numpy" not in done.stderr
+
+
+@pytest.mark.parametrize("name", ["censored, validated", "case-control", "survey"])
+def test_each_design_has_its_flags(frame, name, capsys):
+    study = STUDIES[name]
+    rows, estimator = study.sample(1500), study.estimator()
+    rows.to_csv("study.csv", index=False)
+    design = ("confounder", "outcome_prevalence", "follow_up", "horizon")
+    given = {key: getattr(estimator, key) for key in design} | study.extras
+    flags = " ".join(f"--{key.replace('_', '-')} {v}" for key, v in given.items() if v is not None)
+    found = run(f"study.csv --sensitivity 0.77 0.83 --specificity 0.87 0.93 {flags} --odds-ratio")
+    assert found["ace_interval"] == pytest.approx(estimator.fit(rows, **study.extras).ace_interval_)
+    assert found["odds_ratio"]["bounds"] == pytest.approx(estimator.odds_ratio())
+    assert "Odds ratio: [" in capsys.readouterr().out
+
+
+def test_a_validated_subsample_needs_no_bounds(frame):
+    risks = frame.groupby(["X", "U"])["Y"].mean().unstack() @ frame["U"].value_counts(True)
+    assert run("clean.csv --confounder U")["ace_interval"] == pytest.approx(
+        [risks[1] - risks[0]] * 2
+    )
+
+
+def test_the_curve_and_the_tipping_point(frame, capsys, tmp_path):
+    flags = "--vary widening --curve 0 0.02 --tipping-point --report out.html"
+    found = run(f"clean.csv {BOUNDS} {flags}")["sensitivity"]
+    assert_sharp([found["curve"][0][side] for side in ("lower", "upper")], WILMS, 1e-4)
+    width = found["tipping_point"]
+    edge = run(
+        f"clean.csv --sensitivity {0.64 - width} {0.81 + width} "
+        f"--specificity {0.95 - width} {0.99 + width}"
+    )
+    assert 0 < edge["ace_interval"][0] < 3e-4
+    assert "The tipping point is a widening of" in capsys.readouterr().out
+    assert "as an assumption is varied" in (tmp_path / "out.html").read_text()
+    assert "two different ends" in refused(
+        f"clean.csv {BOUNDS} --vary horizon --tipping-point", capsys
+    )

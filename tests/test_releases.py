@@ -50,6 +50,9 @@ def assert_kept(old, new, path=""):
 def test_names_and_signatures_keep_working(folder):
     now = record.names()
     for name, old in recorded(folder, "surface")["names"].items():
+        # A required parameter may have gained a default.
+        required = {entry.partition(" <class")[0]: entry for entry in old if "_empty" in entry}
+        now[name] = [required.get(entry.removesuffix(" None"), entry) for entry in now[name]]
         assert set(old) <= set(now[name]), name
         by_position = [entry for entry in old if entry.startswith("POSITIONAL")]
         assert now[name][: len(by_position)] == by_position, name

@@ -9,19 +9,28 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import check_level, column_list
-from .._arrays import every, largest, smallest, total
+from .._arrays import conditional, divide, every, largest, smallest, total
 from .._inference.exact import clopper_pearson, n_free
-from .._tabulation.frames import as_amounts, check_names, column_names, missing_rows, take_columns
+from .._tabulation.frames import (
+    as_amounts,
+    as_column,
+    check_names,
+    column_names,
+    missing_rows,
+    take_columns,
+)
 from .._tabulation.layout import MAX_ENTRIES, MAX_LEVELS
 from .._tabulation.levels import factorize
 from .._typing import Floats
 
 
 def _validation_counts(
-    df: Any, roles: list[tuple[str, Hashable]], count: Hashable | None
+    df: Any, roles: list[tuple[str, Hashable]], count: Hashable | None, sample_weight: Any
 ) -> tuple[Floats, list[list[Any]]]:
-    """The counts by the roles' columns, and the levels of each."""
+    """The sums (power, cell, w, u) of the weights' powers 0, 1 and 2, and each column's levels."""
     needed = roles if count is None else [*roles, ("count", count)]
+    if isinstance(sample_weight, str):
+        needed = [*needed, ("sample_weight", sample_weight)]
     check_names(column_names(df), needed)
     columns = take_columns(df, [name for _, name in needed])
     for role, name in needed:
@@ -50,8 +59,44 @@ def _validation_counts(
             f"by makes {math.prod(shape[:-2]):,} cells, too many to validate. Use fewer columns."
         )
     entry = np.ravel_multi_index([factor.codes for factor in factors], shape)
-    counts = np.bincount(entry, amounts, math.prod(shape)).reshape(-1, *shape[-2:])
-    return counts, [factor.levels for factor in factors]
+    weights = np.ones(len(entry))
+    if sample_weight is not None:
+        named = isinstance(sample_weight, str)
+        given = (
+            columns[sample_weight]
+            if named
+            else as_column(sample_weight, "sample_weight", len(entry))
+        )
+        if np.isnan(weights := as_amounts(given, "sample_weight")).any():
+            raise ValueError("sample_weight has missing values. Fill them or remove those rows.")
+    rows = (weights > 0) * (1.0 if amounts is None else amounts)
+    sums = np.array([np.bincount(entry, rows * weights**k, math.prod(shape)) for k in range(3)])
+    return sums.reshape(3, -1, *shape[-2:]), [factor.levels for factor in factors]
+
+
+def _effective(sums: Floats, pattern: str) -> Floats:
+    """The number of observations that some weighted rows are worth, by Kish's formula."""
+    _, mass, squares = total(sums, pattern, keepdims=True)
+    return divide(mass**2, squares)
+
+
+def _are_even(sums: Floats, pattern: str) -> bool:
+    """Whether the weights are the same throughout each part."""
+    return bool(np.allclose(_effective(sums, pattern), total(sums[0], pattern, keepdims=True)))
+
+
+def _through_predictive_values(sums: Floats, alpha: float) -> Floats:
+    """Bounds (2, cell, w, u) by Bayes' rule, from intervals for ``P(U | W)`` and ``P(W)``."""
+    mass, (n_cells, n_proxy, n_classes) = sums[1], sums.shape[1:]
+    alpha /= n_cells * (n_proxy * n_free(n_classes) + n_free(n_proxy))
+    by_level, by_cell = _effective(sums, "cwu->cw"), _effective(sums, "cwu->c")
+    if _are_even(sums, "cwu->cw"):  # drawn by level, from as many rows as the weights add up to
+        by_cell = np.maximum(by_cell, total(mass, "cwu->c", keepdims=True))
+    classes = clopper_pearson(by_level * conditional(mass, "cwu->cw"), by_level, alpha)
+    shares = total(conditional(mass, "cwu->c"), "cwu->cw", keepdims=True)
+    least, most = joint = classes * clopper_pearson(by_cell * shares, by_cell, alpha)
+    least_elsewhere, most_elsewhere = total(joint, "cwu->cu", keepdims=True) - joint
+    return np.array([divide(least, least + most_elsewhere), divide(most, most + least_elsewhere)])
 
 
 def validation_bounds(
@@ -62,11 +107,17 @@ def validation_bounds(
     confidence_level: float = 0.95,
     *,
     count: Hashable | None = None,
+    sample_weight: Any = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Bound ``P(W | U)`` from a validation sample in which the confounder was measured.
 
     The bounds are Clopper-Pearson intervals with Bonferroni's correction, so they all hold
     together with at least the stated probability.
+
+    The sample must come from outside the study, and be drawn at random: from everyone, or within
+    levels of the confounder or of ``by``. **One drawn by the proxy's value gives wrong bounds
+    unless it has** ``sample_weight``. For validated rows of the study itself, use the estimator's
+    ``confounder``.
 
     Parameters
     ----------
@@ -81,6 +132,11 @@ def validation_bounds(
         The probability that all the bounds hold.
     count : str, default=None
         A column saying how many observations a row stands for.
+    sample_weight : array-like or str, default=None
+        One over each row's chance of being drawn, or the name of that column. The intervals are
+        then put on the predictive values and the proxy's shares, and turned round by Bayes' rule.
+        Where weights differ within a level of the proxy, they rest on Kish's effective size, and
+        are approximate.
 
     Returns
     -------
@@ -93,7 +149,8 @@ def validation_bounds(
         ("proxy", proxy),
         ("latent", latent),
     ]
-    counts, levels = _validation_counts(df, roles, count)
+    sums, levels = _validation_counts(df, roles, count, sample_weight)
+    counts = sums[0]
     n_cells, n_proxy, n_classes = counts.shape
     if n_proxy < 2 or n_classes < 2:
         raise ValueError(
@@ -109,9 +166,12 @@ def validation_bounds(
             "bounds for those levels are 0 and 1. Validate more rows, or use fewer cells.",
             stacklevel=2,
         )
-    lower, upper = clopper_pearson(
-        counts, totals, (1 - confidence_level) / (n_cells * n_classes * n_free(n_proxy))
-    )
+    alpha = 1 - confidence_level
+    if _are_even(sums, "cwu->c"):
+        n_intervals = n_cells * n_classes * n_free(n_proxy)
+        lower, upper = clopper_pearson(counts, totals, alpha / n_intervals)
+    else:
+        lower, upper = _through_predictive_values(sums, alpha)
     axes = pd.Index(levels[-2], name=proxy), pd.Index(levels[-1], name=latent)
     return pd.DataFrame(smallest(lower, "cwu->wu"), *axes), pd.DataFrame(
         largest(upper, "cwu->wu"), *axes

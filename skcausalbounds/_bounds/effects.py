@@ -9,7 +9,7 @@ from .._arrays import largest, some, total
 from .._parallel import n_workers, run_jobs
 from .._programmes.goal import Goal
 from .._search.ends import Ends
-from .._search.route import is_lp_free, minimise
+from .._search.route import assumption_free, is_lp_free, minimise
 from .._typing import Bools, Floats
 from .question import Question
 
@@ -22,7 +22,8 @@ def minimise_feasibly(
 ) -> tuple[Ends, Bools]:
     """`minimise`, with finite bounds throughout, and the samples that ``min_mass`` rules out.
 
-    Those are bounded without the floor. A table that is compatible only to within rounding,
+    Those are bounded without the floor. Where no completion of a table fits cell by cell, the
+    bounds are held in each arm alone. A table that is compatible only to within rounding,
     and that the search then finds empty, gets the assumption-free bound and no incumbent.
     """
     model, settings = question.model, question.settings
@@ -34,8 +35,17 @@ def minimise_feasibly(
             tables[empty], replace(model, min_mass=0.0), theirs, tolerance[empty], settings
         )
         ends.outer[empty], ends.inner[empty] = again.outer, again.inner
+    if model.unresolved and tables.shape[2] == 1 and np.isinf(ends.outer).any():
+        rows = some(np.isinf(ends.outer), "sg->")
+        by_arm = replace(model, proxy_affects_outcome=True, min_mass=0.0)
+        theirs = replace(goals, weights=goals.weights[rows])
+        again = minimise(tables[rows], by_arm, theirs, tolerance[rows], settings)
+        failed = np.isinf(ends.outer[rows])
+        ends.inner[rows] = np.where(failed, again.inner, ends.inner[rows])
+        ends.outer[rows] = np.where(failed, again.outer, ends.outer[rows])
     if np.isinf(ends.outer).any():
-        floor = replace(goals, weights=goals.weights[:, None]).assumption_free(tables[:, :, None])
+        each = replace(goals, weights=goals.weights[:, None])
+        floor = assumption_free(tables[:, :, None], model, each)
         ends = replace(ends, outer=np.where(np.isinf(ends.outer), floor, ends.outer))
     return ends, empty & (model.min_mass > 0)
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import conditional, some, total
 from .._programmes.goal import Goal
 from .._programmes.model import Model
+from .._programmes.unresolved import least_favourable, split
 from .._search.settings import Settings
 from .._typing import Bools, Floats, Ints
 
@@ -151,6 +152,18 @@ class Question:
         """Ends (..., target, 2), within the values that each target can take."""
         lowest, highest = self.limits.T
         return np.asarray(np.clip(ends, lowest[:, None], highest[:, None]))
+
+    def resolved(self, counts: Floats) -> Floats:
+        """Counts (..., y, w) with any mass of unknown outcome put at the least."""
+        if not self.model.unresolved:
+            return counts
+        known, rest = split(counts)
+        return np.asarray(known + rest * (self.scaling.values == 0)[:, None])
+
+    def completed(self, tables: Floats) -> Floats:
+        """Tables (..., z, x, y, w), as (..., goal, z, x, y, w) for the ACE's two goals."""
+        tables = tables[..., None, :, :, :, :]
+        return least_favourable(tables, self.ace_goals) if self.model.unresolved else tables
 
     def strata(self, counts: Floats) -> tuple[Floats, Floats]:
         """For counts (..., stratum, z, x, y, w): each stratum's table, and its weight."""

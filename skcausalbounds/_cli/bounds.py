@@ -25,12 +25,13 @@ def check_source(arguments: Namespace) -> None:
     """Require exactly one source of bounds, given in full."""
     given = {name for name, value in vars(arguments).items() if value is not None}
     used = [source for source in _SOURCES if given & set(source)]
-    if len(used) != 1:
+    if len(used) > 1 or not (used or arguments.confounder):
         choices = "; ".join(" with ".join(f"--{name}" for name in source) for source in _SOURCES)
         raise ValueError(f"Give the bounds on P(W|U) in exactly one way: {choices}.")
-    if not given >= set(used[0]):
+    if used and not given >= set(used[0]):
         raise ValueError("--{} and --{} go together. Give both.".format(*used[0]))
-    for name, needs in (("positive", "sensitivity"), ("validation_by", "validation")):
+    companions = dict.fromkeys(("validation_by", "validation_weight"), "validation")
+    for name, needs in ({"positive": "sensitivity"} | companions).items():
         if name in given and needs not in given:
             raise ValueError(
                 f"--{name.replace('_', '-')} has no effect without --{needs}. Leave it out."
@@ -81,6 +82,7 @@ def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
             *arguments.covariates,
         ]
     names = [arguments.latent, arguments.proxy, *(by or ())]
+    names += filter(None, [arguments.validation_weight])
     sample = read_data(
         arguments.validation, names, reading._replace(sheet=None), arguments.count, cells
     )
@@ -109,6 +111,7 @@ def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
         by,
         arguments.validation_level,
         count=sample.count,
+        sample_weight=arguments.validation_weight,
     )
 
 
@@ -131,6 +134,8 @@ def proxy_bounds(arguments: Namespace, data: Data, reading: Reading) -> tuple[An
         return leakage_bounds(arguments.leakage, len(levels), levels=levels)
     if arguments.validation is not None:
         lower, upper = _from_validation(arguments, reading)
+    elif arguments.lower is None:
+        return None, None
     else:
         lower, upper = (
             read_matrix(path, proxy, reading) for path in (arguments.lower, arguments.upper)

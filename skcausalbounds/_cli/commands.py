@@ -20,8 +20,10 @@ from ..datasets import load_wilms
 from .bounds import check_source, proxy_bounds
 from .files import Data, Reading, read_data
 from .parser import PASSED
+from .sensitivity import analyse, check_sensitivity
 
-_COLUMNS = ("treatment", "outcome", "proxy", "exposure_proxy", "count", "sample_weight", "groups")
+_EXTRAS = ("sample_weight", "groups", "survey_strata")
+_COLUMNS = ("treatment", "outcome", "proxy", "exposure_proxy", "count", "confounder", "follow_up")
 
 
 def _finish(
@@ -36,11 +38,13 @@ def _finish(
 
 
 @contextmanager
-def _noted(notes: list[str]) -> Iterator[None]:
-    """Show warnings as usual, and keep those about the data for the report."""
+def _noted(notes: list[str], said: Sequence[str] = ()) -> Iterator[None]:
+    """Show the warnings not yet ``said``, and keep those about the data for the report."""
     show = warnings.showwarning
 
     def note(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if str(message) in (*said, *notes):
+            return
         if issubclass(category, UserWarning):
             notes.append(str(message))
         show(message, category, *place)
@@ -97,6 +101,15 @@ def _knots(numbers: list[float] | None) -> Any:
     return int(numbers[0]) if numbers and len(numbers) == 1 and numbers[0].is_integer() else numbers
 
 
+def _ratio(estimator: ProxyBoundEstimator, kind: str) -> str:
+    name = f"Estimated {kind} ratio" if estimator.learner else f"{kind.capitalize()} ratio"
+    text = f"{name}: {wording.interval(*getattr(estimator, f'{kind}_ratio')())}"
+    if hasattr(estimator, "ace_ci_"):
+        interval = getattr(estimator, f"{kind}_ratio_ci")()
+        text += f", with confidence interval {wording.interval(*interval)}"
+    return text
+
+
 def fit(arguments: Namespace) -> None:
     """Analyse a file."""
     given = vars(arguments)
@@ -114,12 +127,13 @@ def fit(arguments: Namespace) -> None:
         **passed,
     )
     # Everything that can be checked is checked before a large file is read.
-    roles = [(role, given[role]) for role in _COLUMNS if given[role] is not None]
+    roles = [(role, given[role]) for role in _COLUMNS + _EXTRAS if given[role] is not None]
     roles += [("covariates", name) for name in arguments.covariates]
     names = list(dict.fromkeys(name for _, name in roles))
-    check_names(names, [(role, name) for role, name in roles if role != "groups"])
+    check_names(names, [(role, name) for role, name in roles if role not in _EXTRAS[1:]])
     check_options(estimator.get_params())
     check_source(arguments)
+    check_sensitivity(arguments)
     for path in arguments.report:
         check_destination(path)
 
@@ -138,19 +152,20 @@ def fit(arguments: Namespace) -> None:
     estimator.set_params(
         lower_P=lower_P, upper_P=upper_P, contrast=contrast, event=event, count=data.count
     )
-    estimator.fit(data.frame, sample_weight=arguments.sample_weight, groups=arguments.groups)
-    result = result_of(estimator)
-    estimator._result = replace(result, notes=(*notes, *result.notes))
+    extras = {name: given[name] for name in _EXTRAS}
+    result = result_of(estimator.fit(data.frame, **extras))
+    estimator._result = result = replace(result, notes=(*notes, *result.notes))
 
     more = []
     try:
-        if arguments.risk_ratio:
-            name = "Estimated risk ratio" if estimator.learner else "Risk ratio"
-            more.append(f"{name}: {wording.interval(*estimator.risk_ratio())}")
-            if hasattr(estimator, "ace_ci_"):
-                more[-1] += (
-                    f", with confidence interval {wording.interval(*estimator.risk_ratio_ci())}"
-                )
+        further = list[str]()
+        estimator.set_params(random_state=result.options.random_state)
+        with _noted(further, said=[str(caution) for caution in result.cautions]):
+            curve = analyse(arguments, estimator, data.frame, extras)
+        estimator._result = replace(result, notes=(*result.notes, *further), curve=curve)
+        for kind in ("risk", "odds"):
+            if given[f"{kind}_ratio"]:
+                more.append(_ratio(estimator, kind))
         if arguments.conservative:
             more.append(
                 f"Conservative interval: {wording.interval(*estimator.conservative_interval())}"

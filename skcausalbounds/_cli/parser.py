@@ -15,6 +15,19 @@ PASSED: dict[str, dict[str, dict[str, Any]]] = {
         },
         "cv": {"type": int, "metavar": "N", "help": "the learner's folds (default: 5)"},
     },
+    "study design": {
+        "confounder": {
+            "metavar": "COLUMN",
+            "help": "U in the validated rows, and empty in the rest; bounds are then optional",
+        },
+        "outcome_prevalence": {
+            "type": float,
+            "metavar": "P",
+            "help": "for a case-control sample, the event's share of the population",
+        },
+        "follow_up": {"metavar": "COLUMN", "help": "the time of the event or of censoring"},
+        "horizon": {"type": float, "metavar": "TIME", "help": "when to compare the risks"},
+    },
     "model": {
         "model": {
             "help": "whether P(W|U) may differ by treatment and outcome (default: differential)"
@@ -51,6 +64,13 @@ PASSED: dict[str, dict[str, dict[str, Any]]] = {
         "time_limit": {"type": float, "metavar": "SECONDS", "help": "default: 60"},
     },
 }
+#: What a sensitivity analysis can vary, and its name in words.
+VARIED = {
+    "leakage": "largest error rate",
+    "widening": "widening",
+    "outcome-prevalence": "prevalence",
+    "horizon": "horizon",
+}
 _EXAMPLE = """example:
   skcausalbounds fit study.csv --treatment drug --outcome died --proxy smoker \\
       --sensitivity 0.7 0.9 --specificity 0.95 0.99 --n-bootstrap 1000 --report study.html"""
@@ -86,6 +106,7 @@ def _add_columns(fit: argparse.ArgumentParser) -> None:
     add("--count", metavar="COLUMN", help="how many observations a row stands for")
     add("--sample-weight", metavar="COLUMN", help="survey weights")
     add("--groups", metavar="COLUMN", help="clusters to resample whole")
+    add("--survey-strata", metavar="COLUMN", help="the strata that a survey drew its groups within")
     add(
         "--contrast",
         nargs="+",
@@ -128,12 +149,30 @@ def _add_bounds(fit: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="its cells (default: those that the model needs)",
     )
+    add("--validation-weight", metavar="COLUMN", help="its weights, if it was drawn by the proxy")
     add(
         "--validation-level",
         type=float,
         default=0.95,
         metavar="P",
         help="its confidence level (default: 0.95)",
+    )
+
+
+def _add_sensitivity(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument_group("sensitivity analysis").add_argument
+    add("--curve", nargs="+", type=float, metavar="VALUE", help="bound the effect at each value")
+    add(
+        "--tipping-point",
+        nargs="*",
+        type=float,
+        metavar="END",
+        help="find where the bounds reach zero, between two ends (default: the curve's, or 0 1)",
+    )
+    add(
+        "--vary",
+        choices=VARIED,
+        help="what those values are; widening moves the stated bounds outwards (default: leakage)",
     )
 
 
@@ -181,6 +220,7 @@ def build_parser() -> argparse.ArgumentParser:
             help="write a .html, .md or .json report; may be repeated",
         )
     fit.add_argument("--risk-ratio", action="store_true", help="also print the risk ratio")
+    fit.add_argument("--odds-ratio", action="store_true", help="also print the odds ratio")
     fit.add_argument(
         "--conservative", action="store_true", help="also print the finite-sample interval"
     )
@@ -194,5 +234,6 @@ def build_parser() -> argparse.ArgumentParser:
         for name, options in flags.items():
             choices: dict[str, Any] = {"choices": CHOICES[name]} if name in CHOICES else {}
             group.add_argument(f"--{name.replace('_', '-')}", default=None, **options, **choices)
+    _add_sensitivity(fit)
     _add_reading(fit)
     return parser

@@ -89,7 +89,10 @@ class FittedAttributes:
 
     @property
     def table_(self) -> pd.Series:
-        """The sample's probabilities, by any strata and Z, then treatment, outcome, proxy."""
+        """The sample's probabilities, by any strata and Z, then treatment, outcome, proxy.
+
+        They are weighted to any ``outcome_prevalence``, and at any ``horizon``.
+        """
         return result_of(self).observed.copy()
 
     @property

@@ -42,9 +42,10 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
 
     Parameters
     ----------
-    lower_P, upper_P : array-like or DataFrame of shape (levels of W, levels of U)
+    lower_P, upper_P : array-like or DataFrame of shape (levels of W, levels of U), default=None
         Bounds on ``P(W=w | U=u)``. A DataFrame is matched by its labels. An array's rows
-        follow the proxy's categorical or sorted order.
+        follow the proxy's categorical or sorted order. Only with ``confounder`` may they be
+        None, which means 0 and 1.
     delta : float, default=1e-4
         Largest gap between a reported end and the exact one, as a share of the outcome's range.
     treatment, outcome, proxy : str, default="X", "Y", "W"
@@ -62,6 +63,15 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
     count : str, default=None
         A column saying how many observations a row stands for. Fractions are allowed; counts
         that sum to one are probabilities, and are taken as exact.
+    confounder : str, default=None
+        A column that holds U in a validated subsample, and is missing in the other rows. Which
+        rows were validated may depend on the treatment, outcome, proxy and covariates.
+    outcome_prevalence : float, default=None
+        For a case-control sample, the event's share of the population.
+    follow_up : str, default=None
+        A column of times. The outcome then says whether follow-up ended in the event.
+    horizon : float, default=None
+        With censored follow-up, the time at which to compare risks.
     model : {"differential", "nondifferential", "relaxed"}, default="differential"
         Whether ``P(W | U)`` may differ, within the bounds, by treatment and outcome, or is one
         matrix. ``"relaxed"`` is the looser programme of Zhang (2022).
@@ -132,8 +142,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
 
     def __init__(
         self,
-        lower_P: Any,
-        upper_P: Any,
+        lower_P: Any = None,
+        upper_P: Any = None,
         delta: float = 1e-4,
         *,
         treatment: Hashable = "X",
@@ -144,6 +154,10 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         cv: Any = 5,
         exposure_proxy: Hashable | None = None,
         count: Hashable | None = None,
+        confounder: Hashable | None = None,
+        outcome_prevalence: float | None = None,
+        follow_up: Hashable | None = None,
+        horizon: float | None = None,
         model: str = "differential",
         proxy_affects_outcome: bool = False,
         contrast: Any = None,
@@ -176,6 +190,10 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         self.cv = cv
         self.exposure_proxy = exposure_proxy
         self.count = count
+        self.confounder = confounder
+        self.outcome_prevalence = outcome_prevalence
+        self.follow_up = follow_up
+        self.horizon = horizon
         self.model = model
         self.proxy_affects_outcome = proxy_affects_outcome
         self.contrast = contrast
@@ -197,7 +215,14 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        groups: Any = None,
+        survey_strata: Any = None,
+    ) -> Self:
         """Tabulate the data and bound the effects.
 
         Parameters
@@ -205,12 +230,16 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         X : pandas, Polars, Arrow or Dask frame
             The data. It is not changed, and its rows are not kept.
         y : array-like of shape (n_rows,), default=None
-            The outcome, where ``X`` lacks that column. Otherwise ignored. Like the next two,
-            it is matched to the rows by position.
+            The outcome, where ``X`` lacks that column. Otherwise ignored. With ``horizon``, it
+            may be a scikit-survival style array of events and times. Like the next three, it is
+            matched to the rows by position.
         sample_weight : array-like of shape (n_rows,) or str, default=None
             Survey weights, or the name of their column. For frequencies, use ``count``.
         groups : array-like of shape (n_rows,) or str, default=None
             Clusters to resample whole, or the name of their column.
+        survey_strata : array-like of shape (n_rows,) or str, default=None
+            The strata that a survey drew its groups, or rows, within; or the name of their column.
+            The groups' labels may repeat from one to the next.
 
         Returns
         -------
@@ -226,7 +255,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             self.__dict__.pop(name, None)
         parameters = self.get_params(deep=False)
         options = check_options(parameters).seeded()
-        result = study_for(options).read(options, Data(X, y, sample_weight, groups)).fit(options)
+        data = Data(X, y, sample_weight, groups, survey_strata)
+        result = study_for(options).read(options, data).fit(options)
         del parameters["lower_P"], parameters["upper_P"]
         if not isinstance(options.learner, str | None):  # as they were at the fit
             parameters["learner"] = " ".join(repr(options.learner).split())
@@ -308,6 +338,34 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             Fieller's, and has no upper limit if the control risk may be zero.
         """
         interval, cautions = result_of(self).risk_ratio_ci
+        warn(cautions)
+        return interval
+
+    def odds_ratio(self) -> Interval:
+        """Bound the odds of the treated level's risk over the odds of the control level's.
+
+        It is the ratio of two marginal odds, and not a regression's coefficient.
+
+        Returns
+        -------
+        Interval
+            Proven ends, within a factor ``1 + delta`` of exact unless a warning says otherwise.
+            Risks of zero or one make them zero, infinite or NaN. With a learner, they are
+            estimates.
+        """
+        interval, cautions = result_of(self).odds_ratio
+        warn(cautions)
+        return interval
+
+    def odds_ratio_ci(self) -> Interval:
+        """Give a confidence interval for the odds ratio, as `risk_ratio_ci` does for its own.
+
+        Returns
+        -------
+        Interval
+            At ``confidence_level``.
+        """
+        interval, cautions = result_of(self).odds_ratio_ci
         warn(cautions)
         return interval
 
@@ -406,5 +464,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.categorical = tags.input_tags.string = True
-        tags.input_tags.allow_nan = self.missing == "drop" or self.learner is not None
+        tags.input_tags.allow_nan = (
+            self.missing == "drop" or self.learner is not None or self.confounder is not None
+        )
         return tags

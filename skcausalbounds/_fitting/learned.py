@@ -7,33 +7,40 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._arrays import batches, largest, total
+from .._arrays import batches, total
 from .._bounds.question import Question
-from .._inference.debias import Debiaser
-from .._inference.learned import Learned
-from .._inference.misfit import Misfit, measure_misfit
 from .._inference.one_step import Widening
 from .._learning.auto.learner import AutoLearner
 from .._learning.classifier import ClassifierLearner
 from .._learning.copies import NEARLY, closest_copy
-from .._learning.crossfit import TableModel, cross_fit, factors_of
+from .._learning.crossfit import TableModel, by_proxy, cross_fit, factors_of, tilted
 from .._learning.diagnostics import Diagnostics, diagnose
 from .._learning.folds import make_folds
 from .._learning.learner import Learner
 from .._learning.sample import Sample
+from .._learning.validated import (
+    sample_by_class,
+    tables_by_class,
+    untrusted_share,
+    validation_rates,
+)
 from .._options.learner import check_shape
 from .._options.options import Options
 from .._parallel import one_thread
+from .._programmes.model import Model
 from .._result.cautions import about_learning, unconverged
 from .._result.result import Result
 from .._tabulation.frames import check_names, column_names, take_columns
 from .._tabulation.layout import CountTable, Layout
+from .._tabulation.sampling import Sampling
 from .._tabulation.table import tabulate_rows
 from .._tangents.optima import MOST_ANCHORS, searches_every_table
 from .._tangents.prediction import bound_rows
-from .._tangents.representatives import UNMOVED, Representatives, choose, move_into_model
+from .._tangents.representatives import Representatives, choose
 from .._typing import Floats
-from .study import Data, Study, as_fitted, check_bounds_fit, question_for, refuse_misfit
+from .designs import design_for, fit_bounds, under_design
+from .scored import Scored
+from .study import Data, Study, as_fitted, question_for, refuse_misfit
 
 _MAX_ENTRIES = 200_000_000
 # The bound on the bias is reached only if both learners err in step, and the jackknife behind it
@@ -43,9 +50,7 @@ _MOST_BIAS = 0.3
 
 def _read(layout: Layout, data: Data) -> tuple[CountTable, Sample, int]:
     """The table without covariates, the rows with them, and the number of complete rows."""
-    table, sampling, covariates = tabulate_rows(
-        data.frame, layout, data.y, data.sample_weight, data.groups
-    )
+    table, sampling, covariates = tabulate_rows(data.frame, layout, data.y, **data.extras)
     sample = Sample.of(covariates, sampling)
     if (size := len(sample) * table.counts.size) > _MAX_ENTRIES:
         raise ValueError(
@@ -90,17 +95,19 @@ class LearnedStudy(Study):
         model: TableModel,
         question: Question,
     ) -> Self:
-        counts = total(table.counts, "szxyw->xyw")
-        diagnostics = diagnose(
-            model, sample, tables, counts, question.contrast, question.population
-        )
-        return cls(table, sample, tables, model, _choose(tables, question), diagnostics)
+        diagnostics = _diagnose(table, sample, tables, model, question)
+        return cls(table, sample, tables, model, _choose(by_proxy(tables), question), diagnostics)
+
+    @property
+    def rows(self) -> Sampling:
+        return self.sample.sampling()
 
     @classmethod
     def read(cls, options: Options, data: Data, own_bounds: bool = True) -> Self:
         table, sample, n_rows = _read(options.layout, data)
-        if own_bounds:
-            check_bounds_fit(table, options)
+        if own_bounds or table.classes is not None:
+            options = fit_bounds(table, options)
+            design_for(table, sample.sampling(), options)
         if table.exact:
             raise ValueError(
                 f"The count column {table.layout.count!r} sums to one, so it holds probabilities, "
@@ -112,7 +119,7 @@ class LearnedStudy(Study):
         learner: Learner = ClassifierLearner(options.learner)
         if isinstance(options.learner, str):
             learner = AutoLearner.for_covariates(sample.covariates)
-        blank = TableModel(learner, factors_of(table), [])
+        blank = TableModel(learner, factors_of(table, options.model.n_classes), [])
         model, tables, complaints = cross_fit(
             blank, sample, folds, seed, options.n_jobs, options.verbose
         )
@@ -125,92 +132,74 @@ class LearnedStudy(Study):
         own = about_learning(self.diagnostics, self.model.factors, self.table.observations.sum())
         return [*super().cautions(options), *own]
 
-    def _misfit(self, excess: Floats, options: Options) -> tuple[CountTable, Misfit]:
-        """Test the rows' proxy levels, apart where the learner expects them to break the bounds.
-
-        A row's stratum is the level that its cell had too much of. That depends on its covariates,
-        arm and outcome, and not on its own proxy, so each stratum must fit the model. One matrix
-        serves a single value of the covariates only, so the model tested is the differential one.
-        """
-        table, seen = self.table, self.sample.seen
-        beyond = np.where(largest(excess, "xyw->xy") > UNMOVED, 1 + excess.argmax(-1), 0)
-        outcome = seen.outcome if seen.spill is None else seen.outcome + (seen.spill > 0.5)
-        kind = beyond[self.representatives.of_row, seen.arm, outcome]
-        kinds, stratum = np.unique(kind, return_inverse=True)
-        names = ["no misfit", *(f"too much {table.layout.proxy}={w}" for w in table.proxy_levels)]
-        sampling = self.sample.sampling(stratum, len(kinds))
-        checked = replace(
-            table,
-            counts=sampling.counts,
-            layout=replace(table.layout, covariates=("learner expects",), learned=()),
-            strata=[(names[k],) for k in kinds],
+    def under(self, options: Options, question: Question) -> Scored:
+        """The rows under the options' design and model."""
+        design = design_for(self.table, self.rows, options)
+        table, question = (
+            under_design(self.table, design),
+            replace(question, model=design.search_model),
         )
-        model = replace(options.model, name="differential")
-        return checked, measure_misfit(sampling, model, options.settings.time_limit)
-
-    def estimate(
-        self, question: Question, widening: Widening, moved: Floats, excess: Floats
-    ) -> Learned:
-        table, sample = self.table, self.sample
-        strays = (largest(excess, "xyw->") > UNMOVED)[self.representatives.of_row]
-        debiaser = Debiaser(
+        sample, tables, model = self.sample, self.tables, self.model
+        representatives, diagnostics = self.representatives, self.diagnostics
+        if design.tilt is not None:
+            is_case = design.is_event[sample.seen.outcome]
+            sample = replace(
+                sample, weight=design.weighted.weight, block=design.block, is_case=is_case
+            )
+            tables, model = tilted(tables, design.tilt), replace(model, tilt=design.tilt)
+            representatives = _choose(by_proxy(tables), question)
+            # The losses stay those of the rows as sampled, which the learners were taught on.
+            weighted = _diagnose(table, sample, tables, model, question)
+            diagnostics = replace(diagnostics, clipped=weighted.clipped, overlap=weighted.overlap)
+        observed, findings = by_proxy(tables), design.findings()
+        if sample.known is not None:
+            tables, rates = _with_classes(tables, options.model), validation_rates(sample)
+            findings = replace(findings, untrusted=untrusted_share(sample, tables, rates))
+            sample = sample_by_class(sample, tables, rates, options.model)
+            tables, model = (
+                tables_by_class(tables, rates, options.model),
+                replace(model, rates=rates),
+            )
+            representatives = _choose(tables, question)
+        return Scored(
+            table,
+            design,
             question,
             sample,
-            self.tables,
-            self.representatives._replace(tables=moved),
-            table.observations,
-            widening,
-            time.perf_counter() + question.settings.time_limit,
-        )
-        ends, intervals = debiaser.targets()
-        effort, adjusted, ratio, ratio_interval = debiaser.optima.effort, None, None, None
-        if not question.ace_only:
-            adjusted = debiaser.proxy_adjusted()
-            if question.ratio_arms is not None and question.scaling.least >= 0:
-                ratio, ratio_interval, more = debiaser.ratio(question.ratio_arms)
-                effort = effort.merged(more)
-        return Learned(
-            question,
-            ends,
-            intervals,
-            debiaser.degrees,
-            effort,
-            float(np.average(strays, weights=sample.amount)),
-            self.model,
-            self.diagnostics,
-            adjusted,
-            ratio,
-            ratio_interval,
+            tables,
+            observed,
+            representatives,
+            model,
+            diagnostics,
+            findings,
         )
 
     def fit(self, options: Options, ace_only: bool = False) -> Result:
-        check_bounds_fit(self.table, options)
+        options = fit_bounds(self.table, options)
         check_shape(options.model.name, options.bounds)
-        question = question_for(self.table, options, ace_only)
         with one_thread():
-            moved, excess = move_into_model(self.representatives.tables, options.model)
+            scored = self.under(options, question_for(self.table, options, ace_only))
             deadline = time.perf_counter() + options.settings.time_limit
-            checked, misfit = self._misfit(excess, options)
+            checked, misfit = scored.misfit()
             refuse_misfit(checked, misfit, options)
-            bias = min(
-                self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5, _MOST_BIAS
-            )
-            widening = Widening(options.confidence_level, options.ci_method, bias)
-            hurried = question.with_time(deadline - time.perf_counter())
-            estimate = replace(self.estimate(hurried, widening, moved, excess), asked=question)
-        return Result(options, self.table, misfit, estimate, checked=checked)
+            bias = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
+            widening = Widening(options.confidence_level, options.ci_method, min(bias, _MOST_BIAS))
+            hurried = scored.question.with_time(deadline - time.perf_counter())
+            estimate = replace(scored, question=hurried).estimate(widening)
+        estimate, findings = replace(estimate, asked=scored.question), scored.findings
+        return Result(options, scored.table, misfit, estimate, checked=checked, design=findings)
 
     @classmethod
     def rescore(cls, result: Result, data: Data) -> Result:
         """The fitted learners give the tables, and the new rows debias them."""
         layout, options = as_fitted(result)
         table, sample, _ = _read(layout, data)
-        if table.counts.shape != result.table.counts.shape:
+        if table.counts.shape != result.table.counts.shape or table.classes != result.table.classes:
             raise ValueError(
-                "X has a level of the treatment or the outcome that the learner never saw. Score "
-                "rows with the fitted levels only."
+                "X has a level of the treatment, outcome or confounder that the learner never saw. "
+                "Score rows with the fitted levels only."
             )
-        model = _model_of(result)
+        model = replace(_model_of(result), tilt=None)
         tables = model.predict(sample.covariates)
         study = cls.of(table, sample, tables, model, question_for(table, options))
         return study.fit(options, ace_only=True)
@@ -223,12 +212,31 @@ class LearnedStudy(Study):
             {n: c.array for n, c in take_columns(frame, names, names).items()}
         )
         ends, gap = np.empty((len(covariates), 2)), 0.0
+        model = _model_of(result)
         for rows in batches(len(covariates), result.table.counts.size):
-            tables = _model_of(result).predict(covariates.iloc[rows])
+            tables = model.predict(covariates.iloc[rows])
+            if model.rates is not None:
+                tables = tables_by_class(tables, model.rates, result.options.model)
             ends[rows], left = bound_rows(tables, question)
             gap = max(gap, left)
         stopped = unconverged("the predictions", gap, question.delta, valid=False)
         return ends, [stopped] if gap > question.largest_gap else []
+
+
+def _diagnose(
+    table: CountTable, sample: Sample, tables: Floats, model: TableModel, question: Question
+) -> Diagnostics:
+    counts = total(table.counts, "szxyw->xyw")
+    return diagnose(model, sample, by_proxy(tables), counts, question.contrast, question.population)
+
+
+def _with_classes(tables: Floats, model: Model) -> Floats:
+    if (n_learned := tables.shape[-1] - 1) != model.n_classes:
+        raise ValueError(
+            f"The confounder was learned with {n_learned} levels, and these bounds have "
+            f"{model.n_classes} columns. Give the estimator and the family bounds of one shape."
+        )
+    return tables
 
 
 def _model_of(result: Result) -> TableModel:

@@ -12,11 +12,13 @@ from .._inference.misfit import Misfit
 from .._options.options import Options
 from .._result.cautions import about_reading, about_sample
 from .._result.compatibility import Compatibility, is_refuted, refusal
+from .._result.design import about_design
 from .._result.result import Result
 from .._tabulation.layout import CountTable, Layout
 from .._tabulation.levels import find
-from .._tabulation.proxy_bounds import check_rows
+from .._tabulation.sampling import Sampling
 from .._typing import Floats
+from .designs import design_for, fit_bounds, under_design
 
 # The search's matrices grow with this product of the numbers of levels.
 _MAX_PROGRAMME = 100_000
@@ -29,6 +31,12 @@ class Data(NamedTuple):
     y: Any = None
     sample_weight: Any = None
     groups: Any = None
+    survey_strata: Any = None
+
+    @property
+    def extras(self) -> dict[str, Any]:
+        """Those that are arrays or column names."""
+        return {name: getattr(self, name) for name in ("sample_weight", "groups", "survey_strata")}
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,11 @@ class Study(ABC):
     """Data that were read once, and can be fitted under any bounds on the proxy."""
 
     table: CountTable
+
+    @property
+    @abstractmethod
+    def rows(self) -> Sampling:
+        """The rows behind the table."""
 
     @classmethod
     @abstractmethod
@@ -51,8 +64,14 @@ class Study(ABC):
 
     def cautions(self, options: Options) -> list[Warning]:
         """Those that no bounds have a part in."""
-        question = question_for(self.table, options)
-        return [*about_reading(self.table, options), *about_sample(self.table, question)]
+        options = fit_bounds(self.table, options)
+        design = design_for(self.table, self.rows, options)
+        table = under_design(self.table, design)
+        return [
+            *about_reading(table, options),
+            *about_sample(table, question_for(table, options)),
+            *about_design(table, design.findings()),
+        ]
 
     def condensed(self) -> Self:
         """The same study, as small as will do, for sending to workers."""
@@ -77,16 +96,12 @@ def as_fitted(result: Result) -> tuple[Layout, Options]:
         proxy_levels=table.proxy_levels,
         arms=tuple(table.arms),
         fitted_outcome=table.outcome,
+        classes=table.classes,
     )
     contrast = list(zip(table.arms, result.question.contrast.tolist(), strict=True))
     return layout, replace(
         result.options, contrast=contrast, n_bootstrap=0, on_incompatible="project", verbose=0
     )
-
-
-def check_bounds_fit(table: CountTable, options: Options) -> None:
-    """The bounds must have a row for each level that the proxy turned out to have."""
-    check_rows(options.bounds, table.proxy_levels, table.layout.proxy)
 
 
 def question_for(table: CountTable, options: Options, ace_only: bool = False) -> Question:

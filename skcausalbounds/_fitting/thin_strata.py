@@ -17,7 +17,6 @@ from .._parallel import one_thread
 from .._programmes.model import Model
 from .._tabulation.layout import CountTable
 from .._tabulation.sampling import Sampling
-from .._tangents.representatives import move_into_model
 from .learned import LearnedStudy
 
 _N_FOLDS = 10
@@ -39,16 +38,19 @@ def one_step(
 ) -> Learned:
     """The estimate of a learner that borrows strength between strata, and debiases the result."""
     n_strata, seed = len(table.strata), options.random_state
-    stratum = sampling.entry // math.prod(sampling.shape[1:])
-    sample, table = Sample.of(pd.DataFrame({"stratum": stratum}), sampling.pooled()), table.pooled()
-    folds = deal(sample, min(_N_FOLDS, table.n_groups or len(sample)), seed)
-    blank = TableModel(StrataLearner(n_strata), factors_of(table), [])
+    stratum, rows = sampling.entry // math.prod(sampling.shape[1:]), sampling.pooled()
+    sample = Sample.of(pd.DataFrame({"stratum": stratum}), rows)
+    # Any censoring is already in the rows' weights.
+    layout = replace(table.layout, follow_up=None, horizon=None)
+    table = replace(table, layout=layout).pooled()
+    table = replace(table, counts=rows.counts, tilt=None)
+    folds = deal(sample, min(_N_FOLDS, table.n_groups or len(sample), len(sample)), seed)
+    blank = TableModel(StrataLearner(n_strata), factors_of(table, options.model.n_classes), [])
     model, tables, _ = cross_fit(blank, sample, folds, seed, n_jobs=1, verbose=0)
     settings = replace(question.settings, method="auto", solver=None)
-    question = replace(question, model=_with_scores(question.model), settings=settings)
-    widening = Widening(options.confidence_level, options.ci_method, _BIAS)
+    options = replace(options, model=_with_scores(options.model), settings=settings)
+    question = replace(question, model=options.model, settings=settings)
     with one_thread():
-        study = LearnedStudy.of(table, sample, tables, model, question)
-        moved, excess = move_into_model(study.representatives.tables, question.model)
-        estimate = study.estimate(question, widening, moved, excess)
+        scored = LearnedStudy.of(table, sample, tables, model, question).under(options, question)
+        estimate = scored.estimate(Widening(options.confidence_level, options.ci_method, _BIAS))
     return replace(estimate, model=blank)

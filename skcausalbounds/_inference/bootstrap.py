@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,20 +10,30 @@ import numpy as np
 
 from .._arrays import some
 from .._bounds.effects import bound_effects
+from .._bounds.odds import bound_odds
 from .._bounds.question import Question
 from .._bounds.ratio import bound_ratio
+from .._designs.design import Design
 from .._parallel import run_jobs
 from .._projection.likelihood import OutOfTimeError, nearest
 from .._search.route import is_lp_free
 from .._tabulation.sampling import Units
 from .._typing import Bools, Floats
+from .estimate import Comparison
+
+_ODDS_PRECISION = 0.01
 
 
 class Draws(NamedTuple):
     """The replicates' tables. Each has a stream of its own, so batching changes nothing."""
 
-    units: Units
+    units: Units | Design
     seed: int
+
+    @property
+    def are_of_rows(self) -> bool:
+        """Whether to keep the tables, since no fit keeps rows."""
+        return isinstance(self.units, Design) or self.units.parts is not None
 
     def tables(self, numbers: range) -> Floats:
         return np.array(
@@ -51,7 +61,7 @@ class Replicates:
     source: Draws | _Stored
 
 
-def _compatible(counts: Floats, question: Question) -> tuple[Floats, Bools, Question]:
+def compatible(counts: Floats, question: Question) -> tuple[Floats, Bools, Question]:
     """The tables to bound, the replicates that were moved, and what time allows to be asked."""
     started, limit = time.perf_counter(), question.settings.time_limit
     tables = counts.reshape(-1, *counts.shape[2:])
@@ -67,7 +77,7 @@ def _bound_batch(
     numbers: range, draws: Draws, question: Question, occupied: Bools
 ) -> tuple[Any, ...]:
     counts = draws.tables(numbers)
-    fitted, projected, question = _compatible(counts, question)
+    fitted, projected, question = compatible(counts, question)
     effects = bound_effects(fitted, question)
     drawn = some(counts, "szxyw->sx")
     lost = occupied & ~drawn
@@ -78,16 +88,19 @@ def _bound_batch(
         projected | effects.floor_refuted,
         effects.converged,
         some(lost, "sx->"),
-        counts if draws.units.parts is not None else counts[:0],
+        counts if draws.are_of_rows else counts[:0],
         effects.by_stratum[:, :, :1].astype(np.float32),
     )
 
 
 def _ratio_batch(
-    numbers: range, source: Draws | _Stored, question: Question, arms: tuple[int, int]
+    numbers: range, source: Draws | _Stored, question: Question, comparison: Comparison
 ) -> tuple[Floats, Bools]:
-    fitted, _, question = _compatible(source.tables(numbers), question)
-    return bound_ratio(fitted, question, arms)
+    fitted, _, question = compatible(source.tables(numbers), question)
+    if comparison.odds:  # far finer than any standard error, and seldom stopped by the hull
+        coarser = replace(question, delta=max(question.delta, _ODDS_PRECISION))
+        return bound_odds(fitted, coarser, comparison.arms)
+    return bound_ratio(fitted, question, comparison.arms)
 
 
 def _in_batches(
@@ -134,12 +147,14 @@ def replicate(
 def replicate_ratio(
     replicates: Replicates,
     question: Question,
-    arms: tuple[int, int],
+    comparison: Comparison,
     n_jobs: int | None,
     verbose: int,
 ) -> tuple[Floats, Bools]:
-    """The risk ratio's bounds in the same replicates, and whether each converged."""
-    batch = partial(_ratio_batch, source=replicates.source, question=question, arms=arms)
+    """A ratio's bounds in the same replicates, and whether each converged."""
+    batch = partial(
+        _ratio_batch, source=replicates.source, question=question, comparison=comparison
+    )
     shape = replicates.source.tables(range(1)).shape[1:]
     ends, converged = _in_batches(batch, len(replicates.bounds), shape, question, n_jobs, verbose)
     return ends, converged

@@ -16,15 +16,17 @@ from .._tangents.representatives import Representatives
 from .._tangents.scores import Scorer, most_leverage
 from .._tangents.tangents import Tangents, find_tangents
 from .._typing import Floats, Ints
+from .estimate import Comparison
 from .one_step import Averager, Means, Widening
-from .unseen import arm_sizes, room_by_goal
+from .unseen import arm_sizes, hefts, room_by_goal
 
 
 @dataclass(frozen=True)
 class Debiaser:
     """One question, put to a sample whose rows have ``tables`` (row, x, y, w).
 
-    The representatives must lie in the model. ``observations`` is the rows' own table.
+    The representatives must lie in the model. ``observations`` is the rows' own table,
+    and ``tilt`` any factor that it has for each outcome.
     """
 
     question: Question
@@ -34,6 +36,7 @@ class Debiaser:
     observations: Floats
     widening: Widening
     deadline: float
+    tilt: Floats | None = None
 
     @cached_property
     def cells(self) -> Floats:
@@ -43,8 +46,16 @@ class Debiaser:
         sample, population = self.sample, self.question.population
         most = most_leverage(total(self.cells, "xy->x"), population)
         scorer = Scorer(goals, tangents, most, self.cells.sum())
-        averager = Averager(sample.amount, sample.count, sample.group, population[sample.seen.arm])
-        return averager.means(scorer.scores(self.tables, near, sample.seen, combine))
+        averager = Averager(sample, population[sample.seen.arm])
+        scores = scorer.scores(self.tables, near, sample.seen, combine)
+        if sample.doubts is None:
+            return averager.means(scores)
+        # Were the validated rows of a cell to have missed a class, each mean could fall so far.
+        change = scorer.scores(self.tables, near, sample.doubts.seen, combine) - scores
+        change *= averager.share[:, None]
+        by_cell = np.column_stack([np.bincount(sample.doubts.cell, part) for part in change.T])
+        means = averager.means(scores)
+        return means._replace(covariance=means.covariance + by_cell.T @ by_cell)
 
     @cached_property
     def _goals(self) -> Goal:
@@ -88,7 +99,7 @@ class Debiaser:
         question, minima, plan = self.question, self._minima, self.question.plan
         shortfall = self.optima.shortfall
         ends = np.sort(question.report(minima.value[: len(shortfall)] - shortfall))
-        unseen = self._unseen @ room_by_goal(question, self.cells)
+        unseen = self._unseen @ room_by_goal(question, self.cells, self.tilt)
         size = np.abs(plan.scale)[:, None]
         intervals = self.widening.intervals(
             ends,
@@ -108,16 +119,18 @@ class Debiaser:
         minima = self._means(goals, same, np.zeros(len(self.tables), int), _whole(goals))
         return question.clip(np.sort(question.report(minima.value)))[0]
 
-    def ratio(self, arms: tuple[int, int]) -> tuple[Floats, Floats, Effort]:
+    def ratio(self, comparison: Comparison) -> tuple[Floats, Floats, Effort]:
         """The ratio's ends and their interval, by one of Dinkelbach's steps from the ACE's optima.
 
-        Each side minimises one arm's risk over the other's; the upper end is the inverse.
+        Each side minimises one arm's risk, or odds, over the other's; the upper end is the inverse.
         """
         question, (least, span, values) = self.question, self.question.scaling
         n_arms, shift = len(question.contrast), least / (span or 1.0)
-        sides, own = np.array([arms, arms[::-1]]), np.eye(n_arms)
+        sides, own = np.array([comparison.arms, comparison.arms[::-1]]), np.eye(n_arms)
         places = n_arms * np.arange(2)[:, None] + sides
         top, bottom = np.maximum(shift + self._minima.value[-2 * n_arms :][places], 1e-9).T
+        if comparison.odds:  # the level curve's slope
+            top, bottom = (np.maximum(risk * (1 - risk), 1e-9) for risk in (top, bottom))
         weights = own[sides[:, 0]] * bottom[:, None] - own[sides[:, 1]] * top[:, None]
         weights /= np.abs(weights).max(1, keepdims=True)
         goals = Goal(weights, np.tile(values, (2, 1)), question.population)
@@ -127,14 +140,32 @@ class Debiaser:
         risks = means.value[places]
         risks[:, 0] -= optima.shortfall / weights.max(1)
         # In an arm with no events, so small a risk is only what the learner smoothed in.
-        smoothed = ((self.cells @ values)[sides] == 0) & (risks < self._unseen[sides])
-        risks = np.where(smoothed, 0.0, np.clip(risks, 0, 1))
-        unseen = self._unseen[sides] * np.column_stack([risks[:, 0], 1 - risks[:, 1]])
+        lowest, highest = hefts(question, self.tilt)
+        events, reach = (self.cells @ values)[sides], self._unseen[sides]
+        risks = np.where((events == 0) & (risks < highest * reach), 0.0, np.clip(risks, 0, 1))
+        unseen = reach * np.column_stack([lowest * risks[:, 0], highest * (1 - risks[:, 1])])
         covariances = means.covariance[places[:, :, None], places[:, None]]
+        if comparison.odds:
+            all_events = (self.cells @ (1 - values))[sides] == 0
+            risks = np.where(all_events & (1 - risks < lowest * reach), 1.0, risks)
+            risks, covariances, unseen = _cross_products(risks, covariances, unseen)
         ends, interval = self.widening.ratio(
             risks + shift, covariances, means.degrees[places], unseen
         )
         return ends, interval, optima.effort
+
+
+def _cross_products(
+    risks: Floats, covariances: Floats, unseen: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """From each side's risks A and B to ``A (1 - B)`` and ``B (1 - A)``, with their errors."""
+    a, b = risks.T
+    slopes = np.array([[1 - b, -a], [-b, 1 - a]]).transpose(2, 0, 1)
+    return (
+        risks * (1 - risks[:, ::-1]),
+        slopes @ covariances @ slopes.swapaxes(1, 2),
+        np.sqrt(np.einsum("sij,sj->si", slopes**2, unseen**2)),
+    )
 
 
 def _whole(goals: Goal) -> Floats:

@@ -7,8 +7,15 @@ from .._bounds.question import Question
 from .._typing import Floats
 
 
+class Comparison(NamedTuple):
+    """One arm over another: their risks, or their ``odds``."""
+
+    arms: tuple[int, int]
+    odds: bool = False
+
+
 class Ratio(NamedTuple):
-    """Two ends for the risk ratio, and how many of the searches behind them stopped short."""
+    """Two ends for a ratio, and how many of the searches behind them stopped short."""
 
     ends: Floats
     n_unconverged: int = 0
@@ -49,12 +56,12 @@ class Estimate(ABC):
         """The ACE's two ends if the proxy were the confounder."""
 
     @abstractmethod
-    def ratio(self, arms: tuple[int, int]) -> Ratio:
-        """The bounds on one arm's risk over another's."""
+    def ratio(self, comparison: Comparison) -> Ratio:
+        """The bounds on a ratio."""
 
     @abstractmethod
     def ratio_interval(
-        self, arms: tuple[int, int], ends: Floats, n_jobs: int | None, verbose: int
+        self, comparison: Comparison, ends: Floats, n_jobs: int | None, verbose: int
     ) -> Ratio:
         """The confidence interval around those ``ends``. It needs ``intervals``."""
 

@@ -7,7 +7,7 @@ from .._learning.crossfit import TableModel
 from .._learning.diagnostics import Diagnostics
 from .._tangents.optima import Effort
 from .._typing import Floats
-from .estimate import Estimate, Ratio
+from .estimate import Comparison, Estimate, Ratio
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,8 @@ class Learned(Estimate):
         The fewest degrees of freedom behind the ACE's interval.
     moved : float
         The share of rows whose table lay outside the model.
-    adjusted, ratio_ends, ratio_confidence : ndarray of shape (2,), or None
-        The proxy-adjusted ACE and the risk ratio, where they were asked for and exist.
+    adjusted, ratio_ends, ratio_confidence, odds_ends, odds_confidence : ndarray, or None
+        The proxy-adjusted ACE and the two ratios, where they were asked for and exist.
     """
 
     asked: Question
@@ -36,6 +36,8 @@ class Learned(Estimate):
     adjusted: Floats | None = None
     ratio_ends: Floats | None = None
     ratio_confidence: Floats | None = None
+    odds_ends: Floats | None = None
+    odds_confidence: Floats | None = None
 
     @property
     def question(self) -> Question:
@@ -61,15 +63,17 @@ class Learned(Estimate):
         assert self.adjusted is not None
         return self.adjusted
 
-    def ratio(self, arms: tuple[int, int]) -> Ratio:
-        assert self.ratio_ends is not None
-        return Ratio(self.ratio_ends)
+    def ratio(self, comparison: Comparison) -> Ratio:
+        ends = self.odds_ends if comparison.odds else self.ratio_ends
+        assert ends is not None
+        return Ratio(ends)
 
     def ratio_interval(
-        self, arms: tuple[int, int], ends: Floats, n_jobs: int | None, verbose: int
+        self, comparison: Comparison, ends: Floats, n_jobs: int | None, verbose: int
     ) -> Ratio:
-        assert self.ratio_confidence is not None
-        return Ratio(self.ratio_confidence)
+        interval = self.odds_confidence if comparison.odds else self.ratio_confidence
+        assert interval is not None
+        return Ratio(interval)
 
     @property
     def ratio_interval_is_quick(self) -> bool:

@@ -91,9 +91,9 @@ class Misfit:
         return float(f"{math.ceil(high / digit) * digit:.4g}")
 
 
-def measure_misfit(sampling: Sampling, model: Model, seconds: float) -> Misfit:
-    """Project each stratum, within ``seconds``."""
-    counts, deadline = sampling.counts, time.perf_counter() + seconds
+def measure_misfit(sampling: Sampling, counts: Floats, model: Model, seconds: float) -> Misfit:
+    """Project each stratum of the rows' table, or of a part of it, within ``seconds``."""
+    deadline = time.perf_counter() + seconds
     by_cell = np.zeros(counts.shape[:-1])
     try:
         fitted, moved = nearest(counts, model, deadline)
@@ -105,6 +105,7 @@ def measure_misfit(sampling: Sampling, model: Model, seconds: float) -> Misfit:
     if len(counts) > 1 and moved.any():
         # Every model implies the differential one, and a sum of its tables is one of its tables.
         implied = replace(model, name="differential")
-        pooled = measure_misfit(sampling.pooled(), implied, deadline - time.perf_counter())
+        summed = total(counts, "szxyw->xyw", keepdims=True)
+        pooled = measure_misfit(sampling.pooled(), summed, implied, deadline - time.perf_counter())
     left = max(deadline - time.perf_counter(), 0.0)
     return Misfit(model, counts, fitted, moved, by_cell, pooled, seconds=left)

@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from .._bounds.question import INWARDS
-from .._typing import Bools, Floats, Ints
+from .._designs.survey import strata_of
+from .._learning.sample import Sample
+from .._typing import Bools, Floats
 from .intervals import hull, imbens_manski_tail
 
 
@@ -30,36 +32,43 @@ class Averager:
 
     Attributes
     ----------
-    amount : ndarray of shape (rows,)
-        Each row's mass.
-    count : ndarray of shape (rows,), or None
-        The independent observations that it stands for.
-    group : int ndarray of shape (rows,), or None
+    sample : Sample
     in_population : bool ndarray of shape (rows,)
     """
 
-    amount: Floats
-    count: Floats | None
-    group: Ints | None
+    sample: Sample
     in_population: Bools
+
+    @property
+    def share(self) -> Floats:
+        """Each row's part of the population."""
+        amount = self.sample.amount
+        return np.asarray(amount / (amount @ self.in_population))
 
     def means(self, scores: Floats) -> Means:
         """For scores (row, k), which are overwritten. Heavy tails leave few degrees of freedom."""
-        share = self.amount / (self.amount @ self.in_population)
+        sample, share = self.sample, self.share
         value = share @ scores
         scores[self.in_population] -= value
+        if sample.is_case is not None:  # each kind's total is fixed by the prevalence
+            for kind in (sample.is_case, ~sample.is_case):
+                scores[kind] -= np.average(scores[kind], 0, share[kind])
         scores *= share[:, None]
-        count = np.ones(len(scores)) if self.count is None else self.count
-        if self.group is not None:
-            scores = np.column_stack([np.bincount(self.group, column) for column in scores.T])
+        count = np.ones(len(scores)) if sample.count is None else sample.count
+        if sample.group is not None:
+            scores = np.column_stack([np.bincount(sample.group, column) for column in scores.T])
             count = np.ones(len(scores))
         n_units = max(count.sum(), 2.0)
+        most_degrees, correction = n_units - 1, n_units / (n_units - 1)
+        if sample.block is not None:
+            strata = strata_of(sample.block, sample.count, sample.group)
+            scores, most_degrees, correction = strata.centred(scores), strata.degrees, 1.0
         scores /= np.sqrt(count)[:, None]
         moments = scores.T @ scores
         squares = np.diag(moments) + 1e-150
         kurtosis = n_units * ((1 / count) @ np.square(np.square(scores))) / squares**2
-        degrees = np.clip(2 * n_units / np.maximum(kurtosis - 1, 1e-9), 1, n_units - 1)
-        return Means(value, moments * n_units / (n_units - 1), degrees)
+        degrees = np.clip(2 * n_units / np.maximum(kurtosis - 1, 1e-9), 1, most_degrees)
+        return Means(value, moments * correction, degrees)
 
 
 class Widening(NamedTuple):

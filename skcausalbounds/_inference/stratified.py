@@ -7,14 +7,15 @@ import numpy as np
 
 from .._arrays import total
 from .._bounds.effects import Effects, average
+from .._bounds.odds import bound_odds
 from .._bounds.question import Question
 from .._bounds.ratio import bound_ratio
 from .._search.route import is_lp_free
 from .._typing import Floats
 from .bootstrap import Replicates, replicate_ratio
-from .estimate import Estimate, Ratio
+from .estimate import Comparison, Estimate, Ratio
 from .intervals import Rule, hull
-from .unseen import shift_ends, shift_ratios
+from .unseen import hefts, shift_ends, shift_odds, shift_ratios
 
 
 @dataclass(frozen=True)
@@ -27,17 +28,22 @@ class Bootstrap:
         Each arm's effective size, for the shift in `unseen`.
     by_stratum : ndarray of shape (stratum, 2), or None
         The confidence interval of each stratum's ACE.
+    tilt : ndarray of shape (y,), or None
+        As in `CountTable`.
     """
 
     replicates: Replicates
     rule: Rule
     sizes: Floats | None = None
     by_stratum: Floats | None = None
+    tilt: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Stratified(Estimate):
     """Counts of shape (stratum, z, x, y, w): ``observed``, and ``fitted`` to the model.
+
+    With a validated subsample, the second is by class in place of proxy level.
 
     Where the bootstrap alone cannot be trusted, ``companions`` are other estimates from the same
     sample, whose confidence intervals its own must hold.
@@ -63,9 +69,8 @@ class Stratified(Estimate):
             return None
         replicates, sizes, shifted = self.bootstrap.replicates.bounds, self.bootstrap.sizes, None
         if sizes is not None:
-            shifted = shift_ends(
-                replicates, self.question, total(self.observed, "szxyw->xy"), sizes
-            )
+            cells = total(self.question.resolved(self.observed), "szxyw->xy")
+            shifted = shift_ends(replicates, self.question, cells, sizes, self.bootstrap.tilt)
         own = self.bootstrap.rule.interval(self.ends, replicates, shifted)
         others = [found for other in self.companions if (found := other.intervals) is not None]
         return self.question.clip(hull([own, *others]))
@@ -89,34 +94,43 @@ class Stratified(Estimate):
     def proxy_adjusted(self) -> Floats:
         question = replace(self.question, ace_only=True)
         tables, weights = question.strata(self.observed)
-        by_stratum = question.ace_goals.value(tables[:, None])
+        by_stratum = question.ace_goals.value(question.completed(tables))
         return question.report(average(weights, by_stratum))[0]
 
-    def ratio(self, arms: tuple[int, int]) -> Ratio:
-        ends, converged = bound_ratio(self.fitted[None], self.question, arms)
+    def ratio(self, comparison: Comparison) -> Ratio:
+        bound = bound_odds if comparison.odds else bound_ratio
+        ends, converged = bound(self.fitted[None], self.question, comparison.arms)
         return Ratio(ends[0], int((~converged).sum()))
 
+    def _shifted(self, ratios: Floats, comparison: Comparison, bootstrap: Bootstrap) -> Floats:
+        if bootstrap.sizes is None:
+            return ratios
+        question, arms = self.question, list(comparison.arms)
+        risks, sizes = self._risks(bootstrap.replicates.bounds)[:, arms], bootstrap.sizes[arms]
+        heft = hefts(question, bootstrap.tilt)
+        if comparison.odds:
+            return shift_odds(ratios, np.minimum(risks, 1.0), sizes, heft)
+        return shift_ratios(ratios, risks[..., 0], question.outcome_values.max(), sizes, heft)
+
     def ratio_interval(
-        self, arms: tuple[int, int], ends: Floats, n_jobs: int | None, verbose: int
+        self, comparison: Comparison, ends: Floats, n_jobs: int | None, verbose: int
     ) -> Ratio:
         assert self.bootstrap is not None
-        replicates, sizes = self.bootstrap.replicates, self.bootstrap.sizes
-        ratios, converged = replicate_ratio(replicates, self.question, arms, n_jobs, verbose)
-        shifted = ratios = np.where(np.isnan(ratios), [0.0, np.inf], ratios)
-        if sizes is not None:
-            risks, most = self._least_risks(replicates.bounds), self.question.outcome_values.max()
-            shifted = shift_ratios(ratios, risks[:, arms], most, sizes[list(arms)])
+        replicates, how = self.bootstrap.replicates, (n_jobs, verbose)
+        ratios, converged = replicate_ratio(replicates, self.question, comparison, *how)
+        ratios = np.where(np.isnan(ratios), [0.0, np.inf], ratios)
+        shifted = self._shifted(ratios, comparison, self.bootstrap)
         with np.errstate(divide="ignore", over="ignore"):
             own = np.exp(self.bootstrap.rule.interval(*map(np.log, (ends, ratios, shifted))))
-        others = [other.ratio_interval(arms, ends, n_jobs, verbose) for other in self.companions]
+        others = [other.ratio_interval(comparison, ends, *how) for other in self.companions]
         n_open = int((~converged).sum()) + sum(other.n_unconverged for other in others)
         return Ratio(hull([own, ends, *(other.ends for other in others)]), n_open)
 
-    def _least_risks(self, bounds: Floats) -> Floats:
-        """From the targets' ends (replicate, target, 2), a floor under each arm's mean."""
+    def _risks(self, bounds: Floats) -> Floats:
+        """From the targets' ends (replicate, target, 2), limits (replicate, x, 2) of each mean."""
         question = self.question
-        lower = np.maximum(bounds[:, 1:, 0], 0.0).reshape(len(bounds), len(question.contrast), -1)
-        return np.asarray(lower[..., 0] if question.continuous else lower @ question.outcome_values)
+        ends = np.maximum(bounds[:, 1:], 0.0).reshape(len(bounds), len(question.contrast), -1, 2)
+        return np.asarray(ends[:, :, 0] if question.continuous else question.outcome_values @ ends)
 
     @property
     def ratio_interval_is_quick(self) -> bool:

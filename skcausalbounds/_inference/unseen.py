@@ -107,27 +107,58 @@ def _draws(sizes: Floats, n_replicates: int) -> Floats:
     return np.asarray(1 - levels ** divide(np.ones_like(sizes), sizes))
 
 
-def room_by_goal(question: Question, cells: Floats) -> Floats:
-    """How far each goal would fall if an arm were all at its worst, of shape (..., x, goal)."""
+def room_by_goal(question: Question, cells: Floats, tilt: Floats | None) -> Floats:
+    """How far each goal would fall if an arm were all at its worst, of shape (..., x, goal).
+
+    In a case-control sample, an observation weighs as the ``tilt`` of its outcome.
+    """
     goals = question.goals(1)
     weights, means = goals.weights[0].T, conditional(cells, "xy->x") @ goals.values.T
-    return np.asarray(np.abs(weights) * np.where(weights > 0, means, 1 - means))
+    room = np.abs(weights) * np.where(weights > 0, means, 1 - means)
+    if tilt is None:
+        return np.asarray(room)
+    lowest, highest = (largest(tilt * (goals.values == end), "gy->g") for end in (0, 1))
+    return np.asarray(room * np.where(weights > 0, lowest, highest))
 
 
-def shift_ends(replicates: Floats, question: Question, cells: Floats, sizes: Floats) -> Floats:
+def hefts(question: Question, tilt: Floats | None) -> Floats:
+    """What an observation weighs at the outcome's least and at its greatest value."""
+    if tilt is None:
+        return np.ones(2)
+    return np.asarray(tilt[[question.outcome_values.argmin(), question.outcome_values.argmax()]])
+
+
+def shift_ends(
+    replicates: Floats, question: Question, cells: Floats, sizes: Floats, tilt: Floats | None
+) -> Floats:
     """Shift replicates (replicate, ..., target, 2), given the counts (..., x, y) by cell."""
-    plan, room = question.plan, room_by_goal(question, cells)
+    plan, room = question.plan, room_by_goal(question, cells, tilt)
     by_goal = np.einsum("b...x,...xg->b...g", _draws(sizes, len(replicates)), room)
     return np.asarray(replicates - INWARDS * np.abs(plan.scale)[:, None] * by_goal[..., plan.goal])
 
 
-def shift_ratios(ratios: Floats, least_risks: Floats, most: float, sizes: Floats) -> Floats:
+def shift_ratios(
+    ratios: Floats, least_risks: Floats, most: float, sizes: Floats, heft: Floats
+) -> Floats:
     """Shift the ratio's replicates (replicate, 2), given each arm's least risk (replicate, 2).
 
     On each side the numerator's arm gains an outcome of zero, and the other one of ``most``.
     """
     own = _draws(sizes, len(ratios))
+    kept, gained = np.maximum(1 - heft[0] * own, 0.0), heft[1] * own[:, ::-1] * most
     with np.errstate(divide="ignore", invalid="ignore"):
-        inverse = ratios**-INWARDS + own[:, ::-1] * most / least_risks
-        least = np.where(least_risks > 0, np.nan_to_num((1 - own) / inverse, posinf=np.inf), 0.0)
+        inverse = ratios**-INWARDS + gained / least_risks
+        least = np.where(least_risks > 0, np.nan_to_num(kept / inverse, posinf=np.inf), 0.0)
+        return np.asarray(least**INWARDS)
+
+
+def shift_odds(ratios: Floats, risks: Floats, sizes: Floats, heft: Floats) -> Floats:
+    """The same for the odds ratio, given the limits (replicate, 2, 2) of each arm's risk."""
+    own = _draws(sizes, len(ratios))
+    own = own / np.maximum(1 - own, 1e-9)
+    none, event = heft[0] * own, heft[1] * own[:, ::-1]
+    top, bottom = risks[..., 0], risks[:, ::-1, 1]
+    gained, concordant = event * (1 - top) + none * (bottom + event), top * (1 - bottom)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        least = np.where(concordant > 0, 1 / (ratios**-INWARDS + gained / concordant), 0.0)
         return np.asarray(least**INWARDS)

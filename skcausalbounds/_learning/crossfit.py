@@ -1,4 +1,8 @@
-"""Cross-fit ``P(X | C)``, ``P(Y | X, C)`` and ``P(W | X, Y, C)``, the factors of a row's table."""
+"""Cross-fit ``P(X | C)``, ``P(Y | X, C)`` and ``P(W | X, Y, C)``, the factors of a row's table.
+
+With a validated subsample, the chance of validation and the class's law are two more, and a table
+has a last axis for the class that was found, with one more place for none.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -10,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import conditional
+from .._arrays import conditional, total
 from .._parallel import one_thread, run_jobs
 from .._tabulation.layout import CountTable
 from .._typing import Floats, Ints
@@ -24,7 +28,7 @@ _ROWS_A_BATCH = 50_000
 
 
 class Factor(NamedTuple):
-    """One of a table's three factors, with its name in the user's labels."""
+    """One of a table's factors, with its name in the user's labels."""
 
     name: str
     given: Given
@@ -36,23 +40,38 @@ def _indicators(name: Any, levels: list[Any]) -> Given:
     return Given(np.eye(len(levels))[:, 1:], names)
 
 
-def factors_of(table: CountTable) -> list[Factor]:
+def _crossed(first: Given, second: Given) -> Given:
+    """Every pair of two sets of cells. The second has no products of its own."""
+    left = first.columns.repeat(len(second.columns), 0)
+    right = np.tile(second.columns, (len(first.columns), 1))
+    products = (left[:, :, None] * right[:, None]).reshape(len(left), -1)
+    n_main = len(first.names) - first.n_products
+    names = [*first.names[:n_main], *second.names, *first.names[n_main:]]
+    names += [f"{a}*{b}" for a in first.names for b in second.names]
+    columns = np.hstack([left[:, :n_main], right, left[:, n_main:], products])
+    return Given(columns, names, first.n_products + products.shape[1])
+
+
+def factors_of(table: CountTable, n_classes: int) -> list[Factor]:
     """A continuous outcome is given by its knot's place, and all else by indicators."""
     layout, levels = table.layout, table.outcome.levels
     x, y, w = layout.treatment, layout.outcome, layout.proxy
     arms, outcomes = _indicators(x, table.arms), _indicators(y, levels)
     if table.outcome.continuous:
         outcomes = Given(np.linspace(0, 1, len(levels))[:, None], [str(y)])
-    by_arm = arms.columns.repeat(len(levels), 0)
-    by_outcome = np.tile(outcomes.columns, (len(table.arms), 1))
-    products = (by_arm[:, :, None] * by_outcome[:, None]).reshape(len(by_arm), -1)
-    names = arms.names + outcomes.names + [f"{a}*{b}" for a in arms.names for b in outcomes.names]
-    cells = Given(np.hstack([by_arm, by_outcome, products]), names, products.shape[1])
-    return [
+    cells = _crossed(arms, outcomes)
+    factors = [
         Factor(f"P({x} | covariates)", Given(np.empty((1, 0)), []), len(table.arms)),
         Factor(f"P({y} | {x}, covariates)", arms, len(levels)),
         Factor(f"P({w} | {x}, {y}, covariates)", cells, len(table.proxy_levels)),
     ]
+    if table.classes is not None:
+        entries, given = _crossed(cells, _indicators(w, table.proxy_levels)), f"{x}, {y}, {w}"
+        factors += [
+            Factor(f"P(validated | {given}, covariates)", entries, 2),
+            Factor(f"P({layout.confounder} | {given}, covariates)", entries, n_classes),
+        ]
+    return factors
 
 
 @contextmanager
@@ -72,11 +91,23 @@ def _naming(factor: Factor) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class TableModel:
-    """The three factors, as fitted in each fold."""
+    """The factors, as fitted in each fold.
+
+    ``tilt`` is that of a case-control sample, and ``rates`` the share of each cell and proxy level
+    that a subsample validated.
+    """
 
     learner: Learner
     factors: list[Factor]
     by_fold: list[list[Conditional]]
+    tilt: Floats | None = None
+    rates: Floats | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """A table's."""
+        x, y, w, *validation = (factor.n_levels for factor in self.factors)
+        return (x, y, w, validation[-1] + 1) if validation else (x, y, w)
 
     def _tables(self, features: Any, conditionals: list[Conditional]) -> Floats:
         parts = []
@@ -84,24 +115,43 @@ class TableModel:
             with _naming(factor):
                 chances = fitted.predict(features, factor.given)
             parts.append(conditional(np.maximum(chances, _LEAST_PROBABILITY), "cl->c"))
-        arms, outcomes, proxy = parts
+        arms, outcomes, proxy, *validation = parts
         cells = arms[:, 0, :, None] * outcomes
-        return np.asarray(cells[..., None] * proxy.reshape(*cells.shape, -1))
+        tables = cells[..., None] * proxy.reshape(*cells.shape, -1)
+        if not validation:
+            return np.asarray(tables)
+        validated, classes = validation
+        found = np.dstack([validated[..., 1:] * classes, validated[..., :1]])
+        return np.asarray(tables[..., None] * found.reshape(*tables.shape, -1))
 
     def predict(self, covariates: pd.DataFrame) -> Floats:
         """Tables of shape (row, x, y, w), averaged over the folds."""
-        tables = np.zeros((len(covariates), *(factor.n_levels for factor in self.factors)))
+        tables = np.zeros((len(covariates), *self.shape))
         for start in range(0, len(covariates), _ROWS_A_BATCH):
             rows = slice(start, start + _ROWS_A_BATCH)
             features = self.learner.features(covariates.iloc[rows])
             for conditionals in self.by_fold:
                 tables[rows] += self._tables(features, conditionals) / len(self.by_fold)
-        return tables
+        return tilted(tables, self.tilt)
 
     def by_each_fold(self, covariates: pd.DataFrame) -> Floats:
         """A few rows' tables, of shape (fold, row, x, y, w)."""
         features = self.learner.features(covariates)
-        return np.array([self._tables(features, conditionals) for conditionals in self.by_fold])
+        by_fold = [self._tables(features, conditionals) for conditionals in self.by_fold]
+        return np.array([by_proxy(tilted(tables, self.tilt)) for tables in by_fold])
+
+
+def tilted(tables: Floats, tilt: Floats | None) -> Floats:
+    """Tables (row, x, y, ...) as sampled, for the population that has those outcomes' factors."""
+    if tilt is None:
+        return tables
+    flat = (tables.reshape(*tables.shape[:3], -1) * tilt[:, None]).reshape(len(tables), -1)
+    return conditional(flat, "e->").reshape(tables.shape)
+
+
+def by_proxy(tables: Floats) -> Floats:
+    """Tables (row, x, y, w), less any axis for the class."""
+    return tables if tables.ndim == 4 else total(tables, "wu->w")
 
 
 class CrossFit(NamedTuple):
@@ -115,21 +165,41 @@ class CrossFit(NamedTuple):
 def _learn(blank: TableModel, sample: Sample, train: Ints, seed: int) -> list[Conditional]:
     random, learner = np.random.default_rng(seed), blank.learner
     if learner.most_rows is not None and len(train) > learner.most_rows:
-        train = np.sort(random.choice(train, learner.most_rows, replace=False))
+        chosen = random.choice(train, learner.most_rows, replace=False)
+        if sample.known is not None and not (sample.known[chosen] >= 0).any():
+            chosen = np.append(chosen, train[sample.known[train] >= 0])
+        train = np.sort(chosen)
     weight = sample.training_weight(train)
     seen, features = sample.seen.only(train), learner.features(sample.covariates.iloc[train])
     outcome = seen.outcome
     if seen.spill is not None and sample.shape[1] > 1:  # a classifier needs one knot a row
         outcome = outcome + (random.random(len(train)) < seen.spill)
-    cells = np.zeros(len(train), int), seen.arm, seen.arm * sample.shape[1] + outcome
+    cell = seen.arm * sample.shape[1] + outcome
     group = None if sample.group is None else sample.group[train]
-    fitted = []
-    for factor, cell, label in zip(
-        blank.factors, cells, (seen.arm, outcome, seen.proxy), strict=True
-    ):
+
+    def learn(factor: Factor, given: Ints, label: Ints, rows: Ints | None = None) -> Conditional:
+        lesson = Lesson(factor.given, given, label, factor.n_levels, weight, group, seed)
         with _naming(factor):
-            lesson = Lesson(factor.given, cell, label, factor.n_levels, weight, group, seed)
-            fitted.append(learner.fit(features, lesson))
+            if rows is None:
+                return learner.fit(features, lesson)
+            lesson = lesson._replace(
+                cell=given[rows],
+                label=label[rows],
+                weight=sample.training_weight(train[rows]),
+                group=None if group is None else group[rows],
+            )
+            return learner.fit(learner.features(sample.covariates.iloc[train[rows]]), lesson)
+
+    of_arm, of_outcome, of_proxy, *of_validation = blank.factors
+    fitted = [
+        learn(of_arm, np.zeros(len(train), int), seen.arm),
+        learn(of_outcome, seen.arm, outcome),
+        learn(of_proxy, cell, seen.proxy),
+    ]
+    if sample.known is not None:
+        entry, known = cell * sample.shape[2] + seen.proxy, sample.known[train]
+        fitted.append(learn(of_validation[0], entry, 1 * (known >= 0)))
+        fitted.append(learn(of_validation[1], entry, known, np.flatnonzero(known >= 0)))
     return fitted
 
 
@@ -157,7 +227,7 @@ def cross_fit(
     with one_thread(), warnings.catch_warnings():  # threads may restore each other's settings
         jobs = list(zip(folds, seeds, strict=True))
         found = run_jobs(job, jobs, n_jobs, "Learners" if verbose else None)
-    tables = np.empty((len(sample), *sample.shape))
+    tables = np.empty((len(sample), *blank.shape))
     for fold, part in zip(folds, found, strict=True):
         tables[fold.test] = part.tables
     model = replace(blank, by_fold=[part.model.by_fold[0] for part in found])

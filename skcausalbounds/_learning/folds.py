@@ -102,4 +102,12 @@ def make_folds(sample: Sample, table: CountTable, cv: Any, n_rows: int, seed: in
     """Folds that hold out each row once, keep groups whole, and can each learn every level."""
     folds = deal(sample, cv, seed) if isinstance(cv, int) else _split(sample, cv, n_rows)
     _check_levels(sample, folds, table)
+    if sample.known is not None:
+        fewest = min(np.count_nonzero(sample.known[fold.train] >= 0) for fold in folds)
+        if fewest < _LEAST_ROWS:
+            raise ValueError(
+                f"The confounder column {table.layout.confounder!r} has too few values for a "
+                f"learner: a fold would learn it from {fewest} row(s). Validate more rows, spread "
+                "over any groups, or leave confounder out."
+            )
     return folds

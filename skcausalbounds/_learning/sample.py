@@ -1,16 +1,27 @@
 """The rows that learners work on."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._tabulation.sampling import Sampling, times
 from .._tangents.scores import Observations
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 
 # Counts are spread over at most about this many rows, or five for each row of the frame.
 _MOST_PIECES = 200_000
+
+
+class Doubts(NamedTuple):
+    """The rows as they would be seen were some of unknown class, and each row's cell.
+
+    That part is a standard error's worth of what the cell's validated rows may have missed.
+    """
+
+    seen: Observations
+    cell: Ints
 
 
 @dataclass(frozen=True)
@@ -21,10 +32,14 @@ class Sample:
     ----------
     shape : tuple
         A table's, as (x, y, w).
-    count, weight, group : ndarray of shape (rows,), or None
+    count, weight, group, block, known : ndarray of shape (rows,), or None
         As in `Sampling`.
     source : int ndarray of shape (rows,)
         Each row's place among the frame's complete rows.
+    is_case : bool ndarray of shape (rows,), or None
+        In a case-control sample.
+    doubts : Doubts or None
+        With a validated subsample.
     """
 
     covariates: pd.DataFrame
@@ -34,6 +49,10 @@ class Sample:
     weight: Floats | None
     group: Ints | None
     source: Ints
+    block: Ints | None = None
+    known: Ints | None = None
+    is_case: Bools | None = None
+    doubts: Doubts | None = None
 
     @classmethod
     def of(cls, covariates: pd.DataFrame, sampling: Sampling) -> "Sample":
@@ -58,6 +77,8 @@ class Sample:
             None if weight is None else weight[source],
             None if sampling.group is None else pd.factorize(sampling.group[source])[0],
             source,
+            None if sampling.block is None else sampling.block[source],
+            None if sampling.known is None else sampling.known[source],
         )
 
     def __len__(self) -> int:
@@ -77,8 +98,10 @@ class Sample:
         amount = self.amount[rows]
         return np.asarray(amount * (amount.sum() / (amount @ self.weight[rows])))
 
-    def sampling(self, stratum: Ints, n_strata: int) -> Sampling:
+    def sampling(self, stratum: Ints | int = 0, n_strata: int = 1) -> Sampling:
         """The same rows, to be tabulated in some strata."""
         shape, seen = (n_strata, 1, *self.shape), self.seen
         entry = np.ravel_multi_index((stratum, 0, seen.arm, seen.outcome, seen.proxy), shape)
-        return Sampling(entry, seen.spill, self.count, self.weight, self.group, shape)
+        return Sampling(
+            entry, seen.spill, self.count, self.weight, self.group, shape, self.block, self.known
+        )

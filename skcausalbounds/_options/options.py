@@ -15,8 +15,9 @@ from .._search.settings import Settings
 from .._tabulation.layout import Layout
 from .._tabulation.levels import preview
 from .._tabulation.outcome import check_knots
-from .._tabulation.proxy_bounds import ProxyBounds, check_bounds
+from .._tabulation.proxy_bounds import ProxyBounds
 from .choices import CHOICES
+from .design import check_design, stated_bounds
 from .learner import check_cv, check_learner
 
 # Below this, rounding and the LP tolerances are as large as the gap asked for.
@@ -43,6 +44,12 @@ class Options:
     verbose: int
     learner: Any = None
     cv: Any = 5
+    prevalence: float | None = None
+
+    def with_bounds(self, bounds: ProxyBounds) -> Self:
+        """The same under other bounds, whose rows are in the table's order."""
+        model = replace(self.model, lower=bounds.lower, upper=bounds.upper)
+        return replace(self, bounds=bounds, model=model)
 
     @property
     def has_intervals(self) -> bool:
@@ -70,7 +77,8 @@ def _check_each(p: Mapping[str, Any]) -> None:
     for name in ("proxy_affects_outcome", "local_search"):
         if not isinstance(p[name], bool | np.bool_):
             raise ValueError(f"{name} must be True or False; got {p[name]!r}.")
-    for name in ("treatment", "outcome", "proxy", "exposure_proxy", "count", "event"):
+    columns = "treatment", "outcome", "proxy", "exposure_proxy", "count", "confounder", "follow_up"
+    for name in (*columns, "event"):
         if not isinstance(p[name], Hashable):
             raise ValueError(
                 f"{name} must be a single {'level' if name == 'event' else 'column name'}; got a "
@@ -146,12 +154,13 @@ def check_options(p: dict[str, Any]) -> Options:
     """Check everything that can be checked without the data."""
     _check_each(p)
     _check_together(p)
+    check_design(p)
     solver = p["solver"]
     if solver is not None:
         from .._search.lp.through_cvxpy import check_solver  # imports cvxpy
 
         solver = check_solver(solver)
-    bounds = check_bounds(p["lower_P"], p["upper_P"], p["proxy"])
+    bounds = stated_bounds(p["lower_P"], p["upper_P"], p)
     contrast = _contrast(p["contrast"])
     covariates = column_list(p["covariates"], "covariates")
     learner, cv = check_learner(p, covariates, bounds), check_cv(p["cv"])
@@ -169,6 +178,9 @@ def check_options(p: dict[str, Any]) -> Options:
         arms=tuple(level for level, _ in contrast or ()),
         learned=() if learner is None else covariates,
         drop_learned=p["missing"] == "drop" and not isinstance(learner, str),
+        confounder=p["confounder"],
+        follow_up=p["follow_up"],
+        horizon=None if p["horizon"] is None else float(p["horizon"]),
     )
     direct, floor = bool(p["proxy_affects_outcome"]), float(p["min_mass"])
     time_limit = math.inf if p["time_limit"] is None else float(p["time_limit"])
@@ -189,4 +201,5 @@ def check_options(p: dict[str, Any]) -> Options:
         verbose=p["verbose"],
         learner=learner,
         cv=cv,
+        prevalence=None if p["outcome_prevalence"] is None else float(p["outcome_prevalence"]),
     )

@@ -6,7 +6,16 @@ import numpy as np
 
 from .._arrays import divide, total
 from .._typing import Floats
-from . import differential, direct_effect, latent, nondifferential, region, relaxed, second_proxy
+from . import (
+    differential,
+    direct_effect,
+    latent,
+    nondifferential,
+    region,
+    relaxed,
+    second_proxy,
+    unresolved,
+)
 from .goal import Goal
 from .model import Model
 from .statement import Piece, Programme
@@ -65,6 +74,14 @@ def relaxed_programme(table: Floats, model: Model, goal: Goal) -> tuple[Programm
         tuple(pieces), cell_mass, total(cell_mass, "zxy->x"), resolution=model.resolution
     )
     return programme, Goal(goal.weights, np.array([0.0, 1.0]), goal.population)
+
+
+def unresolved_programme(table: Floats, model: Model) -> Programme:
+    """The latent tables that can lie behind any completion of ``table``."""
+    cell_mass, pieces = unresolved.pieces(table, model.n_classes)
+    pieces += [*_graph(cell_mass, model), *_measurement((*cell_mass.shape, model.n_proxy), model)]
+    arm_mass = total(table, "zxyw->x")
+    return Programme(tuple(pieces), cell_mass, arm_mass, resolution=model.resolution)
 
 
 def region_programme(bounds: region.Region, model: Model) -> Programme:

@@ -22,6 +22,8 @@ class Model:
     proxy_affects_outcome : bool
     min_mass : float
         Floor on ``P(U=u, X=x)`` in every arm that has mass.
+    unresolved : bool
+        Tables have a further, last outcome level, for the mass whose outcome is not known.
     """
 
     name: str
@@ -29,6 +31,7 @@ class Model:
     upper: Floats
     proxy_affects_outcome: bool = False
     min_mass: float = 0.0
+    unresolved: bool = False
 
     @property
     def n_proxy(self) -> int:
@@ -44,6 +47,11 @@ class Model:
         lower = np.maximum(self.lower, 1 - (self.upper.sum(0) - self.upper))
         upper = np.minimum(self.upper, 1 - (self.lower.sum(0) - self.lower))
         return np.minimum(lower, upper), np.maximum(lower, upper)
+
+    @property
+    def allows_any_split(self) -> bool:
+        """Whether every proxy level can be all that some class shows."""
+        return self.name == "differential" and bool((self.attainable[1].max(1) == 1).all())
 
     @property
     def central(self) -> Floats:

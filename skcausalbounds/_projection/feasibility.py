@@ -96,7 +96,9 @@ def judge(tables: Floats, model: Model, effort: int = 1, deadline: float = math.
     """Look for a latent table behind each of ``tables`` (n, z, x, y, w), ignoring ``min_mass``."""
     tables, model = essentials(tables, model)
     plain = model.name == "differential" and tables.shape[1] == 1
-    if (ranges := binary_rate_ranges(tables, model)) is not None:
+    if plain and model.allows_any_split:
+        fits = np.ones(len(tables), bool)
+    elif (ranges := binary_rate_ranges(tables, model)) is not None:
         mass = tables.sum(-1).reshape(len(tables), -1, 1)
         positive = tables[..., 1].reshape(mass.shape)
         lowest, highest = (ranges[:, 0] - _SLACK) * mass, (ranges[:, 1] + _SLACK) * mass

@@ -7,6 +7,7 @@ compatible by construction, however far the optimiser got.
 import math
 import time
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy.optimize import minimize
 
 from .._arrays import divide, largest, total
 from .._programmes.model import Model
+from .._programmes.unresolved import split
 from .._typing import Bools, Floats
 from .feasibility import binary_rate_ranges, essentials, judge
 
@@ -191,12 +193,38 @@ def _clip_rates(tables: Floats, ranges: Floats) -> Floats:
     return np.asarray(fits[best, np.arange(len(tables))])
 
 
+def checkable(tables: Floats) -> Floats:
+    """Tables (..., z, x, y + 1, w) with an unresolved level, as tables that a model must fit.
+
+    An arm with any such mass has all its outcomes pooled.
+    """
+    known, rest = split(tables)
+    pooled = np.zeros_like(known)
+    pooled[..., 0, :] = total(tables, "yw->w")
+    return np.where(total(rest, "zxyw->x", keepdims=True) > 0, pooled, known)
+
+
+def _nearest_unresolved(tables: Floats, model: Model, deadline: float) -> tuple[Floats, Bools]:
+    """An arm with unresolved mass moves only its split by proxy level."""
+    fitted, moved = nearest(checkable(tables), replace(model, unresolved=False), deadline)
+    rest, margin = split(tables)[1], total(tables, "yw->w", keepdims=True)
+    outcomes = np.where(margin > 0, divide(tables, margin), np.eye(tables.shape[-2])[-1, :, None])
+    fitted = np.where(
+        total(rest, "zxyw->x", keepdims=True) > 0,
+        outcomes * total(fitted, "yw->w", keepdims=True),
+        np.concatenate([fitted, rest], -2),
+    )
+    return fitted, moved
+
+
 def nearest(tables: Floats, model: Model, deadline: float = math.inf) -> tuple[Floats, Bools]:
     """Compatible tables for ``tables`` (n, z, x, y, w), and which of them had to move.
 
     Only the closed forms go on past the deadline. A fit cut short could be far from the nearest
     table, so the rest raise `OutOfTimeError`.
     """
+    if model.unresolved:
+        return _nearest_unresolved(tables, model, deadline)
     verdicts = judge(tables, model, deadline=deadline)
     moved = ~verdicts.fits
     if not moved.any():

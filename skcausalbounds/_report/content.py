@@ -10,7 +10,8 @@ from .._result import labels, wording
 from .._result.result import Result
 from .blocks import Block, Bullets, Paragraph, Section
 from .learner import learner_section
-from .record import RatioFigures, parameters, ratio_figures, versions
+from .record import parameters, ratio_figures, versions
+from .study import design_section, sensitivity_section
 from .tables import ends_table, keys, listing
 
 
@@ -39,7 +40,7 @@ def _conclusion(result: Result) -> Section:
 
 
 def _assumptions(result: Result, pictures: Sequence[Block]) -> Section:
-    table, model, layout = result.table, result.question.model, result.table.layout
+    table, model, layout = result.table, result.options.model, result.table.layout
     names, edges = wording.graph(result)
     u, x, y, w, z = map(names.get, "uxywz")
     cells = str(x) if model.proxy_affects_outcome else f"{x} and {y}"
@@ -49,9 +50,10 @@ def _assumptions(result: Result, pictures: Sequence[Block]) -> Section:
         "nondifferential": "and is the same at every level of {}",
         "relaxed": "and is the same at every level of {}; this model uses only part of that",
     }[model.name].format(cells)
+    hidden = f"An unobserved {u}" if layout.confounder is None else f"The partly observed {u}"
     items = [
         "Graph: " + ", ".join(f"{names[start]} -> {names[end]}" for start, end in edges) + ".",
-        f"An unobserved {u} with {model.n_classes} levels is the only confounder left.",
+        f"{hidden} with {model.n_classes} levels is the only confounder left.",
         f"Model ({model.name}): P({w} | {u}) lies within the bounds below {measurement}.",
     ]
     if z is not None:
@@ -68,7 +70,7 @@ def _assumptions(result: Result, pictures: Sequence[Block]) -> Section:
         if table.outcome.continuous:
             text += f", and is split between the knots {', '.join(f'{v:g}' for v in values)}"
         items.append(f"{text}.")
-    if model.min_mass:
+    if model.min_mass and not result.dropped_floor:
         items.append(
             f"Every level of {u} has probability at least {model.min_mass:g} jointly with each arm."
         )
@@ -112,6 +114,9 @@ def _compatibility(result: Result) -> Section:
     found = result.compatibility
     if not result.misfit.finished:
         return Section("Compatibility", [Paragraph("Time ran out before the table was checked.")])
+    if not result.misfit.counts.any():
+        text = "Every cell has validated rows, so the bounds on the proxy are not used."
+        return Section("Compatibility", [Paragraph(text)])
     if found.compatible:
         return Section(
             "Compatibility", [Paragraph("The assumptions can produce the sample's table exactly.")]
@@ -138,18 +143,20 @@ def _compatibility(result: Result) -> Section:
     )
 
 
-def _bounds(result: Result, ratio: RatioFigures | None) -> Section:
+def _bounds(result: Result, with_ratios: bool) -> Section:
     layout, ci = result.table.layout, f"{wording.level(result)} CI"
     own, lies = "ACE bounds", "lies"
     if result.learned:
         own, lies = "Estimated ACE bounds", "is estimated to lie"
     blocks: list[Block] = [Paragraph(f"{wording.effect(result)}:")]
     blocks += ends_table(wording.answers(result, own).rename_axis("Estimate"), {})
-    if ratio is not None:
-        text = f"The risk ratio {lies} in {wording.interval(*ratio.bounds)}"
+    for kind in ("risk", "odds") if with_ratios else ():
+        if (ratio := ratio_figures(result, odds=kind == "odds")) is None:
+            continue
+        text = f"The {kind} ratio {lies} in {wording.interval(*ratio.bounds)}"
         text += "." if ratio.ci is None else f", with {ci} {wording.interval(*ratio.ci)}."
         if np.isnan(ratio.bounds).any():
-            text = "The risk ratio is undefined: both risks are zero in this sample."
+            text = f"The {kind} ratio is undefined: every outcome in this sample is the same."
         if not ratio.converged:
             text += " Its search did not converge."
         blocks.append(Paragraph(text))
@@ -186,6 +193,8 @@ def _uncertainty(result: Result) -> Section:
     )
     if result.bootstrap:
         found, units = result.bootstrap.replicates, "groups" if result.table.clustered else "rows"
+        if result.design.n_survey_strata is not None:
+            units += " within the survey's strata, by Rao and Wu's method"
         text += (
             f" It rests on {len(found.bounds):,} resamples of {units}, all of them kept: "
             f"{found.projected.sum():,} were projected, {(~found.converged).sum():,} did not "
@@ -237,11 +246,13 @@ def summary_sections(result: Result) -> list[Section]:
     return [
         _conclusion(result),
         _assumptions(result, []),
+        design_section(result),
         _data(result, full=False),
         *learner_section(result),
         _compatibility(result),
-        _bounds(result, None),
+        _bounds(result, with_ratios=False),
         *([_uncertainty(result)] if result.ace_ci else []),
+        *sensitivity_section(result),
         _convergence(result),
     ]
 
@@ -253,11 +264,13 @@ def report_sections(
     return [
         _conclusion(result),
         _assumptions(result, [graph]),
+        design_section(result),
         _data(result, full=True),
         *learner_section(result),
         _compatibility(result),
-        _bounds(result, ratio_figures(result)),
+        _bounds(result, with_ratios=True),
         _uncertainty(result),
+        *sensitivity_section(result),
         _convergence(result),
         Section("Plots", plots),
         _reproducibility(result, defaults),

@@ -19,7 +19,7 @@ def learner_record(result: Result) -> dict[str, Any] | None:
         "n_folds": len(learned.model.by_fold),
         "losses": [
             {"factor": factor.name, "log_loss": loss, "without_covariates": blind}
-            for factor, loss, blind in zip(factors, found.losses, found.blind_losses, strict=True)
+            for factor, loss, blind in zip(factors, found.losses, found.blind_losses, strict=False)
         ],
         "share_clipped": found.clipped,
         "share_moved": learned.moved,

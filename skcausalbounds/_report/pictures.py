@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from typing import Any
 
@@ -43,7 +44,8 @@ def graph(result: Result) -> Picture:
         boxes = {"patchA": nodes[start].get_bbox_patch(), "patchB": nodes[end].get_bbox_patch()}
         arrow = {"arrowstyle": "-|>", "color": BLUE if start + end == "xy" else INK, **boxes}
         ax.annotate("", _PLACES[end], _PLACES[start], arrowprops=arrow, zorder=4)
-    return Picture(figure, "The assumed graph. The dashed node is not observed.")
+    seen = "not observed" if result.design.checked is None else "observed only in some rows"
+    return Picture(figure, f"The assumed graph. The dashed node is {seen}.")
 
 
 def plots(result: Result) -> list[Picture]:
@@ -62,10 +64,16 @@ def plots(result: Result) -> list[Picture]:
         wanted.append(
             (plotting.ConvergenceDisplay, "The gap left at each iteration of the search.")
         )
+    displays = [(kind._from_result(result), caption) for kind, caption in wanted]
+    if (curve := result.curve) is not None and curve.points is not None:
+        point = math.nan if curve.tipping_point is None else curve.tipping_point
+        names = {"xlabel": curve.varied.capitalize(), "ylabel": wording.effect(result)}
+        along = plotting.SensitivityCurveDisplay(curve.points, tipping_point=point, null=0, **names)
+        displays.append((along, "The bounds on the effect as an assumption is varied."))
     found = []
-    for display, caption in wanted:
+    for display, caption in displays:
         figure = Figure(layout="constrained")
-        figure.set_size_inches(display._from_result(result).plot(figure.subplots())._size())
+        figure.set_size_inches(display.plot(figure.subplots())._size())
         found.append(Picture(figure, caption))
     return found
 

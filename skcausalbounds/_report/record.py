@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._result import wording
+from .._result import design, wording
 from .._result.pairs import Interval
 from .._result.result import Result
 from .._version import __version__
@@ -22,20 +22,20 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "cvxpy", "highspy")
 
 
 class RatioFigures(NamedTuple):
-    """The risk ratio's bounds, and its confidence interval if that was computed."""
+    """A ratio's bounds, and its confidence interval if that was computed."""
 
     bounds: Interval
     ci: Interval | None
     converged: bool
 
 
-def ratio_figures(result: Result) -> RatioFigures | None:
-    """The ratio of an event's risks. Its interval is left out where it would need many LPs."""
-    if result.table.outcome.event is None or result.ratio_obstacle:
+def ratio_figures(result: Result, odds: bool = False) -> RatioFigures | None:
+    """An event's risk or odds ratio. Its interval is left out where it would need many LPs."""
+    if result.table.outcome.event is None or result.ratio_obstacle():
         return None
-    (bounds, cautions), ci = result.risk_ratio, None
+    (bounds, cautions), ci = result.odds_ratio if odds else result.risk_ratio, None
     if result.ace_ci and result.estimate.ratio_interval_is_quick:
-        ci, cautions = result.risk_ratio_ci
+        ci, cautions = result.odds_ratio_ci if odds else result.risk_ratio_ci
     return RatioFigures(bounds, ci, not cautions)
 
 
@@ -73,10 +73,38 @@ def _rows(frame: pd.DataFrame, key: str) -> list[dict[str, Any]]:
     return [{key: label, **row} for label, row in zip(keys, frame.to_dict("records"), strict=True)]
 
 
+def _design(result: Result) -> dict[str, Any]:
+    table, options, found = result.table, result.options, result.design
+    measured = design.accuracy(table, options, found)
+    unresolved = None if found.unresolved is None else found.unresolved.sum() / table.counts.sum()
+    return {
+        "kinds": design.kinds(options, found),
+        "statements": design.statements(table, options, found),
+        "outcome_prevalence": options.prevalence,
+        "horizon": table.layout.horizon,
+        "n_censored": found.n_censored,
+        "share_unresolved": unresolved,
+        "n_survey_strata": found.n_survey_strata,
+        "n_validated": None if found.n_validated is None else found.n_validated.sum(),
+        "accuracy": None if measured is None else _rows(measured, "cell"),
+    }
+
+
+def _sensitivity(result: Result) -> dict[str, Any] | None:
+    if (curve := result.curve) is None:
+        return None
+    return {
+        "varied": curve.varied,
+        "curve": None if curve.points is None else curve.points.to_dict("records"),
+        "tipping_point": curve.tipping_point,
+        "verdict": wording.tipping(curve),
+    }
+
+
 def record(result: Result) -> dict[str, Any]:
     """Everything in a report."""
-    table, model, fit = result.table, result.question.model, result.compatibility
-    ratio, estimate = ratio_figures(result), result.estimate
+    table, model, fit = result.table, result.options.model, result.compatibility
+    ratio, odds, estimate = ratio_figures(result), ratio_figures(result, odds=True), result.estimate
     by_arm = [
         {"treatment": arm, "outcome": level, "lower": lower, "upper": upper, "ci": None}
         for (arm, level), lower, upper in result.bounds.itertuples()
@@ -101,6 +129,7 @@ def record(result: Result) -> dict[str, Any]:
         "ace_interval": result.ace,
         "ace_ci": result.ace_ci,
         "risk_ratio": None if ratio is None else ratio._asdict(),
+        "odds_ratio": None if odds is None else odds._asdict(),
         "bounds": by_arm,
         "strata": None if result.strata is None else _rows(result.strata, "stratum"),
         "comparators": dict(zip(others.index, others.to_numpy(), strict=True)),
@@ -133,6 +162,7 @@ def record(result: Result) -> dict[str, Any]:
             },
             "counts": table.counts,
         },
+        "design": _design(result),
         "compatibility": {
             "compatible": fit.compatible,
             "projected": not fit.compatible,
@@ -145,6 +175,7 @@ def record(result: Result) -> dict[str, Any]:
         },
         "bootstrap": bootstrap,
         "learner": learner_record(result),
+        "sensitivity": _sensitivity(result),
         "convergence": {
             "converged": estimate.converged,
             "gap": estimate.gap,

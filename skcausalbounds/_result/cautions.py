@@ -44,6 +44,16 @@ def unconverged(
     )
 
 
+def unconverged_ratio(odds: bool, where: str, delta: float) -> ConvergenceWarning:
+    """More time need not close an odds ratio's gap; see `skcausalbounds._bounds.odds`."""
+    if not odds:
+        return unconverged(f"the risk ratio{where}", None, delta)
+    return ConvergenceWarning(
+        f"The odds ratio{where} is not shown to be within delta={delta:g} of exact, so its search "
+        "did not converge. The bounds are valid, but may be a little wider than they need be."
+    )
+
+
 def about_row_order(table: CountTable) -> Iterator[Warning]:
     """The arguments that may have been matched to the wrong rows."""
     for argument in table.reordered:
@@ -73,6 +83,12 @@ def about_reading(table: CountTable, options: Options) -> Iterator[Warning]:
             f"The rows of lower_P and upper_P are taken as {layout.proxy!r} = "
             f"{preview(table.proxy_levels)}, in that order; for sensitivity and specificity, the "
             "last is the positive level. Label the bounds to choose, as with levels=."
+        )
+    if options.bounds.matched_by_guess:
+        yield DirectionWarning(
+            f"The columns of lower_P and upper_P are taken as {layout.confounder!r} = "
+            f"{preview(options.bounds.classes)}, in that order. Label them with those levels to "
+            "choose."
         )
     read_by_value = {}
     if options.contrast is None:
@@ -119,8 +135,8 @@ def about_sample(table: CountTable, question: Question) -> Iterator[Warning]:
     if table.n_groups is not None and table.n_groups < _LEAST_GROUPS:
         yield ReliabilityWarning(
             f"groups has only {table.n_groups} values, and so few clusters make any confidence "
-            "interval wide. Do the numbers repeat across survey strata? If so, combine the stratum "
-            "and the number into one label for each cluster."
+            "interval wide. Do the numbers repeat across survey strata? If so, give those as "
+            "survey_strata."
         )
     elif table.groups_by_arm is not None:
         fewest = table.groups_by_arm[question.contrast != 0].min()
@@ -195,7 +211,7 @@ def about_learning(
             "treatment, or try population='treated'."
         )
     for factor, loss, blind in zip(
-        factors, diagnostics.losses, diagnostics.blind_losses, strict=True
+        factors, diagnostics.losses, diagnostics.blind_losses, strict=False
     ):
         # The blind loss is in-sample, which flatters it in a small one.
         if loss > blind + _MOST_EXCESS_LOSS + 15 / n_observations:

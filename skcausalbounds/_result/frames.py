@@ -82,8 +82,10 @@ def comparators(table: CountTable, estimate: Estimate) -> pd.DataFrame:
     """The ACE under no adjustment, adjustment for the proxy, and no assumption."""
     question = replace(estimate.question, ace_only=True)
     goals = question.ace_goals
-    one_class = total(table.counts, "szxyw->xy")[None, :, :, None]
-    minima = [goals.value(one_class), goals.assumption_free(total(table.counts, "szxyw->zxyw"))]
+    counts = estimate.observed if isinstance(estimate, Stratified) else table.counts
+    tables = question.completed(total(counts, "szxyw->zxyw"))
+    one_class = total(tables, "zxyw->xy", keepdims=True)
+    minima = [goals.value(one_class), goals.assumption_free(tables)]
     crude, assumption_free = question.report(np.array(minima))[:, 0]
     index = pd.Index(["crude", "proxy-adjusted", "assumption-free"], name="estimate")
     return labels.ends_frame(np.array([crude, estimate.proxy_adjusted(), assumption_free]), index)

@@ -96,5 +96,7 @@ def free_name(wanted: str, taken: Sequence[Hashable]) -> str:
 
 
 def confounder(table: CountTable) -> str:
-    """A name for the confounder that no column in use has."""
+    """The confounder's own column, or a name that no column in use has."""
+    if table.layout.confounder is not None:
+        return str(table.layout.confounder)
     return free_name("U", [name for _, name in table.layout.roles])

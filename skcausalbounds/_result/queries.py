@@ -65,6 +65,8 @@ def conservative_interval(result: Result, level: float) -> Answer:
     obstacles = {
         "sample_weight": table.weighted,
         "groups": table.clustered,
+        "survey_strata": result.design.n_survey_strata is not None,
+        "outcome_prevalence": table.tilt is not None,
         "a continuous outcome": table.outcome.continuous,
         "counts that are not whole numbers": (
             np.abs(table.counts - table.counts.round()) > 1e-6

@@ -9,7 +9,8 @@ import pandas as pd
 from sklearn.exceptions import NotFittedError
 
 from .._bounds.question import Question
-from .._inference.estimate import Estimate, Ratio
+from .._designs.findings import Findings
+from .._inference.estimate import Comparison, Estimate
 from .._inference.learned import Learned
 from .._inference.misfit import Misfit
 from .._inference.stratified import Bootstrap, Stratified
@@ -18,6 +19,7 @@ from .._tabulation.layout import CountTable
 from .._typing import Floats
 from . import cautions, frames
 from .compatibility import Compatibility
+from .design import about_design
 from .pairs import Interval
 
 
@@ -26,6 +28,15 @@ class Answer(NamedTuple):
 
     interval: Interval
     cautions: list[Warning]
+
+
+class Curve(NamedTuple):
+    """What was varied; `sensitivity_curve`'s frame; and the tipping point, with its range."""
+
+    varied: str
+    points: pd.DataFrame | None
+    tipping_point: float | None
+    between: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,9 @@ class Result:
         Cautions from before the table was made, such as those of reading a file.
     checked : CountTable or None
         The table that ``misfit`` tests, where that is not ``table``.
+    design : Findings
+    curve : Curve or None
+        A sensitivity analysis that the command line ran beside the fit.
     """
 
     options: Options
@@ -54,6 +68,8 @@ class Result:
     parameters: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     checked: CountTable | None = None
+    design: Findings = field(default_factory=Findings)
+    curve: Curve | None = None
 
     @property
     def question(self) -> Question:
@@ -74,6 +90,11 @@ class Result:
                 f"{asker} is not offered with a learner: it needs one table of counts, and a "
                 "learner gives each row its own. Fit with learner=None."
             )
+        if self.table.layout.confounder is not None or self.table.layout.horizon is not None:
+            raise ValueError(
+                f"{asker} is not offered with confounder or follow_up: it needs a table of the "
+                "proxy with every outcome seen. Fit without them."
+            )
         return self.stratified
 
     @property
@@ -90,6 +111,7 @@ class Result:
             *map(UserWarning, self.notes),
             *cautions.about_reading(self.table, self.options),
             *cautions.about_fit(self.table, self.options, self.compatibility, self.estimate),
+            *about_design(self.table, self.design),
         ]
 
     @property
@@ -145,51 +167,63 @@ class Result:
     def replicates(self) -> pd.DataFrame | None:
         return frames.replicates(self.bootstrap.replicates) if self.bootstrap else None
 
-    @property
-    def ratio_obstacle(self) -> str | None:
-        """Why the fit has no risk ratio, if it has none."""
+    def ratio_obstacle(self, odds: bool = False) -> str | None:
+        """Why the fit has no risk ratio, or no odds ratio, if it has none."""
+        name = self.table.layout.outcome
         if self.question.ratio_arms is None:
             return (
-                "A risk ratio needs one treated and one control level. Set "
-                "contrast=(treated, control)."
+                f"{'An odds' if odds else 'A risk'} ratio needs one treated and one control "
+                "level. Set contrast=(treated, control)."
             )
+        if odds and self.table.outcome.event is None:
+            return f"An odds ratio needs an event. Set event to a level of {name!r}."
         if (least := self.question.scaling.least) < 0:
             return (
-                f"A ratio needs an outcome that is never negative, and "
-                f"{self.table.layout.outcome!r} goes down to {least:g}. Use ace_interval_."
+                f"A ratio needs an outcome that is never negative, and {name!r} goes down to "
+                f"{least:g}. Use ace_interval_."
             )
         return None
 
-    @property
-    def _ratio_arms(self) -> tuple[int, int]:
-        if self.ratio_obstacle or self.question.ratio_arms is None:
-            raise ValueError(self.ratio_obstacle)
-        return self.question.ratio_arms
+    def _comparison(self, odds: bool) -> Comparison:
+        if self.ratio_obstacle(odds) or self.question.ratio_arms is None:
+            raise ValueError(self.ratio_obstacle(odds))
+        return Comparison(self.question.ratio_arms, odds)
 
-    @cached_property
-    def _ratio(self) -> Ratio:
-        return self.estimate.ratio(self._ratio_arms)
+    def _ratio(self, odds: bool) -> Answer:
+        found = self.estimate.ratio(self._comparison(odds))
+        stopped = cautions.unconverged_ratio(odds, "", self.question.delta)
+        return Answer(Interval(*found.ends.tolist()), [stopped] if found.n_unconverged else [])
 
-    def _answer(self, ratio: Ratio, subject: str) -> Answer:
-        stopped = cautions.unconverged(subject, None, self.question.delta)
-        return Answer(Interval(*ratio.ends.tolist()), [stopped] if ratio.n_unconverged else [])
-
-    @property
-    def risk_ratio(self) -> Answer:
-        return self._answer(self._ratio, "the risk ratio")
-
-    @cached_property
-    def risk_ratio_ci(self) -> Answer:
-        arms, options = self._ratio_arms, self.options
+    def _ratio_ci(self, odds: bool) -> Answer:
+        comparison, options = self._comparison(odds), self.options
         if self.estimate.intervals is None:
             raise ValueError(
                 "A confidence interval needs replicates. Fit with n_bootstrap, such as 1000."
             )
+        ends, said = self.odds_ratio if odds else self.risk_ratio
         found = self.estimate.ratio_interval(
-            arms, self._ratio.ends, options.n_jobs, options.verbose
+            comparison, np.array(ends), options.n_jobs, options.verbose
         )
-        answer = self._answer(found, f"the risk ratio in {found.n_unconverged} replicate(s)")
-        return Answer(answer.interval, answer.cautions or self.risk_ratio.cautions)
+        if found.n_unconverged:
+            where = f" in {found.n_unconverged} replicate(s)"
+            said = [cautions.unconverged_ratio(odds, where, self.question.delta)]
+        return Answer(Interval(*found.ends.tolist()), said)
+
+    @cached_property
+    def risk_ratio(self) -> Answer:
+        return self._ratio(odds=False)
+
+    @cached_property
+    def risk_ratio_ci(self) -> Answer:
+        return self._ratio_ci(odds=False)
+
+    @cached_property
+    def odds_ratio(self) -> Answer:
+        return self._ratio(odds=True)
+
+    @cached_property
+    def odds_ratio_ci(self) -> Answer:
+        return self._ratio_ci(odds=True)
 
 
 def result_of(estimator: Any) -> Result:

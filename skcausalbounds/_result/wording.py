@@ -8,13 +8,17 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._exceptions import ProjectionWarning, ReliabilityWarning
 from .labels import confounder, ends_frame
-from .result import Result
+from .result import Curve, Result
 
 
 def quantity(result: Result) -> str:
     """What the effect is an effect on, such as ``P(relapse = 1)``."""
     outcome, name = result.table.outcome, result.table.layout.outcome
-    return f"mean {name}" if outcome.event is None else f"P({name} = {outcome.event})"
+    if outcome.event is None:
+        return f"mean {name}"
+    layout = result.table.layout
+    by = "" if layout.horizon is None else f" by {layout.follow_up} {layout.horizon:g}"
+    return f"P({name} = {outcome.event}{by})"
 
 
 def pair(result: Result) -> tuple[object, object] | None:
@@ -79,10 +83,28 @@ def conclusion(result: Result) -> str:
     if result.learned:
         premise += " and the learner fits"
         lies, changes = "is estimated to lie", "is estimated to change"
+    if result.design.checked is not None and len(set(numbers(*result.ace))) == 1:
+        span = f"about {numbers(*result.ace)[0]}"
+        lies = lies.replace("lies", "is").replace("to lie", "to be")
     if levels is None:
         return f"{premise}, {quantity(result)}{among}, with {contrast(result)}, {lies} {span}."
     change = f"setting {result.table.layout.treatment} to {levels[0]} rather than {levels[1]}"
     return f"{premise}, {change} {changes} {quantity(result)}{among} by {span}{_verdict(result)}."
+
+
+def tipping(curve: Curve) -> str | None:
+    """The tipping point in a sentence, if one was sought."""
+    point, span = curve.tipping_point, "from {:g} to {:g}".format(*curve.between)
+    if point is None:
+        return None
+    if math.isnan(point):
+        return f"No {curve.varied} {span} that the data allow keeps zero out of the bounds."
+    if math.isinf(point):
+        return f"The bounds exclude zero at every {curve.varied} {span} that the data allow."
+    return (
+        f"The tipping point is a {curve.varied} of {point:.3g}: past it, the bounds include zero. "
+        "It leaves sampling error out."
+    )
 
 
 def graph(result: Result) -> tuple[dict[str, str], list[tuple[str, str]]]:

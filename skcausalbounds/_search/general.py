@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._programmes.assemble import relaxed_programme, table_programme
+from .._programmes.assemble import relaxed_programme, table_programme, unresolved_programme
 from .._programmes.goal import Goal
 from .._programmes.model import Model
 from .._programmes.statement import Programme
+from .._programmes.unresolved import least_favourable
 from .._typing import Floats, Ints
 from .box import BoxTree
 from .ends import TRACE
@@ -36,6 +37,10 @@ def table_tasks(
     table: Floats, model: Model, goals: Sequence[Goal], tolerances: Floats
 ) -> list[Task]:
     """The tasks for one table. They share a programme, except in the relaxed model."""
+    if model.unresolved:
+        programme = unresolved_programme(table, model)
+        floors = [float(goal.assumption_free(least_favourable(table, goal))) for goal in goals]
+        return [Task(programme, *each) for each in zip(goals, tolerances, floors, strict=True)]
     shared = None if model.name == "relaxed" else table_programme(table, model)
     return [
         Task(

@@ -9,6 +9,7 @@ from .._arrays import every, some
 from .._programmes.differential import MAX_SUBSET_LEVELS
 from .._programmes.goal import Goal
 from .._programmes.model import Model
+from .._programmes.unresolved import least_favourable, split
 from .._typing import Bools, Floats, Ints
 from . import binary_differential, binary_nondifferential
 from .ends import Ends
@@ -28,6 +29,11 @@ def is_lp_free(shape: tuple[int, ...], model: Model, settings: Settings) -> bool
     return model.name == "differential" and shape[1] == 2 and model.n_proxy <= MAX_SUBSET_LEVELS
 
 
+def assumption_free(tables: Floats, model: Model, goals: Goal) -> Floats:
+    """The bound that needs no search, for tables that broadcast against the goals."""
+    return goals.assumption_free(least_favourable(tables, goals) if model.unresolved else tables)
+
+
 class _Jobs(NamedTuple):
     """Tables (n, z, x, y, w), each with goals of weights (n, goal, x) and tolerances (n, goal)."""
 
@@ -42,6 +48,7 @@ class _Jobs(NamedTuple):
 
 def _latent_shape(tables: Floats, model: Model) -> tuple[int, ...]:
     *_, n_exposures, n_arms, n_outcomes, _ = tables.shape
+    n_outcomes -= model.unresolved
     return n_exposures, n_arms, 2 if model.name == "relaxed" else n_outcomes, model.n_classes
 
 
@@ -87,11 +94,12 @@ class _Gathered:
     """Every table's results by goal, which start at the assumption-free bound."""
 
     def __init__(self, jobs: _Jobs, model: Model, keep: bool) -> None:
-        self.outer = jobs.goals.assumption_free(jobs.tables[:, None])
+        self.outer = assumption_free(jobs.tables[:, None], model, jobs.goals)
         self.inner, self.iterations = self.outer.copy(), np.zeros(self.outer.shape, int)
         shape = (*self.outer.shape, *_latent_shape(jobs.tables, model))
         self._latent = np.zeros(shape) if keep else None
         self._traces: list[Floats] = []
+        self.keep = keep
 
     def add(self, index: Ints, part: Ends) -> None:
         """Take in a route's flat results for the tables at ``index``."""
@@ -116,6 +124,16 @@ class _Gathered:
             None if self._latent is None else self._latent[None],
             np.concatenate(self._traces) if self._traces else None,
         )
+
+
+def _each_sample(
+    found: _Gathered, jobs: _Jobs, tables: Ints, n_strata: int, model: Model, settings: Settings
+) -> None:
+    """Search some of the tables with LPs. Each sample has a time limit of its own."""
+    for sample in sorted(set(tables // n_strata)):
+        batch = tables[tables // n_strata == sample]
+        found.forget_progress(batch)
+        found.add(batch, _with_lps(jobs.only(batch), model, settings, found.keep))
 
 
 def minimise(
@@ -149,6 +167,15 @@ def minimise(
     found = _Gathered(jobs, model, keep)
     # A stratum that holds none of the population has no weight, and needs no search.
     wanted = some(jobs.tables[:, :, goals.population], "zxyw->")
+    if model.unresolved:  # most tables have no such mass, and take the usual routes
+        known, rest = split(jobs.tables)
+        is_open = wanted & some(rest, "zxyw->")
+        # The relaxed model's assumption implies the differential one.
+        sharp = replace(model, name="differential") if model.name == "relaxed" else model
+        boxes = replace(settings, method="box")
+        _each_sample(found, jobs, np.flatnonzero(is_open), n_strata, sharp, boxes)
+        jobs, model = jobs._replace(tables=known), replace(model, unresolved=False)
+        wanted &= ~is_open
     quick = wanted & _have_shortcut(jobs, model, settings)
 
     fast, size = np.flatnonzero(quick), max(1, _BATCH // (n_outcomes**2 * tolerance.shape[1]))
@@ -159,9 +186,5 @@ def minimise(
         # Near a vanishing class, the general route can reach a finer tolerance.
         quick &= every(found.inner - found.outer <= jobs.tolerance, "g->")
 
-    slow = np.flatnonzero(wanted & ~quick)
-    for sample in sorted(set(slow // n_strata)):  # each has a time limit of its own
-        batch = slow[slow // n_strata == sample]
-        found.forget_progress(batch)
-        found.add(batch, _with_lps(jobs.only(batch), model, settings, keep))
+    _each_sample(found, jobs, np.flatnonzero(wanted & ~quick), n_strata, model, settings)
     return found.by_sample(n_samples, n_strata)

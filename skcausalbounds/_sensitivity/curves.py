@@ -20,21 +20,23 @@ def sensitivity_curve(
     family: Family | None = None,
     **fit_params: Any,
 ) -> pd.DataFrame:
-    """Bound the ACE under each of a family of bounds on ``P(W | U)``.
+    """Bound the ACE under each of a family of assumptions.
 
     Parameters
     ----------
     estimator : ProxyBoundEstimator
-        Supplies every parameter but the bounds, including ``n_jobs`` and ``verbose``. It need
-        not be fitted, and is not changed.
+        Supplies every parameter that the family does not, with ``n_jobs`` and ``verbose``. It
+        need not be fitted, and is not changed.
     X : frame
-        The data, which are tabulated once. A learner is fitted once too.
+        The data, which are tabulated once, and any learner fitted once, unless the family changes
+        how they are read.
     values : iterable
         The family's parameter at each point.
     family : callable, default=None
-        Gives ``(lower_P, upper_P)`` for a value. By default, `leakage_bounds`.
+        Gives ``(lower_P, upper_P)`` for a value, or a dict of any of the estimator's
+        parameters, such as ``{"outcome_prevalence": value}``. By default, `leakage_bounds`.
     **fit_params
-        ``y``, ``sample_weight`` and ``groups``, as for ``fit``.
+        ``y``, ``sample_weight``, ``groups`` and ``survey_strata``, as for ``fit``.
 
     Returns
     -------
@@ -67,8 +69,8 @@ def tipping_point(
     estimator, X
         As for `sensitivity_curve`.
     family : callable, default=None
-        Gives ``(lower_P, upper_P)`` for a number. The bounds must widen from the first end of
-        ``between`` to the second. By default, `leakage_bounds`.
+        As for `sensitivity_curve`. Bounds must widen from the first end of ``between`` to the
+        second. A family of other parameters is scanned from the first, in 32 steps.
     between : (float, float), default=(0.0, 1.0)
         The values for the narrowest and the widest bounds to try.
     null : float, default=0.0
@@ -78,7 +80,7 @@ def tipping_point(
     tolerance : float, default=1e-3
         How closely to locate the point.
     **fit_params
-        ``y``, ``sample_weight`` and ``groups``, as for ``fit``.
+        ``y``, ``sample_weight``, ``groups`` and ``survey_strata``, as for ``fit``.
 
     Returns
     -------

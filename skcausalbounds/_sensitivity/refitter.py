@@ -1,14 +1,15 @@
 """Fit one study again and again, along a family of bounds."""
 
+import copy
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import dropwhile, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 
 from .._accuracy.known import leakage_bounds
 from .._exceptions import IncompatibleBoundsError, ProjectionWarning
@@ -19,9 +20,21 @@ from .._parallel import run_jobs
 from .._result.cautions import unconverged
 from .._result.pairs import Interval
 from .._tabulation.levels import find, preview
-from .._tabulation.proxy_bounds import check_bounds
+from .._tabulation.proxy_bounds import ProxyBounds
 
-Family = Callable[[Any], tuple[Any, Any]]
+Family = Callable[[Any], tuple[Any, Any] | Mapping[str, Any]]
+#: The parameters whose intervals nest as they are loosened.
+_NESTING = {"lower_P", "upper_P", "min_mass"}
+#: The parameters that have no part in reading the data, or in learning.
+_AFTER_READING = _NESTING | {
+    "outcome_prevalence",
+    "model",
+    "proxy_affects_outcome",
+    "delta",
+    "confidence_level",
+    "ci_method",
+    "n_bootstrap",
+}
 _N_SCANNED = 33
 _NOTHING = Interval(math.nan, math.nan)
 
@@ -36,54 +49,96 @@ class _Point(NamedTuple):
     converged: bool = True
 
 
-@dataclass(frozen=True)
-class Refitter:
-    """The data, read once, and the options that stay the same along a family."""
-
+class _Job(NamedTuple):
     study: Study
     options: Options
+
+
+def _point(job: _Job) -> _Point:
+    try:
+        result = job.study.fit(job.options, ace_only=True)
+    except IncompatibleBoundsError:
+        return _Point(refuted=True)
+    converged = result.estimate.converged
+    if result.bootstrap:
+        converged &= bool(result.bootstrap.replicates.converged.all())
+    projected = not result.compatibility.compatible or result.dropped_floor
+    return _Point(result.ace, result.ace_ci or _NOTHING, False, projected, converged)
+
+
+def _in_order(bounds: ProxyBounds, levels: list[Any]) -> ProxyBounds:
+    """Labelled bounds, with their rows in the order of a table that was read without them."""
+    if (labels := bounds.proxy_levels) is None:
+        return bounds
+    rows = [find(level, labels) for level in levels]
+    if None in rows or len(labels) != len(levels):
+        raise ValueError(
+            f"family gives bounds with the rows {preview(labels)}, but the proxy has the "
+            f"levels {preview(levels)}. Give the estimator and the family the same labels."
+        )
+    order = np.array(rows)
+    return bounds._replace(
+        lower=bounds.lower[order], upper=bounds.upper[order], proxy_levels=levels
+    )
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """The data, read once unless a family changes how, and the parameters that it starts from."""
+
+    estimator: BaseEstimator
+    data: Data
+    study: Study
+    options: Options
+    _further: dict[str, Warning] = field(default_factory=dict)
 
     @classmethod
     def read(
         cls, estimator: BaseEstimator, X: Any, fit_params: dict[str, Any], bootstrap: bool = True
     ) -> Self:
         """One seed serves every value, so that the curve is smooth."""
-        options = check_options(estimator.get_params(deep=False))
+        estimator, data = copy.copy(estimator), Data(X, **fit_params)
+        parameters = estimator.get_params(deep=False)
+        if parameters["lower_P"] is parameters["upper_P"] is parameters["confounder"] is None:
+            parameters["lower_P"] = parameters["upper_P"] = np.eye(2)  # the family has the bounds
+        options = check_options(parameters)
         options = (options if bootstrap else replace(options, n_bootstrap=0)).seeded()
-        study = study_for(options).read(options, Data(X, **fit_params), own_bounds=False)
-        return cls(study.condensed(), options)
+        estimator.set_params(n_bootstrap=options.n_bootstrap, random_state=options.random_state)
+        study = study_for(options).read(options, data, own_bounds=False)
+        return cls(estimator, data, study.condensed(), options)
 
     @property
     def cautions(self) -> list[Warning]:
-        """Those that no bounds have a part in."""
-        return self.study.cautions(self.options)
+        """Those that no bounds have a part in, from every fit so far."""
+        return list(self._further.values())
 
-    def _under(self, family: Family | None, value: Any) -> Options:
-        levels, options = self.study.table.proxy_levels, self.options
-        lower_P, upper_P = leakage_bounds(value, len(levels)) if family is None else family(value)
-        bounds = check_bounds(lower_P, upper_P, options.layout.proxy)
-        lower, upper, labels = bounds.lower, bounds.upper, bounds.proxy_levels
-        if labels is not None:
-            rows = [find(level, labels) for level in levels]
-            if None in rows or len(labels) != len(levels):
-                raise ValueError(
-                    f"family gives bounds with the rows {preview(labels)}, but the proxy has the "
-                    f"levels {preview(levels)}. Give the estimator and the family the same labels."
-                )
-            lower, upper = lower[np.array(rows)], upper[np.array(rows)]
-        model = replace(options.model, lower=lower, upper=upper)
-        return replace(options, bounds=bounds, model=model, verbose=0)
-
-    def _point(self, options: Options) -> _Point:
+    def _changes(self, family: Family | None, value: Any) -> Mapping[str, Any]:
+        n_levels = len(self.study.table.proxy_levels)
+        given = leakage_bounds(value, n_levels) if family is None else family(value)
+        if isinstance(given, Mapping):
+            return given
         try:
-            result = self.study.fit(options, ace_only=True)
-        except IncompatibleBoundsError:
-            return _Point(refuted=True)
-        converged = result.estimate.converged
-        if result.bootstrap:
-            converged &= bool(result.bootstrap.replicates.converged.all())
-        projected = not result.compatibility.compatible or result.dropped_floor
-        return _Point(result.ace, result.ace_ci or _NOTHING, False, projected, converged)
+            lower_P, upper_P = given
+        except (TypeError, ValueError):
+            raise ValueError(
+                "family must give (lower_P, upper_P), or a dict of the estimator's parameters; "
+                f"for {value!r} it gave {type(given).__name__}."
+            ) from None
+        return {"lower_P": lower_P, "upper_P": upper_P}
+
+    def _under(self, family: Family | None, value: Any) -> _Job:
+        changes = self._changes(family, value)
+        is_nested = any("__" in str(name) for name in changes)  # which would change the learner
+        changed = (clone if is_nested else copy.copy)(self.estimator).set_params(**changes)
+        options = replace(check_options(changed.get_params(deep=False)).seeded(), verbose=0)
+        if set(changes) <= _AFTER_READING:
+            study = self.study
+            options = options.with_bounds(_in_order(options.bounds, study.table.proxy_levels))
+        else:
+            study = study_for(options).read(options, self.data).condensed()
+        if study is not self.study or not self._further or "outcome_prevalence" in changes:
+            self._further.update({str(caution): caution for caution in study.cautions(options)})
+        return _Job(study, options)
 
     def curve(
         self, values: Iterable[Any], family: Family | None
@@ -94,13 +149,14 @@ class Refitter:
             raise ValueError(
                 "values is empty. Give the family's parameter at each point of the curve."
             )
-        jobs = [replace(self._under(family, value), n_jobs=1) for value in values]
+        jobs = [self._under(family, value) for value in values]
+        jobs = [job._replace(options=replace(job.options, n_jobs=1)) for job in jobs]
         label = "Sensitivity" if options.verbose else None
-        points = pd.DataFrame(run_jobs(self._point, jobs, options.n_jobs, label))
+        points = pd.DataFrame(run_jobs(_point, jobs, options.n_jobs, label))
         curve = pd.DataFrame({"value": pd.Series(values)})
         curve[["lower", "upper"]] = np.array(points.pop("bounds").tolist())
         intervals = np.array(points.pop("ci").tolist())
-        if options.has_intervals:
+        if any(job.options.has_intervals for job in jobs):
             curve[["ci_lower", "ci_upper"]] = intervals
         n_open = int((~points["converged"]).sum())
         stopped = unconverged(
@@ -121,12 +177,16 @@ class Refitter:
 
         def point(value: float) -> _Point:
             if value not in points:
-                options = self._under(family, value)
-                points[value] = self._point(options if use_ci else replace(options, n_bootstrap=0))
+                study, options = self._under(family, value)
+                options = options if use_ci else replace(options, n_bootstrap=0)
+                points[value] = _point(_Job(study, options))
             return points[value]
 
+        def ends(value: float) -> Interval:
+            return point(value).ci if use_ci else point(value).bounds
+
         def reaches(value: float) -> bool:
-            lower, upper = point(value).ci if use_ci else point(value).bounds
+            lower, upper = ends(value)
             return lower <= null <= upper
 
         def bisect(safe: float, lost: float, is_lost: Callable[[float], bool]) -> float:
@@ -140,23 +200,39 @@ class Refitter:
         def surely_reaches(value: float) -> bool:
             return reaches(value) and not point(value).projected
 
+        def along_nested() -> float:
+            """Intervals nest while the table fits. Projected ones need not: those are scanned."""
+            if point(widest).refuted:
+                raise IncompatibleBoundsError(
+                    f"The data refute even the widest bounds, at {widest:g}. Extend between."
+                )
+            safe = widest
+            if surely_reaches(widest):
+                at_once = surely_reaches(narrowest)
+                safe = narrowest if at_once else bisect(narrowest, widest, surely_reaches)
+            if reaches(safe) and point(safe).projected:
+                steps = pairwise(np.linspace(safe, narrowest, _N_SCANNED).tolist())
+                if step := next(((at, lost) for lost, at in steps if not reaches(at)), None):
+                    safe = bisect(*step, reaches)
+            return safe
+
+        def along_any() -> float:
+            """The end of the first stretch that stays on one side of the null."""
+            grid = np.linspace(narrowest, widest, _N_SCANNED).tolist()
+            allowed = list(dropwhile(lambda value: point(value).refuted, grid)) or grid
+            above = ends(allowed[0]).lower > null
+
+            def is_lost(value: float) -> bool:
+                lower, upper = ends(value)
+                return not (lower > null if above else upper < null)
+
+            if is_lost(allowed[0]):
+                return allowed[0]
+            step = next((step for step in pairwise(allowed) if is_lost(step[1])), None)
+            return widest if step is None else bisect(*step, is_lost)
+
         narrowest, widest = map(float, between)
-        if point(widest).refuted:
-            raise IncompatibleBoundsError(
-                f"The data refute even the widest bounds, at {widest:g}. Extend between."
-            )
-        # Intervals nest while the table fits. Projected ones need not, so those are scanned.
-        safe = widest
-        if surely_reaches(widest):
-            safe = (
-                narrowest
-                if surely_reaches(narrowest)
-                else bisect(narrowest, widest, surely_reaches)
-            )
-        if reaches(safe) and point(safe).projected:
-            steps = pairwise(np.linspace(safe, narrowest, _N_SCANNED).tolist())
-            if step := next(((value, lost) for lost, value in steps if not reaches(value)), None):
-                safe = bisect(*step, reaches)
+        safe = along_nested() if set(self._changes(family, widest)) <= _NESTING else along_any()
         cautions = list[Warning]()
         if not all(found.converged for found in points.values()):
             is_proven = self.options.learner is None

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._bounds.effects import Effects
 from .._bounds.question import Question
+from .._designs.findings import Findings
 from .._inference.bootstrap import Draws, Replicates, _Stored
 from .._inference.intervals import Rule
 from .._inference.learned import Learned
@@ -25,7 +26,7 @@ from .._learning.learner import Given
 from .._learning.strata import StrataLearner
 from .._options.options import Options
 from .._programmes.model import Model
-from .._result.result import Result
+from .._result.result import Curve, Result
 from .._search.ends import Ends
 from .._search.settings import Settings
 from .._tabulation.layout import CountTable, Layout, Outcome
@@ -37,10 +38,12 @@ from .migrations import STEPS
 FORMAT_VERSION = len(STEPS)
 _CLASSES: dict[str, type] = {
     "bootstrap": Bootstrap,
+    "curve": Curve,
     "draws": Draws,
     "drawn tables": _Stored,
     "effects": Effects,
     "ends": Ends,
+    "findings": Findings,
     "layout": Layout,
     "misfit": Misfit,
     "model": Model,

@@ -30,9 +30,13 @@ def _counts(part: pd.DataFrame, layout: Layout) -> Floats:
     return as_amounts(part[layout.count], f"The count column {layout.count!r}")
 
 
+def _complete(part: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    return part.dropna(subset=[name for name in part if name != layout.confounder])
+
+
 def _outcomes(part: pd.DataFrame, layout: Layout, weight: Hashable) -> tuple[Floats, Floats, float]:
     """The complete rows' outcomes and their positive masses, and the number of observations."""
-    part = part.dropna()
+    part = _complete(part, layout)
     count = _counts(part, layout)
     mass = count if weight is None else count * as_amounts(part[weight], "sample_weight")
     values = as_numbers(part[layout.outcome], f"The outcome column {layout.outcome!r}")
@@ -83,15 +87,15 @@ def _knots(partitions: list[Any], layout: Layout, weight: Hashable) -> Floats | 
     return choose_knots(layout, extent[:, 3].sum(), quantiles) if total > 0 else None
 
 
-def _distinct_outcomes(part: pd.DataFrame, name: Hashable) -> pd.Series:
-    return part.dropna()[name].drop_duplicates().iloc[: MAX_DISCRETE + 1]
+def _distinct_outcomes(part: pd.DataFrame, layout: Layout) -> pd.Series:
+    return _complete(part, layout)[layout.outcome].drop_duplicates().iloc[: MAX_DISCRETE + 1]
 
 
 def _condense(
     part: pd.DataFrame, layout: Layout, keys: list[Hashable], knots: Floats | None
 ) -> pd.DataFrame:
     for role, name in layout.roles:  # refuse an ID here, before it is sent anywhere
-        if role != "count" and (role != "outcome" or knots is None):
+        if role not in ("count", "follow_up") and (role != "outcome" or knots is None):
             limit = MAX_COVARIATE_LEVELS if role == "covariates" else MAX_LEVELS
             factorize(part[name].dropna(), f"The {role} column {name!r}", limit)
     count, part = _counts(part, layout), part[keys].reset_index(drop=True)
@@ -138,7 +142,7 @@ def condense(
 
     knots = None
     if is_continuous(
-        pd.concat(_each(partitions, partial(_distinct_outcomes, name=layout.outcome))), layout
+        pd.concat(_each(partitions, partial(_distinct_outcomes, layout=layout))), layout
     ):
         knots = _knots(partitions, layout, named.get("sample_weight"))
     keys = [name for name in needed if name != layout.count]

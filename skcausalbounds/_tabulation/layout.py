@@ -44,6 +44,10 @@ class Layout:
         Covariates that go to a learner as they are; ``covariates`` are those that make strata.
     drop_learned : bool
         A row that lacks one of those is incomplete.
+    confounder : column name or None
+        It alone may have missing values. ``classes`` are its levels, in a fit that is scoring.
+    follow_up : column name or None
+    horizon : float or None
     """
 
     treatment: Hashable
@@ -60,14 +64,18 @@ class Layout:
     fitted_outcome: Outcome | None = None
     learned: tuple[Hashable, ...] = ()
     drop_learned: bool = False
+    confounder: Hashable | None = None
+    classes: list[Any] | None = None
+    follow_up: Hashable | None = None
+    horizon: float | None = None
 
     @property
     def roles(self) -> list[tuple[str, Hashable]]:
         """Each column that is used, with the argument that named it."""
         named = [("treatment", self.treatment), ("outcome", self.outcome), ("proxy", self.proxy)]
         named += [("covariates", name) for name in (*self.covariates, *self.learned)]
-        optional = ("exposure_proxy", self.exposure_proxy), ("count", self.count)
-        return named + [(role, name) for role, name in optional if name is not None]
+        optional = ("exposure_proxy", "count", "confounder", "follow_up")
+        return named + [(r, getattr(self, r)) for r in optional if getattr(self, r) is not None]
 
 
 @dataclass(frozen=True)
@@ -92,6 +100,11 @@ class CountTable:
     groups_by_arm : int ndarray of shape (x,), or None
     n_effective : float or None
         With weights, what the observations are worth by Kish's formula.
+    classes : list or None
+        The confounder's levels, where some rows have it.
+    class_order_guessed : bool
+    tilt : ndarray of shape (y,), or None
+        In a case-control sample, the factor that ``counts`` has for each outcome.
     """
 
     counts: Floats
@@ -113,6 +126,9 @@ class CountTable:
     n_groups: int | None = None
     n_effective: float | None = None
     groups_by_arm: Ints | None = None
+    classes: list[Any] | None = None
+    class_order_guessed: bool = False
+    tilt: Floats | None = None
 
     def pooled(self) -> "CountTable":
         """The table with no strata and no exposure proxy."""
@@ -126,5 +142,6 @@ class CountTable:
 
     @property
     def observations(self) -> Floats:
-        """The counts, scaled to sum to the effective number of observations."""
-        return self.counts * ((self.n_effective or self.n_observations) / self.counts.sum())
+        """The counts as sampled, scaled to sum to the effective number of observations."""
+        counts = self.counts if self.tilt is None else self.counts / self.tilt[:, None]
+        return counts * ((self.n_effective or self.n_observations) / counts.sum())

@@ -16,12 +16,17 @@ _SHAPE = "a row for each level of the proxy and a column for each level of the c
 
 
 class ProxyBounds(NamedTuple):
-    """Checked bounds of shape (w, u). ``proxy_levels`` is None if they had no labels."""
+    """Checked bounds of shape (w, u). ``proxy_levels`` is None if they had no labels.
+
+    ``matched_by_guess`` says that a validated confounder's levels were given to the columns by an
+    order that nobody vouched for.
+    """
 
     lower: Floats
     upper: Floats
     proxy_levels: list[Any] | None
     classes: list[Any]
+    matched_by_guess: bool = False
 
     @property
     def depend_on_order(self) -> bool:

@@ -10,26 +10,28 @@ import pandas as pd
 from .._typing import Floats, Ints
 from .frames import as_amounts, as_column, check_names, column_names, missing_rows, take_columns
 from .layout import Layout
+from .survival import supplied_by
 
 
 @dataclass(frozen=True)
 class Rows:
-    """The columns in use, with each row's count, weight and group where there are any."""
+    """The columns in use, with each row's count, weight, group and survey stratum, if any."""
 
     columns: dict[Hashable, pd.Series]
     count: Floats | None
     weight: Floats | None
     group: Ints | None
+    block: Ints | None
     reordered: tuple[str, ...] = ()
     n_dropped: float = 0.0
 
     def only(self, kept: Floats) -> "Rows":
         columns = {name: column[kept] for name, column in self.columns.items()}
-        count, weight, group = (
+        count, weight, group, block = (
             None if array is None else array[kept]
-            for array in (self.count, self.weight, self.group)
+            for array in (self.count, self.weight, self.group, self.block)
         )
-        return Rows(columns, count, weight, group, self.reordered)
+        return Rows(columns, count, weight, group, block, self.reordered)
 
 
 def _is_reordered(frame: Any, value: Any) -> bool:
@@ -45,23 +47,19 @@ def _is_reordered(frame: Any, value: Any) -> bool:
 
 def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
     present = column_names(frame)
-    from_y = y is not None and layout.outcome not in present
-    roles = layout.roles
-    check_names([*present, layout.outcome] if from_y else present, roles)
+    from_y, roles = supplied_by(y, layout, present), layout.roles
+    check_names([*present, *(name for name in from_y if name not in present)], roles)
     named = [(role, value) for role, value in extras.items() if isinstance(value, str)]
     for pair in named:  # a group may be a covariate too
         check_names(present, [pair])
-    names = dict.fromkeys(
-        name for _, name in roles + named if not (from_y and name == layout.outcome)
-    )
+    names = dict.fromkeys(name for _, name in roles + named if name not in from_y)
     columns = take_columns(frame, list(names), layout.learned)
     n_rows = len(columns[layout.treatment])
     if n_rows == 0:
         raise ValueError("X is empty: it has no rows. Check the filter or the file that made it.")
     arguments = {"y": y if from_y else None} | extras
     reordered = tuple(name for name, value in arguments.items() if _is_reordered(frame, value))
-    if from_y:
-        columns[layout.outcome] = as_column(y, "y", n_rows)
+    columns |= {name: as_column(values, "y", n_rows) for name, values in from_y.items()}
 
     given = {}
     for role, value in extras.items():
@@ -73,20 +71,24 @@ def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
                 raise ValueError(
                     f"{role} has {absent.sum()} missing value(s). Fill them or remove those rows."
                 )
-    count = weight = group = None
+    count = weight = group = block = None
     if layout.count is not None:
         count = as_amounts(columns[layout.count], f"The count column {layout.count!r}")
     if "sample_weight" in given:
         weight = as_amounts(given["sample_weight"], "sample_weight")
     if "groups" in given:
         group = pd.factorize(given["groups"])[0]
-    return Rows({name: columns[name] for _, name in roles}, count, weight, group, reordered)
+    if "survey_strata" in given:
+        block = pd.factorize(given["survey_strata"])[0]
+        if group is not None:  # surveys number their units afresh in each stratum
+            group = pd.factorize(group * (block.max() + 1) + block)[0]
+    return Rows({name: columns[name] for _, name in roles}, count, weight, group, block, reordered)
 
 
 def _without_missing(rows: Rows, layout: Layout) -> Rows:
     dropped = None
     for role, name in layout.roles:
-        if name in layout.learned and not layout.drop_learned:
+        if role == "confounder" or (name in layout.learned and not layout.drop_learned):
             continue
         subject = f"The {role} column {name!r}"
         absent = missing_rows(rows.columns[name], subject)
@@ -112,5 +114,5 @@ def _observations(rows: Rows, mask: Floats) -> float:
 
 
 def read_rows(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
-    """Check the columns, and refuse or drop incomplete rows. ``extras`` are weights and groups."""
+    """Check the columns, and refuse or drop incomplete rows. ``extras`` are those of ``fit``."""
     return _without_missing(_read(frame, layout, y, extras), layout)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from .._arrays import divide
@@ -54,6 +55,12 @@ class Sampling:
     count, weight, group : ndarray of shape (rows,), or None
     shape : tuple
         The table's, as (stratum, z, x, y, w).
+    block : int ndarray of shape (rows,), or None
+        The survey's stratum.
+    known : int ndarray of shape (rows,), or None
+        The row's class, or -1 where it was not validated.
+    time : ndarray of shape (rows,), or None
+        When follow-up ended.
     """
 
     entry: Ints
@@ -62,6 +69,20 @@ class Sampling:
     weight: Floats | None
     group: Ints | None
     shape: tuple[int, ...]
+    block: Ints | None = None
+    known: Ints | None = None
+    time: Floats | None = None
+
+    @property
+    def outcome(self) -> Ints:
+        """Each row's level of the outcome, or the knot below it."""
+        return self.entry // self.shape[4] % self.shape[3]
+
+    @property
+    def amount(self) -> Floats:
+        """Each row's mass."""
+        amount = times(self.count, self.weight)
+        return np.ones(len(self.entry)) if amount is None else amount
 
     def _pieces(self, amount: Floats | None) -> list[tuple[Ints, Floats | None]]:
         if self.spill is None or self.shape[3] == 1:
@@ -70,12 +91,16 @@ class Sampling:
         kept = (1 if amount is None else amount) - spilled
         return [(self.entry, kept), (self.entry + self.shape[-1], spilled)]
 
+    def tally(self, amount: Floats | None) -> Floats:
+        """The table if the rows had these masses."""
+        size = math.prod(self.shape)
+        flat = sum(np.bincount(entry, part, size) for entry, part in self._pieces(amount))
+        return np.asarray(flat, dtype=float).reshape(self.shape)
+
     @cached_property
     def counts(self) -> Floats:
         """The table."""
-        pieces = self._pieces(times(self.count, self.weight))
-        flat = sum(np.bincount(entry, amount, int(np.prod(self.shape))) for entry, amount in pieces)
-        return np.asarray(flat, dtype=float).reshape(self.shape)
+        return self.tally(times(self.count, self.weight))
 
     @cached_property
     def units(self) -> Units:
@@ -99,9 +124,14 @@ class Sampling:
         """The same sampling in as few rows as will do, for sending to workers."""
         if self.spill is not None or self.weight is not None or self.group is not None:
             return self
-        return Sampling(
-            np.arange(self.counts.size), None, self.counts.ravel(), None, None, self.shape
-        )
+        columns = {name: getattr(self, name) for name in ("entry", "block", "known", "time")}
+        columns = {name: column for name, column in columns.items() if column is not None}
+        if len(columns) == 1:
+            counts = self.counts.ravel()
+            return Sampling(np.arange(len(counts)), None, counts, None, None, self.shape)
+        sums = pd.Series(self.amount).groupby(list(columns.values())).sum()
+        kinds = {name: sums.index.get_level_values(i).to_numpy() for i, name in enumerate(columns)}
+        return replace(self, count=sums.to_numpy(), **kinds)
 
     def pooled(self) -> "Sampling":
         """The same rows in a table with no strata and no exposure proxy."""

@@ -15,6 +15,7 @@ from .levels import Factor, direction, factorize, find, preview, too_many_levels
 from .outcome import continuous_outcome, discrete_outcome, is_continuous
 from .rows import Rows, read_rows
 from .sampling import Sampling, times
+from .survival import follow_up_times, with_follow_up
 
 
 def _discrete(rows: Rows, role: str, name: Hashable, limit: int, n_observations: float) -> Factor:
@@ -90,21 +91,33 @@ def _strata(factors: list[Factor], amount: Floats | None) -> Factor:
     return _only_levels(strata, _occupied(strata, amount)) if factors else strata
 
 
+def _classes(column: pd.Series, layout: Layout) -> tuple[Factor, bool]:
+    """Each row's class, or -1 where it has none; and whether the classes' order is a guess."""
+    subject, present = f"The confounder column {layout.confounder!r}", column.notna().to_numpy()
+    factor = factorize(column[present], subject, MAX_LEVELS)
+    if layout.classes is not None:
+        factor = with_levels(factor, layout.classes)
+    codes = np.full(len(column), -1, np.int16)
+    codes[present] = factor.codes
+    guessed = direction(factor.levels, factor.ordered) != ([*range(len(factor.levels))], False)
+    return Factor(codes, factor.levels), guessed
+
+
 def tabulate(
-    frame: Any, layout: Layout, y: Any = None, sample_weight: Any = None, groups: Any = None
+    frame: Any, layout: Layout, y: Any = None, **extras: Any
 ) -> tuple[CountTable, Sampling]:
-    """Count a frame's rows. ``sample_weight`` and ``groups`` are arrays or column names."""
-    extras, asked = {"sample_weight": sample_weight, "groups": groups}, layout
+    """Count a frame's rows. ``extras`` are ``fit``'s further arrays or column names."""
+    asked = layout = with_follow_up(layout, y)
     if nw.dependencies.is_dask_dataframe(frame):
         frame, layout = distributed.condense(frame, layout, y, extras)
     return _count(read_rows(frame, layout, y, extras), layout, asked)
 
 
 def tabulate_rows(
-    frame: Any, layout: Layout, y: Any, sample_weight: Any, groups: Any
+    frame: Any, layout: Layout, y: Any, **extras: Any
 ) -> tuple[CountTable, Sampling, pd.DataFrame]:
     """`tabulate`, with each row's covariates for a learner. A Dask frame's rows are gathered."""
-    rows = read_rows(frame, layout, y, {"sample_weight": sample_weight, "groups": groups})
+    rows = read_rows(frame, layout, y, extras)
     covariates = pd.DataFrame({name: rows.columns[name].array for name in layout.learned})
     return *_count(rows, layout, layout), covariates
 
@@ -147,7 +160,15 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         if len(axis.levels) > 1:
             entry *= len(axis.levels)
             entry += axis.codes
-    sampling = Sampling(entry, spill, rows.count, rows.weight, rows.group, shape)
+    known = classes = time = None
+    class_order_guessed = False
+    if layout.confounder is not None:
+        (known, classes, _), class_order_guessed = _classes(rows.columns[layout.confounder], layout)
+    if layout.follow_up is not None:
+        time = follow_up_times(rows.columns[layout.follow_up], layout, outcome, amount)
+    sampling = Sampling(
+        entry, spill, rows.count, rows.weight, rows.group, shape, rows.block, known, time
+    )
     n_groups = groups_by_arm = n_effective = None
     if rows.group is not None:
         n_groups = int(np.count_nonzero(np.bincount(rows.group, amount)))
@@ -175,5 +196,7 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         n_groups=n_groups,
         n_effective=n_effective,
         groups_by_arm=groups_by_arm,
+        classes=classes,
+        class_order_guessed=class_order_guessed,
     )
     return table, sampling

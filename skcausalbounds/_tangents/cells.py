@@ -129,7 +129,10 @@ def cells_of(tables: Floats, model: Model) -> Cells:
 
 
 def share_limits(observed: Floats, model: Model) -> Floats:
-    """Each class's least and greatest share, of shape (2, n, u), of splits ``observed`` (n, w)."""
+    """Each class's least and greatest share (2, n, u), for splits ``observed`` (n, w).
+
+    A split outside the model is first moved into it.
+    """
     n_cells, costs = len(observed), np.eye(model.n_classes)
     costs = np.concatenate([costs, -costs])
     cells = fit_cells(observed, model)[0].take(np.tile(np.arange(n_cells), len(costs)))

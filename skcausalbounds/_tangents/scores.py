@@ -19,16 +19,21 @@ _LEAST_CELL = 0.002
 
 
 class Observations(NamedTuple):
-    """Each row's arm, outcome and proxy level, and the part of it at the next knot."""
+    """Each row's arm, outcome and proxy level, and the part of it at the next knot.
+
+    With ``mix`` (row, piece, w), each of its pieces is spread over the levels by those weights,
+    which sum to one and may be negative.
+    """
 
     arm: Ints
     outcome: Ints
     proxy: Ints
     spill: Floats | None
+    mix: Floats | None = None
 
     def only(self, rows: slice | Ints) -> "Observations":
-        spill = None if self.spill is None else self.spill[rows]
-        return Observations(self.arm[rows], self.outcome[rows], self.proxy[rows], spill)
+        spill, mix = (None if part is None else part[rows] for part in (self.spill, self.mix))
+        return Observations(self.arm[rows], self.outcome[rows], self.proxy[rows], spill, mix)
 
     def pieces(self, n_outcomes: int) -> list[tuple[Ints, Floats]]:
         """The outcome levels that the rows are at, each with its part of the row."""
@@ -98,8 +103,12 @@ class Scorer:
         found = tempered(goals, found, self._trust(tables, unmixing, latent, found))
         intercept, slope = (part[each, :, seen.arm] for part in own_part(goals, found))
         scores, classes = np.zeros(found.risk.shape[:-1]), np.zeros(intercept.shape)
-        for outcome, part in seen.pieces(tables.shape[2]):
-            member = tangents.unmixing[near, :, seen.arm, outcome, :, seen.proxy]
+        for piece, (outcome, part) in enumerate(seen.pieces(tables.shape[2])):
+            if seen.mix is None:
+                member = tangents.unmixing[near, :, seen.arm, outcome, :, seen.proxy]
+            else:
+                maps = tangents.unmixing[near, :, seen.arm, outcome]
+                member = np.einsum("nguw,nw->ngu", maps, seen.mix[:, piece])
             member *= part[:, None, None]
             classes += member
             own = intercept + slope * goals.values.T[outcome][..., None]

@@ -1,0 +1,82 @@
+"""Two arms' risks, and the weighted sums of them from which ratios are bounded."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import divide, some, total
+from .._programmes.goal import ABSENT, Goal
+from .._typing import Bools, Floats
+from .effects import average, minimise_feasibly
+from .question import INWARDS, Question
+
+_MAX_REFINEMENTS = 4
+# A risk below this share of the outcome's range cannot be told from zero.
+_ZERO = 1e-9
+
+
+class Range(NamedTuple):
+    """Proven limits of a risk, each of shape (sample, side)."""
+
+    least: Floats
+    most: Floats
+
+    def only(self, rows: Bools) -> "Range":
+        return Range(self.least[rows], self.most[rows])
+
+
+class Risks:
+    """Two arms' risks in some samples, in units of the outcome's range.
+
+    The side axis has the least ``A / B`` and then the least ``B / A``, so a side's numerator
+    is the arm in the same place.
+    """
+
+    def __init__(self, counts: Floats, question: Question, arms: tuple[int, int]) -> None:
+        least, span, self._values = question.scaling
+        self._question = question.with_time(question.settings.time_limit / 6)
+        self._tables, self._strata = question.strata(counts)
+        self._own = np.eye(len(question.contrast))[list(arms)]
+        self._shift = least / (span or 1.0)
+        cells = total(counts, "szxyw->xy")[:, list(arms)]
+        at_most = np.append(self._values, 1.0) if question.model.unresolved else self._values
+        self._crude = self._shift + divide(cells @ at_most, total(cells, "xy->x"))
+
+    def vanish(self, ranges: Range) -> Bools:
+        """The arms whose risk is zero whatever the latent table."""
+        return (self._crude <= _ZERO) & (ranges.most <= 10 * ABSENT)
+
+    def _minimise(self, rows: Bools, weights: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
+        """The proven and the attained minima of weighted sums of the arms' scaled means."""
+        question = self._question
+        goals = Goal(weights, np.tile(self._values, (weights.shape[1], 1)), question.population)
+        tolerance = np.maximum(tolerance, _ZERO)
+        ends, _ = minimise_feasibly(self._tables[rows], question, goals, tolerance)
+        return average(self._strata[rows], ends.outer), average(self._strata[rows], ends.inner)
+
+    def ranges(self) -> tuple[Range, Bools]:
+        """Each arm's range, and the samples in which it is settled whether a risk can be zero."""
+        shift, n_samples = self._shift, len(self._crude)
+        weights = (self._own[:, None] * INWARDS[:, None]).reshape(1, 4, -1).repeat(n_samples, 0)
+        tolerance = 0.01 * self._crude.repeat(2, 1)
+        outer, inner = self._minimise(np.ones(n_samples, bool), weights, tolerance)
+        minima, maxima = slice(0, None, 2), slice(1, None, 2)
+        proven, attained = outer[:, minima], inner[:, minima]
+
+        def unsettled() -> Bools:
+            return some((shift + proven <= _ZERO) & (shift + attained > 4 * ABSENT), "x->")
+
+        for _ in range(_MAX_REFINEMENTS):
+            if not (rows := unsettled()).any():
+                break
+            finer = np.clip(shift + attained[rows], 0, self._crude[rows] + 1e-3) / 4
+            proven[rows], attained[rows] = self._minimise(rows, weights[rows, minima], finer)
+        least, most = shift + proven, shift - outer[:, maxima]
+        return Range(np.where(least > _ZERO, least, 0.0), np.maximum(most, _ZERO)), ~unsettled()
+
+    def heights(self, rows: Bools, guess: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
+        """The proven and the attained minimum of ``numerator - guess * denominator``."""
+        weights = self._own - guess[..., None] * self._own[::-1]
+        proven, attained = self._minimise(rows, weights, tolerance)
+        offset = self._shift * (1 - guess)
+        return proven + offset, attained + offset

@@ -1,0 +1,68 @@
+"""The sensitivity curve and the tipping point, from flags."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from .._arguments import check_number
+from .._estimator.estimator import ProxyBoundEstimator
+from .._result.result import Curve
+from .._sensitivity.curves import sensitivity_curve, tipping_point
+from .._sensitivity.refitter import Family
+from .parser import VARIED
+
+
+def _between(arguments: Namespace) -> tuple[float, float]:
+    values = arguments.tipping_point or arguments.curve or (0.0, 1.0)
+    return values[0], values[-1]
+
+
+def check_sensitivity(arguments: Namespace) -> None:
+    """Refuse flags that do not make an analysis, before any file is read."""
+    ends, values = arguments.tipping_point, arguments.curve or []
+    if ends is None and not values:
+        if arguments.vary:
+            raise ValueError("--vary has no effect without --curve or --tipping-point. Add one.")
+        return
+    is_share = arguments.vary in (None, "leakage", "widening")
+    if ends is not None:
+        first, last = _between(arguments)
+        if len(ends) not in (0, 2) or first == last or not (ends or values or is_share):
+            raise ValueError("--tipping-point needs two different ends to search between.")
+        if is_share and first > last:
+            raise ValueError(
+                "--tipping-point searches as the bounds widen. Give the lower end first."
+            )
+    for value in [*values, *(ends or ())]:
+        highest = np.inf if arguments.vary == "horizon" else 1
+        check_number("Each value to vary", value, 0, highest, strict=not is_share)
+
+
+def _family(vary: str, estimator: ProxyBoundEstimator) -> Family | None:
+    lower, upper = estimator.lower_P, estimator.upper_P
+    if vary == "leakage":
+        return None
+    if vary != "widening":
+        return lambda value: {vary.replace("-", "_"): value}
+    if lower is None:
+        raise ValueError("--vary widening needs bounds to widen. Give them, or vary the leakage.")
+    return lambda value: (np.maximum(lower - value, 0), np.minimum(upper + value, 1))
+
+
+def analyse(
+    arguments: Namespace, estimator: ProxyBoundEstimator, frame: Any, extras: dict[str, Any]
+) -> Curve | None:
+    """The curve and the tipping point that were asked for, if any."""
+    if arguments.curve is None and arguments.tipping_point is None:
+        return None
+    vary, between = arguments.vary or "leakage", _between(arguments)
+    family, points, point = _family(vary, estimator), None, None
+    if arguments.curve is not None:
+        points = sensitivity_curve(estimator, frame, arguments.curve, family, **extras)
+    if arguments.tipping_point is not None:
+        tolerance = abs(between[1] - between[0]) / 1000
+        point = tipping_point(
+            estimator, frame, family, between=between, tolerance=tolerance, **extras
+        )
+    return Curve(VARIED[vary], points, point, between)

@@ -1,0 +1,82 @@
+"""Independent units, drawn within strata: Rao and Wu's bootstrap, and the linearised variance.
+
+A stratum of one unit shows no variance of its own. Its unit is compared with the whole sample,
+which overstates it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Strata:
+    """Kinds of unit: how many there are of each, and the stratum that it was drawn in."""
+
+    multiplicity: Floats
+    block: Ints
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The units in each stratum."""
+        return np.bincount(self.block, self.multiplicity)
+
+    @property
+    def n_strata(self) -> int:
+        return int(np.count_nonzero(self.sizes))
+
+    @property
+    def n_lonely(self) -> int:
+        """The strata of a single unit."""
+        return int(np.count_nonzero((self.sizes > 0) & (self.sizes < 1.5)))
+
+    @property
+    def degrees(self) -> float:
+        """The degrees of freedom of a variance."""
+        return max(float(self.sizes.sum()) - max(self.n_strata - self.n_lonely, 1), 1.0)
+
+    @cached_property
+    def _members(self) -> Ints:
+        """The kinds that have units, stratum by stratum."""
+        present = np.flatnonzero(self.multiplicity)
+        return present[np.argsort(self.block[present], kind="stable")]
+
+    def resample(self, random: np.random.Generator) -> Floats:
+        """How often each kind counts: one unit fewer than a stratum has is drawn, and rescaled."""
+        members, sizes = self._members, self.sizes
+        n_draws = np.maximum(np.rint(sizes).astype(int) - 1, 0)
+        starts = self.block[members].searchsorted(np.arange(len(sizes) + 1))
+        drawn = np.zeros(len(self.block))
+        if (self.multiplicity[members] == 1).all():
+            picks = random.integers(starts[:-1].repeat(n_draws), starts[1:].repeat(n_draws))
+            drawn[members] = np.bincount(picks, minlength=len(members))
+        else:
+            for number in np.flatnonzero(n_draws):
+                own = members[starts[number] : starts[number + 1]]
+                chances = self.multiplicity[own] / sizes[number]
+                drawn[own] = random.multinomial(n_draws[number], chances)
+        doubled_or_dropped = 2 * random.integers(2, size=len(sizes))
+        return np.where(
+            (n_draws > 0)[self.block],
+            drawn * (sizes / np.maximum(n_draws, 1))[self.block],
+            self.multiplicity * doubled_or_dropped[self.block],
+        )
+
+    def centred(self, totals: Floats) -> Floats:
+        """Totals (kind, k) about their stratum's mean, scaled to give an unbiased variance."""
+        sizes = self.sizes[self.block, None]
+        sums = np.column_stack([np.bincount(self.block, column) for column in totals.T])
+        about_mean = totals - sums[self.block] * self.multiplicity[:, None] / sizes
+        return np.where(sizes < 1.5, totals, about_mean * np.sqrt(sizes / (sizes - 1).clip(0.5)))
+
+
+def strata_of(block: Ints, count: Floats | None, group: Ints | None) -> Strata:
+    """The units behind some rows: their groups, which lie within strata, or else themselves."""
+    if group is None:
+        return Strata(np.ones(len(block)) if count is None else count, block)
+    of_group = np.zeros(group.max() + 1, int)
+    of_group[group] = block
+    return Strata(1.0 * (np.bincount(group, count) > 0), of_group)

@@ -1,0 +1,95 @@
+"""Confidence intervals for a table of strata."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import total
+from .._bounds.effects import Effects
+from .._designs.design import Design
+from .._inference.bootstrap import Draws, replicate
+from .._inference.estimate import Estimate
+from .._inference.intervals import Rule, degrees_of_freedom
+from .._inference.stratified import Bootstrap, Stratified
+from .._inference.thinness import FEW_GROUPS, has_thin_strata
+from .._inference.unseen import arm_sizes, precision_of, shift_ends
+from .._options.options import Options
+from .._tabulation.layout import CountTable
+from .._tabulation.sampling import Sampling
+from .._typing import Floats
+from .thin_strata import one_step
+
+# With fewer events than this stands for, the shift in ``unseen`` does the work of Student's tails.
+_LEAST_DEGREES = 20
+
+
+def check_resampling(table: CountTable, sampling: Sampling) -> None:
+    """Refuse a bootstrap that has nothing to draw."""
+    if table.exact or table.n_observations < 2:
+        raise ValueError(
+            f"The count column {table.layout.count!r} sums to {table.n_observations:g}, so it "
+            "holds probabilities and there is no sample to resample. Give counts, or set "
+            "n_bootstrap=0."
+        )
+    if sampling.units.multiplicity.sum() < 2:
+        raise ValueError(
+            "groups has a single group, so there is nothing to resample. Give several, or none."
+        )
+
+
+def _draws(design: Design, seed: int) -> tuple[Draws, float]:
+    """The resamples, and the degrees of freedom that their units have."""
+    if design.is_cohort:
+        units = design.rows.units
+        return Draws(units, seed), units.multiplicity.sum() - 1
+    design = design.condensed()
+    return Draws(design, seed), design.strata.degrees
+
+
+def _bootstrap(effects: Effects, table: CountTable, design: Design, options: Options) -> Bootstrap:
+    question, (draws, most_degrees) = effects.question, _draws(design, options.random_state)
+    replicates, by_stratum = replicate(
+        draws, design.table, question, options.n_bootstrap, options.n_jobs, options.verbose
+    )
+    precision, counts = precision_of(design.sampled, question), question.resolved(design.table)
+    most_degrees = max(min(most_degrees, precision.n_groups - 1), 1.0)
+    compared = total(table.observations, "szxyw->sxy")[:, question.contrast != 0]
+
+    def degrees(cells: Floats) -> Floats:
+        by_events = degrees_of_freedom(cells, question.scaling.values, math.inf)
+        return np.minimum(most_degrees, np.maximum(by_events, _LEAST_DEGREES))
+
+    rule = Rule(
+        options.confidence_level,
+        options.ci_method,
+        float(degrees(total(compared, "sxy->xy"))),
+        bool(replicates.projected.any()) or len(counts) > 1,
+        most_degrees if precision.n_groups < FEW_GROUPS else math.inf,
+    )
+    sizes = arm_sizes(counts, question, precision.worth)
+    bootstrap = Bootstrap(replicates, rule, sizes, tilt=table.tilt)
+    if not table.layout.covariates:
+        return bootstrap
+    ace = replace(question, ace_only=True)
+    sizes = arm_sizes(counts[:, None], ace, precision.worth)
+    shifted = shift_ends(by_stratum, ace, total(counts, "szxyw->sxy"), sizes, table.tilt)
+    intervals = rule._replace(degrees=degrees(compared)[:, None]).interval(
+        effects.by_stratum[0, :, :1], by_stratum, shifted
+    )
+    return replace(bootstrap, by_stratum=ace.clip(intervals)[:, 0])
+
+
+def with_intervals(
+    estimate: Stratified, table: CountTable, design: Design, options: Options
+) -> Stratified:
+    """The estimate with its bootstrap, and the companions that a thin sample needs."""
+    bootstrap, companions = _bootstrap(estimate.effects, table, design, options), list[Estimate]()
+    if has_thin_strata(table.observations, estimate.question):
+        companions.append(one_step(table, design.sampled, estimate.question, options))
+    if bootstrap.rule.group_degrees < math.inf:  # a few groups may agree by chance
+        by_row = replace(design, rows=replace(design.rows, group=None))
+        companions.append(
+            replace(estimate, bootstrap=_bootstrap(estimate.effects, table, by_row, options))
+        )
+    return replace(estimate, bootstrap=bootstrap, companions=companions)

@@ -1,0 +1,117 @@
+"""Cross-fitted rows under one design and one model, ready to be bounded and debiased."""
+
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import largest, total
+from .._bounds.question import Question
+from .._designs.design import Design
+from .._designs.findings import Findings
+from .._inference.debias import Debiaser
+from .._inference.estimate import Comparison
+from .._inference.learned import Learned
+from .._inference.misfit import Misfit, measure_misfit
+from .._inference.one_step import Widening
+from .._learning.crossfit import TableModel
+from .._learning.diagnostics import Diagnostics
+from .._learning.sample import Sample
+from .._tabulation.layout import CountTable
+from .._tangents.representatives import UNMOVED, Representatives, move_into_model
+from .._typing import Floats
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Rows weighted to the population, with their held-out tables (row, x, y, w).
+
+    Attributes
+    ----------
+    tables : ndarray
+        Those that the question's model reads: with a validated subsample, by class.
+    by_proxy : ndarray
+        The same by the proxy's own levels.
+    """
+
+    table: CountTable
+    design: Design
+    question: Question
+    sample: Sample
+    tables: Floats
+    by_proxy: Floats
+    representatives: Representatives
+    model: TableModel
+    diagnostics: Diagnostics
+    findings: Findings
+
+    @cached_property
+    def _moved(self) -> tuple[Floats, Floats]:
+        return move_into_model(self.representatives.tables, self.question.model)
+
+    def misfit(self) -> tuple[CountTable, Misfit]:
+        """Test the rows' proxy levels, apart where the learner expects them to break the bounds.
+
+        A row's stratum is the level that its cell had too much of. That depends on its covariates,
+        arm and outcome, and not on its own proxy, so each stratum must fit the model. One matrix
+        serves a single value of the covariates only, so the model tested is the differential one.
+        """
+        table, seen, excess = self.table, self.sample.seen, self._moved[1]
+        model = replace(self.design.model, name="differential")
+        seconds = self.question.settings.time_limit
+        if self.sample.known is not None:
+            return table, measure_misfit(*self.design.to_test(), model, seconds)
+        beyond = np.where(largest(excess, "xyw->xy") > UNMOVED, 1 + excess.argmax(-1), 0)
+        outcome = seen.outcome if seen.spill is None else seen.outcome + (seen.spill > 0.5)
+        kind = beyond[self.representatives.of_row, seen.arm, outcome]
+        kinds, stratum = np.unique(kind, return_inverse=True)
+        names = ["no misfit", *(f"too much {table.layout.proxy}={w}" for w in table.proxy_levels)]
+        as_sampled = replace(self.sample, weight=self.design.rows.weight)
+        sampling = as_sampled.sampling(stratum, len(kinds))
+        checked = replace(
+            table,
+            counts=sampling.counts,
+            layout=replace(table.layout, covariates=("learner expects",), learned=()),
+            strata=[(names[k],) for k in kinds],
+        )
+        return checked, measure_misfit(sampling, sampling.counts, model, seconds)
+
+    def estimate(self, widening: Widening) -> Learned:
+        """Bound the representatives, and average the rows' scores."""
+        question, sample, (moved, excess) = self.question, self.sample, self._moved
+        strays = (largest(excess, "xyw->") > UNMOVED)[self.representatives.of_row]
+        size = self.table.observations.sum() / total(self.design.table, "szxyw->")
+        debiaser = Debiaser(
+            question,
+            sample,
+            self.tables,
+            self.representatives._replace(tables=moved),
+            size * self.design.table,
+            widening,
+            time.perf_counter() + question.settings.time_limit,
+            self.table.tilt,
+        )
+        found = Learned(
+            question,
+            *debiaser.targets(),
+            debiaser.degrees,
+            debiaser.optima.effort,
+            float(np.average(strays, weights=sample.amount)),
+            self.model,
+            self.diagnostics,
+        )
+        if question.ace_only:
+            return found
+        by_proxy = replace(sample, seen=sample.seen._replace(mix=None), doubts=None)
+        adjusted = replace(debiaser, sample=by_proxy, tables=self.by_proxy).proxy_adjusted()
+        found, arms = replace(found, adjusted=adjusted), question.ratio_arms
+        if arms is not None and question.scaling.least >= 0:
+            ends, interval, more = debiaser.ratio(Comparison(arms))
+            effort = found.effort.merged(more)
+            found = replace(found, ratio_ends=ends, ratio_confidence=interval, effort=effort)
+        if arms is not None and self.table.outcome.event is not None:
+            ends, interval, more = debiaser.ratio(Comparison(arms, odds=True))
+            effort = found.effort.merged(more)
+            found = replace(found, odds_ends=ends, odds_confidence=interval, effort=effort)
+        return found

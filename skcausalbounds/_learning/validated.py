@@ -1,0 +1,103 @@
+"""A validated subsample under a learner: each row's table by class, and what it shows of it.
+
+A row counts for each class by the doubly robust rule: the class's learned chance, corrected in the
+validated rows by their residual over their chance of validation. Where that chance is next to
+none, the class is unknown, as it is in a cell with no validated row.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import batches, conditional, divide, some, total
+from .._designs.validation import by_class
+from .._programmes.model import Model
+from .._typing import Bools, Floats
+from .sample import Doubts, Sample
+
+# A chance of validation is trusted from here, or from a tenth of its cell's if that is less.
+_LEAST_CHANCE = 0.02
+_STEP = 1e-6
+# Rows that a standard error's worth of the exact limit adds to a cell that showed none of a class.
+_UNSEEN_ROWS = 1.9
+
+
+def _chances(tables: Floats) -> Floats:
+    return 1 - conditional(tables, "u->")[..., -1]
+
+
+def _trust(tables: Floats, rates: Floats) -> Floats:
+    """For checked tables (row, x, y, w, u + 1), given the share (x, y, w) that was validated."""
+    return np.minimum(divide(_chances(tables), np.minimum(rates / 10, _LEAST_CHANCE)), 1.0) ** 2
+
+
+def _trusted(classes: Floats, trust: Floats) -> Floats:
+    return np.concatenate([classes * trust[..., None], 1 - trust[..., None]], -1)
+
+
+def _extrapolated(tables: Floats, rates: Floats) -> tuple[Floats, Bools]:
+    """The checked tables as far as they are trusted, and the cells that need the bounds."""
+    trust, mass = _trust(tables, rates), total(tables, "u->", keepdims=True)
+    return mass * _trusted(conditional(tables[..., :-1], "u->"), trust), some(trust < 0.5, "w->")
+
+
+def tables_by_class(tables: Floats, rates: Floats, model: Model) -> Floats:
+    """From checked tables to tables (row, x, y, u + 1)."""
+    parts = (_extrapolated(tables[rows], rates) for rows in batches(len(tables), tables[0].size))
+    return np.concatenate([by_class(checked, model, bounded)[0] for checked, bounded in parts])
+
+
+def validation_rates(sample: Sample) -> Floats:
+    """The share of each cell and proxy level that was validated."""
+    assert sample.known is not None
+    rows = sample.sampling()
+    return divide(rows.tally(sample.amount * (sample.known >= 0)), rows.counts)[0, 0]
+
+
+def untrusted_share(sample: Sample, tables: Floats, rates: Floats) -> float:
+    """The share of rows whose class is unknown for their covariates, and not for their cell."""
+    cell = sample.seen.arm, sample.seen.outcome, sample.seen.proxy
+    trust = _trust(tables[np.arange(len(sample)), *cell], rates[cell])
+    return float(np.average((1 - trust) * (rates[cell] > 0), weights=sample.amount))
+
+
+def _direction(cells: Floats, bounded: Bools, shown: Floats, model: Model) -> Floats:
+    """How checked cells (row, w, u + 1) change by class, as they gain the masses ``shown``."""
+    found = total(shown, "wu->u")
+    if bounded.any():
+        start, marked = conditional(cells[bounded], "wu->"), np.ones(bounded.sum(), bool)
+        before, broke = by_class(start, model, marked)
+        after, breaks = by_class(start + _STEP * shown[bounded], model, marked)
+        # Where a step crosses into contradiction there is no slope, and the cell stands as it is.
+        found[bounded] = np.where((broke == breaks)[:, None], (after - before) / _STEP, before)
+    return found
+
+
+def sample_by_class(sample: Sample, tables: Floats, rates: Floats, model: Model) -> Sample:
+    """The sample, with each row spread over the classes and "unknown"."""
+    assert sample.known is not None
+    seen, each, n_classes = sample.seen, np.arange(len(sample)), model.n_classes
+    validated, (_, n_outcomes, n_proxy) = sample.known >= 0, sample.shape
+    found = np.eye(n_classes + 1)[sample.known, :-1]
+    cell = np.ravel_multi_index((seen.arm, seen.outcome, seen.proxy), sample.shape)
+    count = validated if sample.count is None else validated * sample.count
+    doubt = np.minimum(divide(np.full(len(each), _UNSEEN_ROWS), np.bincount(cell, count)[cell]), 1)
+    mix, doubted = [], []
+    for outcome, _ in seen.pieces(n_outcomes):
+        own, own_rates = tables[each, seen.arm, outcome], rates[seen.arm, outcome]
+        at = own[each, seen.proxy]
+        trust = _trust(at, own_rates[each, seen.proxy])
+        # The weights are scaled to stand for exactly the trusted part of their cell.
+        weight, mass = validated / np.maximum(_chances(at), 1e-12), sample.amount * trust
+        weight *= divide(np.bincount(cell, mass), np.bincount(cell, mass * weight))[cell]
+        classes = conditional(at[:, :-1], "u->")
+        shown = _trusted(classes + weight[:, None] * (found - classes), trust)
+        shown = np.eye(n_proxy)[seen.proxy, :, None] * shown[:, None]
+        mix.append(_direction(*_extrapolated(own, own_rates), shown, model))
+        lost = doubt * trust * ~validated
+        doubted.append(mix[-1] + lost[:, None] * np.column_stack([-classes, np.ones(len(each))]))
+    return replace(
+        sample,
+        seen=seen._replace(mix=np.stack(mix, 1)),
+        doubts=Doubts(seen._replace(mix=np.stack(doubted, 1)), cell),
+    )
