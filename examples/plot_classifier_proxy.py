@@ -2,16 +2,14 @@
 A classifier's prediction as the proxy
 ======================================
 
-The confounder is labelled in a small part of the data. A classifier predicts it for the rest,
-and its confusion matrix on held-out rows bounds ``P(W | U)``. The data are simulated, so the
-true effect, 0.1, is known.
+The confounder is labelled in a small part of the data, and a classifier or a language model
+predicts it for the rest. The data are simulated, so the true effect, 0.1, is known.
 """
 
 # %%
 import numpy as np
 import pandas as pd
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import confusion_matrix
 
 from skcausalbounds import ProxyBoundEstimator, validation_bounds
 from skcausalbounds.plotting import IntervalDisplay
@@ -25,11 +23,22 @@ train, held_out, study = slice(0, 1000), slice(1000, 5000), slice(5000, None)
 
 classifier = LogisticRegression().fit(features[train], frail[train])
 frame = pd.DataFrame({"treated": treated, "died": died, "predicted": classifier.predict(features)})
-print(confusion_matrix(frail[held_out], frame["predicted"][held_out]))
+columns = {"treatment": "treated", "outcome": "died", "proxy": "predicted"}
 
 # %%
-# `~skcausalbounds.validation_bounds` puts exact intervals around that matrix. The rows must be
-# held out: on its training rows a classifier looks better than it is.
+# If you can check some of the study's own labels, do. Choose them at random, at any rates that
+# depend on the treatment, the outcome and the label, and leave the rest missing. Keep the
+# classifier's training rows out: on those it looks better than it is.
+checked = random.random(n) < np.where(frame["predicted"] == 1, 0.05, 0.03)
+frame["frail"] = np.where(checked, frail, np.nan)
+estimator = ProxyBoundEstimator(**columns, confounder="frail", n_bootstrap=1000, random_state=0)
+estimator.fit(frame[study])
+print("Confidence interval: [{:.3f}, {:.3f}]".format(*estimator.ace_ci_))
+display = IntervalDisplay.from_estimator(estimator)
+
+# %%
+# If you have only the classifier's record on other rows, `~skcausalbounds.validation_bounds` puts
+# exact intervals around its confusion matrix.
 validation = frame[held_out].assign(frail=frail[held_out])
 lower_P, upper_P = validation_bounds(validation, "frail", "predicted", confidence_level=0.975)
 print(lower_P.round(3), upper_P.round(3), sep="\n")
@@ -42,13 +51,10 @@ print(lower_P.round(3), upper_P.round(3), sep="\n")
 estimator = ProxyBoundEstimator(
     lower_P,
     upper_P,
-    treatment="treated",
-    outcome="died",
-    proxy="predicted",
+    **columns,
     model="nondifferential",
     n_bootstrap=1000,
     confidence_level=0.975,
     random_state=0,
 ).fit(frame[study])
 print("Confidence interval: [{:.3f}, {:.3f}]".format(*estimator.ace_ci_))
-display = IntervalDisplay.from_estimator(estimator)

@@ -21,6 +21,7 @@ LABELS = ["<script>alert(1)</script>", "a|b *c* [d](e) &amp; `f` _g_", r"$x_1$ \
 TITLES = [
     "Conclusion",
     "Graph and assumptions",
+    "Design",
     "Data",
     "Compatibility",
     "Bounds",

@@ -4,6 +4,7 @@ import itertools
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 from worlds import WILMS, as_frame, assert_encloses, assert_sharp, world
 
@@ -133,3 +134,16 @@ def test_nothing_goes_on_past_the_time_limit(monkeypatch, shape, options):
     assert next(ticks) < 150
     assert not fit.converged_
     assert_encloses(fit.ace_interval_, [truth.ace])
+
+
+def test_a_class_that_all_but_vanishes_needs_no_lp(monkeypatch):
+    """Next to nobody shows their class, so the bounds are the assumption-free ones."""
+    table = np.array(
+        [[[3e-6, 5e-7, 0.58], [2e-7, 9e-8, 0.12]], [[5e-7, 2e-7, 0.2], [7e-8, 1e-7, 0.1]]]
+    )
+    upper = np.array([[1, 0], [0, 1], [1, 1]])
+    monkeypatch.setattr("skcausalbounds._search.route._with_lps", None)
+    frame = pd.concat([as_frame(100 * table).assign(S=s) for s in range(100)])
+    found = ProxyBoundEstimator(0 * upper, upper, count="n", covariates="S").fit(frame)
+    assert found.converged_
+    assert_encloses(found.comparators_.loc["assumption-free"], found.ace_interval_)

@@ -108,7 +108,9 @@ class Debiaser:
             size * unseen[plan.goal],
         )
         # The search's gap tells only in a vast sample.
-        intervals -= INWARDS * size * min(self.optima.effort.gap, question.delta)
+        intervals -= (
+            INWARDS * size * np.clip(self.optima.effort.gap, question.delta / 100, question.delta)
+        )
         return question.clip(ends), question.clip(intervals)
 
     def proxy_adjusted(self) -> Floats:

@@ -27,6 +27,7 @@ _GRID = np.linspace(0.0, 1.0, 7)
 _POLISH = 1e-2
 _MAX_RECTANGLES = 100_000
 _MAX_ROUNDS = 40
+_LOPSIDED = 50
 # The constraints are eased by this much, for rounding.
 _EASED = 1e-14
 
@@ -98,8 +99,11 @@ def _pieces(
     return stacked, order
 
 
-def _subdivide(sides: _Pieces) -> tuple[Floats, Floats, Floats]:
-    """Grid rectangles with sides (x, n): the grid lines, values there, and bounds between."""
+def _subdivide(sides: _Pieces) -> tuple[Floats, Floats, Floats, Bools]:
+    """Grid rectangles with sides (x, n): the grid lines, values there, and bounds between.
+
+    Last come the sides that are not worth splitting, since the other one causes the error.
+    """
     start, end, alpha, gamma, kappa = sides
     lines = start + (end - start) * _GRID[:, None, None]
     left, right = 1 / lines, 1 / (1 - lines)
@@ -112,7 +116,8 @@ def _subdivide(sides: _Pieces) -> tuple[Floats, Floats, Floats]:
     sag += np.maximum(-sign * gamma, 0) * (1 - start[::-1]) * (right[1:] - right[:-1]) ** 2
     least = np.minimum(values[1:], values[:-1])
     least = np.minimum(least[:, 1:], least[:, :-1])
-    return lines, values, least - sag[:, None, 0] - sag[:, 1]
+    worst = sag.max(0)
+    return lines, values, least - sag[:, None, 0] - sag[:, 1], worst * _LOPSIDED <= worst[::-1]
 
 
 def solve(
@@ -150,7 +155,7 @@ def solve(
     records: list[Floats] = []
     for _ in range(min(settings.max_iter or _MAX_ROUNDS, _MAX_ROUNDS)):
         rounds[job] += 1
-        lines, heights, bounds = _subdivide(sides)
+        lines, heights, bounds, stays_whole = _subdivide(sides)
         heights = heights.reshape(-1, len(job))
         lowest = heights.min(0)
         np.minimum.at(inner, job, lowest)
@@ -164,9 +169,9 @@ def solve(
         proven = closed.copy()
         np.minimum.at(proven, job, smallest(bounds, "ijn->n"))
         outer = np.maximum(outer, np.minimum(proven, inner) - margin)
-        # A side of no length needs no copies.
-        is_open[1:] &= sides.end[0] > sides.start[0]
-        is_open[:, 1:] &= sides.end[1] > sides.start[1]
+        for along, whole in zip((is_open, is_open.swapaxes(0, 1)), stays_whole, strict=True):
+            along[0] |= whole & along.any(0)
+            along[1:] &= ~whole
         i, j, parent = np.nonzero(is_open)
         if keep:
             columns = {"iteration": rounds, "outer": crude + outer, "inner": crude + inner}
@@ -178,7 +183,8 @@ def solve(
         job, regime, rectangles = job[parent], regime[parent], rectangles[:, :, parent]
         sides = _Pieces(*rectangles)
         sides.start[:] = lines[i, 0, parent], lines[j, 1, parent]
-        sides.end[:] = lines[i + 1, 0, parent], lines[j + 1, 1, parent]
+        split_ends = lines[i + 1, 0, parent], lines[j + 1, 1, parent]
+        sides.end[:] = np.where(stays_whole[:, parent], sides.end, split_ends)
 
     if (error := _EASED / model.resolution) > 1e-12:  # the easing can move a rare class's risk
         rarest = np.minimum(total(low, "xy->x"), 1 - total(low + width, "xy->x"))

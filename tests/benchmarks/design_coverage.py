@@ -23,6 +23,7 @@ SIZES = {
     "heavily censored": (300, 200, 39),
     "censored, 20 strata": (1000, 200, 39),
 }
+WITH_LEARNER = 2000, 300, 0
 
 
 def one_sample(name, n, seed, n_bootstrap):
@@ -65,6 +66,8 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     for name in arguments.designs:
-        n, n_samples, n_bootstrap = SIZES.get(name, (2000, 500, 79))
+        n, n_samples, n_bootstrap = SIZES.get(
+            name, WITH_LEARNER if STUDIES[name].slope else (2000, 500, 79)
+        )
         row = study(name, n, arguments.samples or n_samples, n_bootstrap, arguments.jobs)
         print(pd.DataFrame([row]).round(4).to_string(index=False), flush=True)
