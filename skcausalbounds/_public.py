@@ -9,6 +9,12 @@ from ._exceptions import (
     ProjectionWarning,
     ReliabilityWarning,
 )
+from ._options.assumptions import (
+    MaxDifferential,
+    OutcomeAssociation,
+    Prevalence,
+    TreatmentAssociation,
+)
 from ._result.compatibility import Compatibility
 from ._result.pairs import Interval, Tightness
 from ._sensitivity.continuous import continuous_confounder_bounds

@@ -1,5 +1,7 @@
 """The programmes written plainly for SCIP, sharing no code or formulation with the package."""
 
+from itertools import permutations
+
 import numpy as np
 from pyscipopt import Model
 
@@ -52,10 +54,38 @@ def validated(known):
     return state
 
 
-def _means(scip, table, lower, upper, values, model, direct, min_mass, population, further):
+def _between(scip, part, whole, item):
+    _require(scip, part, item.low * whole, equal=False)
+    if item.high < np.inf:
+        _require(scip, item.high * whole, part, equal=False)
+
+
+def _assume(scip, item, table, mass, response, measured, by_class, bounds, values):
+    """One of the package's assumption objects, read only for its kind and its numbers."""
+    kind, arms = type(item).__name__, table.sum((0, 2, 3))
+    level = -1 if getattr(item, "level", None) is None else item.level
+    if kind == "Prevalence":
+        _between(scip, mass[:, level].sum(), table.sum(), item)
+    elif kind == "TreatmentAssociation":
+        _between(scip, mass[-1, level] * (1 / arms[-1]), mass[0, level] * (1 / arms[0]), item)
+    elif kind == "OutcomeAssociation":
+        risk = (response * np.asarray(values, float)[:, None]).sum(1)
+        _between(scip, risk[:, level], risk[:, item.reference or 0], item)
+    else:
+        matrices = _variables(scip, measured.shape, *bounds)
+        _require(scip, matrices.sum(-2), 1)
+        _require(scip, measured, matrices * by_class)
+        for first, second in permutations(matrices.reshape(-1, *measured.shape[-2:]), 2):
+            _require(scip, second + item.amount, first, equal=False)
+
+
+def _means(
+    scip, table, lower, upper, values, model, direct, min_mass, population, further, assumptions
+):
     """Each arm's mean, as an expression in the constrained joint table."""
-    joint = _variables(scip, (*table.shape, lower.shape[1]))
+    joint = _variables(scip, (*table.shape, np.shape(lower)[-1]))
     further(scip, joint, table)
+    lower, upper = np.asarray(lower), np.asarray(upper)
     measured = joint.sum(2) if direct else joint
     by_class = _named(scip, measured.sum(-2))[..., None, :]
     if model == "nondifferential":
@@ -70,6 +100,8 @@ def _means(scip, table, lower, upper, values, model, direct, min_mass, populatio
     _require(scip, response.sum(1), 1)
     _require(scip, latent, response * _named(scip, latent.sum(2))[:, :, None])
     mass, events = latent.sum((0, 2)), latent.sum(0)
+    for item in assumptions:
+        _assume(scip, item, table, mass, response, measured, by_class, (lower, upper), values)
     _require(scip, mass, min_mass, equal=False)
     # The population's own outcomes in an arm are seen; only the other arms' need the response.
     inside = np.zeros(len(mass))
@@ -92,6 +124,7 @@ def exact(
     min_mass=0.0,
     population=slice(None),
     further=seen,
+    assumptions=(),
 ):
     """Values attained within GAP of the ends of the contrast, or of the last arm over the first."""
     values, ends = np.arange(table.shape[2]) if values is None else values, []
@@ -115,6 +148,7 @@ def exact(
             min_mass,
             population,
             further,
+            assumptions,
         )
         target = scip.addVar(lb=-100, ub=100)
         if ratio == "odds":

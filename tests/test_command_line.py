@@ -315,3 +315,21 @@ def test_the_curve_and_the_tipping_point(frame, capsys, tmp_path):
     assert "two different ends" in refused(
         f"clean.csv {BOUNDS} --vary horizon --tipping-point", capsys
     )
+
+
+def test_bounds_by_group_and_further_assumptions(frame, capsys):
+    lower, upper = validation_bounds(frame, "U", "W", ["X", "Y"], envelope=False)
+    lower.to_csv("lower.csv")
+    upper.to_excel("upper.xlsx")  # which names a group only in its first row
+    expected = ProxyBoundEstimator(lower, upper).fit(frame).ace_interval_
+    for flags in (
+        "--lower lower.csv --upper upper.xlsx",
+        "--validation clean.csv --latent U --no-envelope",
+    ):
+        assert run(f"clean.csv {flags}")["ace_interval"] == pytest.approx(expected)
+    flags = "--prevalence 0.88 0.89 0 --outcome-association 2.5 inf --treatment-association 1.4 1.8"
+    assert run(f"clean.csv {BOUNDS} {flags}")["ace_interval"][0] == pytest.approx(0.06728, abs=1e-4)
+    curve = run(f"clean.csv {BOUNDS} --vary max-differential --curve 0.05")["sensitivity"]["curve"]
+    assert curve[0]["lower"] == pytest.approx(0.01154, abs=1e-4)
+    capsys.readouterr()
+    assert "takes two numbers" in refused(f"clean.csv {BOUNDS} --prevalence 0.1", capsys)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+import skcausalbounds as sk
 from skcausalbounds import ProxyBoundEstimator
 
 #: The Wilms study's exact ACE interval under the quick start's bounds, from SCIP.
@@ -88,3 +89,21 @@ def world(seed, kind="plain", *, u=2, w=None, x=2, y=2, z=1, width=0.05, direct=
     options = {"proxy_affects_outcome": direct, "exposure_proxy": "Z" if z > 1 else None}
     bounds = np.maximum(matrix - below, 0), np.minimum(matrix + above, 1)
     return World(joint, (response * matrix).sum(2), matrix, *bounds, options)
+
+
+def true_assumptions(truth, slack=0.05):
+    """One of each kind that holds in a world, within a share ``slack`` of its true values."""
+    mass = truth.joint.sum((0, 2, 3))
+    shares = mass[:, -1] / mass.sum(1)
+    risks = np.einsum("xyu,y->xu", truth.response, np.arange(truth.response.shape[1]))
+    ratios = risks[:, -1] / risks[:, 0]
+
+    def around(values):
+        return np.min(values) * (1 - slack), np.max(values) * (1 + slack)
+
+    return [
+        sk.Prevalence(*around(mass[:, -1].sum())),
+        sk.TreatmentAssociation(*around(shares[-1] / shares[0])),
+        sk.OutcomeAssociation(*around(ratios)),
+        sk.MaxDifferential(0.4 * slack),
+    ]

@@ -1,13 +1,14 @@
 """Bounds on P(W | U) from a stated accuracy."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arguments import check_number
+from .._arguments import check_number, column_list
 from .._tabulation.layout import MAX_LEVELS
+from .._tabulation.levels import preview
 from .._typing import Floats
 
 
@@ -68,25 +69,58 @@ def _range(name: str, value: Any) -> Floats:
     return ends
 
 
+def _binary(sensitivity: Any, specificity: Any, where: str = "") -> tuple[Floats, Floats]:
+    positive = _range(f"sensitivity{where}", sensitivity)
+    negative = _range(f"specificity{where}", specificity)
+    both = np.array([[negative, 1 - positive[::-1]], [1 - negative[::-1], positive]])
+    return both[..., 0].copy(), both[..., 1].copy()
+
+
+def _by_group(accuracies: list[Any], levels: Sequence[Any] | None, by: Any) -> tuple[Any, Any]:
+    names, keyed = column_list(by, "by"), [a for a in accuracies if isinstance(a, Mapping)]
+    if not (names and keyed and keyed[0]):
+        raise ValueError(
+            "by goes with a sensitivity or specificity that is a dict from group to accuracy. Give "
+            "both, or neither."
+        )
+    if set(keyed[0]) != set(keyed[-1]):
+        raise ValueError(
+            f"sensitivity has the groups {preview([*keyed[0]])} and specificity has "
+            f"{preview([*keyed[-1]])}. Give both the same."
+        )
+    lower, upper = {}, {}
+    for key in keyed[0]:
+        group = key if isinstance(key, tuple) else (key,)
+        if len(group) != len(names):
+            raise ValueError(f"The group {key!r} needs a level for each of {preview(names)}.")
+        own = [a[key] if isinstance(a, Mapping) else a for a in accuracies]
+        pair = _binary(own[0], own[1], f" for {key!r}")
+        lower[group], upper[group] = _labelled(*pair, [0, 1] if levels is None else levels)
+    return pd.concat(lower, names=[*names, None]), pd.concat(upper, names=[*names, None])
+
+
 def sensitivity_specificity_bounds(
-    sensitivity: Any, specificity: Any, *, levels: Sequence[Any] | None = None
+    sensitivity: Any, specificity: Any, *, levels: Sequence[Any] | None = None, by: Any = None
 ) -> tuple[Any, Any]:
     """Bound a binary proxy by its sensitivity and specificity.
 
     Parameters
     ----------
-    sensitivity : float or (float, float)
-        ``P(W=1 | U=1)``, or its range.
-    specificity : float or (float, float)
-        ``P(W=0 | U=0)``, or its range.
+    sensitivity : float, (float, float) or dict
+        ``P(W=1 | U=1)``, or its range; with ``by``, a dict of those for each group.
+    specificity : float, (float, float) or dict
+        ``P(W=0 | U=0)``, likewise.
     levels : (negative, positive), default=None
         The proxy's two labels. Without them, the positive level is the second in categorical
         or sorted order, which is right for 0/1 and no/yes, and wrong for high/low.
+    by : str or list of str, default=None
+        The columns that the accuracy differs by: the treatment, the outcome or covariates. With
+        several, the dicts' keys are tuples.
 
     Returns
     -------
     lower_P, upper_P : ndarray or DataFrame of shape (2, 2)
-        DataFrames if ``levels`` is given.
+        DataFrames if ``levels`` is given. With ``by``, they have two rows for each group.
 
     Examples
     --------
@@ -94,11 +128,7 @@ def sensitivity_specificity_bounds(
     array([[0.9, 0.2],
            [0.1, 0.6]])
     """
-    true_positive, true_negative = (
-        _range("sensitivity", sensitivity),
-        _range("specificity", specificity),
-    )
-    both = np.array(
-        [[true_negative, 1 - true_positive[::-1]], [1 - true_negative[::-1], true_positive]]
-    )
-    return _labelled(both[..., 0].copy(), both[..., 1].copy(), levels)
+    accuracies = [sensitivity, specificity]
+    if by is not None or any(isinstance(accuracy, Mapping) for accuracy in accuracies):
+        return _by_group(accuracies, levels, by)
+    return _labelled(*_binary(sensitivity, specificity), levels)

@@ -108,6 +108,7 @@ def validation_bounds(
     *,
     count: Hashable | None = None,
     sample_weight: Any = None,
+    envelope: bool = True,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Bound ``P(W | U)`` from a validation sample in which the confounder was measured.
 
@@ -137,11 +138,14 @@ def validation_bounds(
         then put on the predictive values and the proxy's shares, and turned round by Bayes' rule.
         Where weights differ within a level of the proxy, they rest on Kish's effective size, and
         are approximate.
+    envelope : bool, default=True
+        If false, give each cell of ``by`` its own bounds, which are far narrower.
 
     Returns
     -------
     lower_P, upper_P : DataFrame
         A row for each level of the proxy, and a column for each level of the confounder.
+        Without ``envelope``, those rows come once for each cell.
     """
     check_level(confidence_level)
     roles = [
@@ -173,6 +177,10 @@ def validation_bounds(
     else:
         lower, upper = _through_predictive_values(sums, alpha)
     axes = pd.Index(levels[-2], name=proxy), pd.Index(levels[-1], name=latent)
+    if not envelope and len(roles) > 2:
+        rows = pd.MultiIndex.from_product(levels[:-1], names=[name for _, name in roles[:-1]])
+        lower, upper = (bound.reshape(len(rows), -1) for bound in (lower, upper))
+        return pd.DataFrame(lower, rows, axes[1]), pd.DataFrame(upper, rows, axes[1])
     return pd.DataFrame(smallest(lower, "cwu->wu"), *axes), pd.DataFrame(
         largest(upper, "cwu->wu"), *axes
     )

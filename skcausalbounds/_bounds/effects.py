@@ -1,59 +1,25 @@
 """Bounds on a question's targets, stratum by stratum and overall."""
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from .._arrays import largest, some, total
+from .._arrays import largest, some
 from .._parallel import n_workers, run_jobs
 from .._programmes.goal import Goal
 from .._search.ends import Ends
-from .._search.route import assumption_free, is_lp_free, minimise
+from .._search.route import is_lp_free
 from .._typing import Bools, Floats
+from .feasibly import Minima, average, minimise_feasibly
+from .overall import Overall, bind, separate
 from .question import Question
 
 # Without LPs, fewer strata than this are done before a worker has started.
 _QUICK_STRATA = 2000
-
-
-def minimise_feasibly(
-    tables: Floats, question: Question, goals: Goal, tolerance: Floats, keep: bool = False
-) -> tuple[Ends, Bools]:
-    """`minimise`, with finite bounds throughout, and the samples that ``min_mass`` rules out.
-
-    Those are bounded without the floor. Where no completion of a table fits cell by cell, the
-    bounds are held in each arm alone. A table that is compatible only to within rounding,
-    and that the search then finds empty, gets the assumption-free bound and no incumbent.
-    """
-    model, settings = question.model, question.settings
-    ends = minimise(tables, model, goals, tolerance, settings, keep)
-    empty = some(np.isinf(ends.outer), "sg->")
-    if model.min_mass > 0 and empty.any():
-        theirs = replace(goals, weights=goals.weights[empty])
-        again = minimise(
-            tables[empty], replace(model, min_mass=0.0), theirs, tolerance[empty], settings
-        )
-        ends.outer[empty], ends.inner[empty] = again.outer, again.inner
-    if model.unresolved and tables.shape[2] == 1 and np.isinf(ends.outer).any():
-        rows = some(np.isinf(ends.outer), "sg->")
-        by_arm = replace(model, proxy_affects_outcome=True, min_mass=0.0)
-        theirs = replace(goals, weights=goals.weights[rows])
-        again = minimise(tables[rows], by_arm, theirs, tolerance[rows], settings)
-        failed = np.isinf(ends.outer[rows])
-        ends.inner[rows] = np.where(failed, again.inner, ends.inner[rows])
-        ends.outer[rows] = np.where(failed, again.outer, ends.outer[rows])
-    if np.isinf(ends.outer).any():
-        each = replace(goals, weights=goals.weights[:, None])
-        floor = assumption_free(tables[:, :, None], model, each)
-        ends = replace(ends, outer=np.where(np.isinf(ends.outer), floor, ends.outer))
-    return ends, empty & (model.min_mass > 0)
-
-
-def average(weights: Floats, by_stratum: Floats) -> Floats:
-    """Average (sample, stratum, goal) over strata; a stratum of no weight adds nothing."""
-    weights = weights[..., None]
-    return total(weights * np.where(weights > 0, by_stratum, 0.0), "sg->g")
 
 
 @dataclass(frozen=True)
@@ -66,22 +32,43 @@ class Effects:
     ends : Ends
     weights : ndarray of shape (sample, stratum)
     floor_refuted : bool ndarray of shape (sample,)
+    dropped : bool ndarray of shape (sample, stratum, claim), or None
+        The model's claims that each stratum breaks, and was bounded without.
+    overall : Overall or None
+        Where a prevalence binds the strata's average. ``ends`` are then the strata's without it.
     """
 
     question: Question
     ends: Ends
     weights: Floats
     floor_refuted: Bools
+    dropped: Bools | None = None
+    overall: Overall | None = None
+
+    @property
+    def outer(self) -> Floats:
+        """The goals' proven minima over all strata, of shape (sample, goal)."""
+        return self.overall.outer if self.overall else average(self.weights, self.ends.outer)
+
+    @property
+    def inner(self) -> Floats:
+        """Their attained ones."""
+        return self.overall.inner if self.overall else average(self.weights, self.ends.inner)
+
+    @property
+    def latent(self) -> Floats:
+        """A copy of the tables that attain those."""
+        return np.array(self.overall.latent if self.overall else self.ends.latent)
 
     @cached_property
     def bounds(self) -> Floats:
         """The proven ends, of shape (sample, target, 2)."""
-        return self.question.report(average(self.weights, self.ends.outer))
+        return self.question.report(self.outer)
 
     @property
     def attained(self) -> Floats:
         """The ends that some latent table attains, of shape (sample, target, 2)."""
-        return self.question.report(average(self.weights, self.ends.inner))
+        return self.question.report(self.inner)
 
     @property
     def by_stratum(self) -> Floats:
@@ -89,36 +76,83 @@ class Effects:
         return self.question.report(self.ends.outer)
 
     @cached_property
-    def gap(self) -> Floats:
-        """Each sample's largest gap, in any stratum, as a share of the outcome's range."""
+    def _gap_within(self) -> Floats:
         return largest(np.maximum(self.ends.inner - self.ends.outer, 0.0), "sg->")
 
     @property
+    def gap(self) -> Floats:
+        """Each sample's largest gap, in a stratum or overall, as a share of the outcome's range."""
+        if self.overall is None:
+            return self._gap_within
+        return np.maximum(self._gap_within, largest(self.inner - self.outer, "g->"))
+
+    @property
     def converged(self) -> Bools:
-        return self.gap <= self.question.largest_gap
+        """Whether each stratum's own search did."""
+        return self._gap_within <= self.question.largest_gap
+
+    @property
+    def dropped_any(self) -> Bools:
+        """The samples that did without some claim."""
+        if self.dropped is None:
+            return np.zeros(len(self.weights), bool)
+        return some(self.dropped, "sc->")
 
 
-def _search(tables: Floats, question: Question, keep: bool) -> tuple[Ends, Bools]:
-    goals = question.goals(len(tables))
-    tolerance = np.full(goals.weights.shape[:2], question.delta)
-    return minimise_feasibly(tables, question, goals, tolerance, keep)
+def _search(job: tuple[Floats, Question], goals: Goal, tolerance: Floats, keep: bool) -> Minima:
+    return minimise_feasibly(*job, goals, tolerance, keep)
+
+
+def _in_parts(
+    tables: Floats,
+    question: Question,
+    search: Callable[[Any], Minima],
+    n_jobs: int | None,
+    verbose: int,
+) -> Minima:
+    n_strata = tables.shape[1]
+    quick = is_lp_free(tables.shape[2:], question.model, question.settings)
+    most_parts = n_strata // _QUICK_STRATA if quick else n_strata
+    if most_parts <= 1 or (n_parts := min(n_workers(n_jobs), most_parts)) <= 1:
+        return search((tables, question))
+    # One part for each worker, so that the time limit holds for the whole.
+    parts = np.array_split(np.arange(n_strata), n_parts)
+    jobs = [(tables[:, s], replace(question, model=question.model.only(s))) for s in parts]
+    found = run_jobs(search, jobs, n_jobs, "Strata" if verbose else None, [len(s) for s in parts])
+    ends, floor_refuted, dropped = zip(*found, strict=True)
+    return Minima(Ends.join(ends), np.any(floor_refuted, axis=0), np.concatenate(dropped, axis=1))
+
+
+def bound_goals(
+    counts: Floats,
+    question: Question,
+    goals: Goal,
+    tolerance: Floats,
+    keep: bool = False,
+    n_jobs: int | None = 1,
+    verbose: int = 0,
+) -> Effects:
+    """Minimise any goals over the strata of compatible counts (sample, stratum, z, x, y, w)."""
+    started, (tables, weights) = time.perf_counter(), question.strata(counts)
+    within, shared = separate(question, tables.shape[1])
+    search = partial(_search, goals=goals, tolerance=tolerance, keep=keep or bool(shared))
+    ends, floor_refuted, broken = _in_parts(tables, within, search, n_jobs, verbose)
+    if not (claims := question.model.claims):
+        return Effects(question, ends, weights, floor_refuted)
+    places, overall = {claim.number: place for place, claim in enumerate(claims)}, None
+    dropped = np.zeros((*weights.shape, len(claims)), bool)
+    dropped[..., [places[claim.number] for claim in within.model.claims]] = broken
+    if shared:
+        left = question.settings.time_limit - (time.perf_counter() - started) / len(counts)
+        overall = bind(counts, within.with_time(left), shared, goals, tolerance, ends)
+        dropped[..., [places[claim.number] for claim in shared]] = overall.dropped[:, None]
+    return Effects(question, ends, weights, floor_refuted, dropped, overall)
 
 
 def bound_effects(
     counts: Floats, question: Question, keep: bool = False, n_jobs: int | None = 1, verbose: int = 0
 ) -> Effects:
     """Answer a question for compatible counts of shape (sample, stratum, z, x, y, w)."""
-    tables, weights = question.strata(counts)
-    n_strata = tables.shape[1]
-    quick = is_lp_free(tables.shape[2:], question.model, question.settings)
-    most_parts = n_strata // _QUICK_STRATA if quick else n_strata
-    if most_parts <= 1 or (n_parts := min(n_workers(n_jobs), most_parts)) <= 1:
-        ends, floor_refuted = _search(tables, question, keep)
-        return Effects(question, ends, weights, floor_refuted)
-    # One part for each worker, so that the time limit holds for the whole.
-    parts = np.array_split(tables, n_parts, axis=1)
-    search = partial(_search, question=question, keep=keep)
-    sizes = [part.shape[1] for part in parts]
-    found = run_jobs(search, parts, n_jobs, "Strata" if verbose else None, sizes)
-    ends = Ends.join([part for part, _ in found])
-    return Effects(question, ends, weights, np.any([refuted for _, refuted in found], axis=0))
+    goals = question.goals(len(counts))
+    tolerance = np.full(goals.weights.shape[:2], question.delta)
+    return bound_goals(counts, question, goals, tolerance, keep, n_jobs, verbose)

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import divide, some, total
 from .._programmes.goal import ABSENT, Goal
 from .._typing import Bools, Floats
-from .effects import average, minimise_feasibly
+from .effects import bound_goals
 from .question import INWARDS, Question
 
 _MAX_REFINEMENTS = 4
@@ -35,7 +35,7 @@ class Risks:
     def __init__(self, counts: Floats, question: Question, arms: tuple[int, int]) -> None:
         least, span, self._values = question.scaling
         self._question = question.with_time(question.settings.time_limit / 6)
-        self._tables, self._strata = question.strata(counts)
+        self._counts = counts
         self._own = np.eye(len(question.contrast))[list(arms)]
         self._shift = least / (span or 1.0)
         cells = total(counts, "szxyw->xy")[:, list(arms)]
@@ -51,8 +51,8 @@ class Risks:
         question = self._question
         goals = Goal(weights, np.tile(self._values, (weights.shape[1], 1)), question.population)
         tolerance = np.maximum(tolerance, _ZERO)
-        ends, _ = minimise_feasibly(self._tables[rows], question, goals, tolerance)
-        return average(self._strata[rows], ends.outer), average(self._strata[rows], ends.inner)
+        found = bound_goals(self._counts[rows], question, goals, tolerance)
+        return found.outer, found.inner
 
     def ranges(self) -> tuple[Range, Bools]:
         """Each arm's range, and the samples in which it is settled whether a risk can be zero."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._search.ends import TRACE
 from .._typing import Floats
-from .effects import Effects, average
+from .effects import Effects
 
 
 def goal_trace(effects: Effects, goal: int) -> Floats:
@@ -26,7 +26,9 @@ def goal_trace(effects: Effects, goal: int) -> Floats:
         overall["open_nodes"] += rows["open_nodes"]
         overall["seconds"] = np.maximum(overall["seconds"], rows["seconds"])
         overall["rate"] = np.fmax(overall["rate"], rows["rate"])
-    overall["outer"][-1] = average(effects.weights, ends.outer)[0, goal]
-    overall["inner"][-1] = average(effects.weights, ends.inner)[0, goal]
+    if effects.overall:  # the strata's own incumbents need not meet the prevalence
+        overall["inner"] = np.inf
+    overall["outer"][-1] = effects.outer[0, goal]
+    overall["inner"][-1] = effects.inner[0, goal]
     overall["outer"] = np.minimum(overall["outer"], overall["outer"][-1])
     return overall

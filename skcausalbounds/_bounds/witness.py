@@ -46,7 +46,8 @@ def complete(latent: Floats, table: Floats, model: Model) -> Floats:
     n_joint = table.size * model.n_classes
     n_matrix = equations.shape[1] - n_joint
     miss = -np.ones((len(rhs), 1))
-    limits = [np.resize(bound, n_matrix) for bound in model.attainable]
+    cells = (*table.shape[:2], 1 if model.proxy_affects_outcome else table.shape[2])
+    limits = [np.resize(bound, n_matrix) for bound in model.each_cell(cells).attainable]
     columns = summing(matrix.replace("w", ""), matrix)
     result = linprog(
         np.append(np.zeros(equations.shape[1]), 1.0),

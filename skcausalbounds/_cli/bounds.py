@@ -12,6 +12,7 @@ from .._tabulation.layout import MAX_LEVELS
 from .._tabulation.levels import direction, factorize, preview
 from .._tabulation.outcome import MAX_DISCRETE
 from .files import Data, Reading, read_data, read_matrix
+from .files.header import folded
 
 _SOURCES = (
     ("sensitivity", "specificity"),
@@ -30,7 +31,7 @@ def check_source(arguments: Namespace) -> None:
         raise ValueError(f"Give the bounds on P(W|U) in exactly one way: {choices}.")
     if used and not given >= set(used[0]):
         raise ValueError("--{} and --{} go together. Give both.".format(*used[0]))
-    companions = dict.fromkeys(("validation_by", "validation_weight"), "validation")
+    companions = dict.fromkeys(("validation_by", "validation_weight", "no_envelope"), "validation")
     for name, needs in ({"positive": "sensitivity"} | companions).items():
         if name in given and needs not in given:
             raise ValueError(
@@ -64,11 +65,21 @@ def _negative_and_positive(arguments: Namespace, data: Data) -> list[Any]:
 
 
 def _in_data_labels(bound: Any, data: Data, proxy: str) -> Any:
-    if isinstance(bound, pd.DataFrame):
-        return bound.rename(
-            index=lambda row: data.level(proxy, row, "") if data.has_level(proxy, row) else row
-        )
-    return bound
+    if not isinstance(bound, pd.DataFrame):
+        return bound
+    typed = {folded(name): name for name in data.frame}
+    by = [typed.get(folded(name), name) for name in bound.index.names[:-1]]
+    levels = []
+    for place, name in enumerate([*by, proxy]):
+        words = bound.index.get_level_values(place)
+        known = [
+            word for word in words.unique() if name in data.frame and data.has_level(name, word)
+        ]
+        in_data = {word: data.level(name, word, "") for word in known}
+        levels.append([in_data.get(word, word) for word in words])
+    return bound.set_axis(
+        pd.MultiIndex.from_arrays(levels, names=[*by, proxy]) if by else levels[0]
+    )
 
 
 def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
@@ -112,6 +123,7 @@ def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
         arguments.validation_level,
         count=sample.count,
         sample_weight=arguments.validation_weight,
+        envelope=not arguments.no_envelope,
     )
 
 

@@ -17,6 +17,7 @@ from .._result import wording
 from .._result.result import result_of
 from .._tabulation.frames import check_names
 from ..datasets import load_wilms
+from .assumptions import assumptions_from
 from .bounds import check_source, proxy_bounds
 from .files import Data, Reading, read_data
 from .parser import PASSED
@@ -123,6 +124,7 @@ def fit(arguments: Namespace) -> None:
         **{name: given[name] for name in _COLUMNS[:4]},
         covariates=arguments.covariates or None,
         outcome_knots=_knots(arguments.outcome_knots),
+        assumptions=assumptions_from(arguments),
         verbose=int(arguments.verbose or sys.stderr.isatty()),
         **passed,
     )

@@ -70,6 +70,7 @@ VARIED = {
     "widening": "widening",
     "outcome-prevalence": "prevalence",
     "horizon": "horizon",
+    "max-differential": "largest differential",
 }
 _EXAMPLE = """example:
   skcausalbounds fit study.csv --treatment drug --outcome died --proxy smoker \\
@@ -138,7 +139,8 @@ def _add_bounds(fit: argparse.ArgumentParser) -> None:
     add(
         "--lower",
         metavar="FILE",
-        help="lower_P: a row for each proxy level, a column for each level of U",
+        help="lower_P: a row for each proxy level, a column for each level of U; columns "
+        "before the proxy's are groups",
     )
     add("--upper", metavar="FILE", help="upper_P, likewise")
     add("--validation", metavar="FILE", help="a sample in which the confounder was measured")
@@ -149,6 +151,12 @@ def _add_bounds(fit: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="its cells (default: those that the model needs)",
     )
+    add(
+        "--no-envelope",
+        action="store_true",
+        default=None,
+        help="give each of those cells its own bounds",
+    )
     add("--validation-weight", metavar="COLUMN", help="its weights, if it was drawn by the proxy")
     add(
         "--validation-level",
@@ -157,6 +165,22 @@ def _add_bounds(fit: argparse.ArgumentParser) -> None:
         metavar="P",
         help="its confidence level (default: 0.95)",
     )
+
+
+def _add_assumptions(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument_group(
+        "further assumptions; CLASS is a level of U, by default its last, and REFERENCE its first"
+    ).add_argument
+    for name, (classes, what) in {
+        "--prevalence": ("[CLASS]", "the class's share of the population"),
+        "--outcome-association": ("[CLASS [REFERENCE]]", "its risk over the reference's"),
+        "--treatment-association": (
+            "[CLASS]",
+            "its share of the treated over that of the controls",
+        ),
+    }.items():
+        add(name, nargs="+", action="append", metavar="WORD", help=f"LO HI {classes}: {what}")
+    add("--max-differential", type=float, metavar="AMOUNT", help="how far cells' P(W|U) may differ")
 
 
 def _add_sensitivity(fit: argparse.ArgumentParser) -> None:
@@ -234,6 +258,7 @@ def build_parser() -> argparse.ArgumentParser:
         for name, options in flags.items():
             choices: dict[str, Any] = {"choices": CHOICES[name]} if name in CHOICES else {}
             group.add_argument(f"--{name.replace('_', '-')}", default=None, **options, **choices)
+    _add_assumptions(fit)
     _add_sensitivity(fit)
     _add_reading(fit)
     return parser

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arguments import check_number
 from .._estimator.estimator import ProxyBoundEstimator
+from .._options.assumptions import MaxDifferential
 from .._result.result import Curve
 from .._sensitivity.curves import sensitivity_curve, tipping_point
 from .._sensitivity.refitter import Family
@@ -25,7 +26,7 @@ def check_sensitivity(arguments: Namespace) -> None:
         if arguments.vary:
             raise ValueError("--vary has no effect without --curve or --tipping-point. Add one.")
         return
-    is_share = arguments.vary in (None, "leakage", "widening")
+    is_share = arguments.vary in (None, "leakage", "widening", "max-differential")
     if ends is not None:
         first, last = _between(arguments)
         if len(ends) not in (0, 2) or first == last or not (ends or values or is_share):
@@ -43,6 +44,9 @@ def _family(vary: str, estimator: ProxyBoundEstimator) -> Family | None:
     lower, upper = estimator.lower_P, estimator.upper_P
     if vary == "leakage":
         return None
+    if vary == "max-differential":
+        others = [item for item in estimator.assumptions if not isinstance(item, MaxDifferential)]
+        return lambda value: {"assumptions": [*others, MaxDifferential(value)]}
     if vary != "widening":
         return lambda value: {vary.replace("-", "_"): value}
     if lower is None:

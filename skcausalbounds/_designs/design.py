@@ -161,7 +161,8 @@ class Design:
         checked = self._merged(validation.extrapolate(checked, doubt))
         if rows.time is not None:  # the bounds are for whole cells
             bounded &= ~some(checked[:, :, :, _UNRESOLVED], "wu->")[..., None]
-        counts, contradicted = validation.by_class(checked, self.model, bounded)
+        each = self.model.each_cell(bounded.shape)
+        counts, contradicted = validation.by_class(checked, each, bounded)
         return _Table(counts, checked, contradicted)
 
     @cached_property

@@ -20,7 +20,7 @@ _ROUNDING = 1e-9
 def model_by_class(model: Model) -> Model:
     """The model for tables by class: anyone shows their own class, or none."""
     shown = np.vstack([np.eye(model.n_classes), np.ones(model.n_classes)])
-    return Model("differential", 0 * shown, shown, min_mass=model.min_mass)
+    return Model("differential", 0 * shown, shown, min_mass=model.min_mass, claims=model.claims)
 
 
 def extrapolate(checked: Floats, doubt: Floats | float = 0.0) -> Floats:
@@ -92,11 +92,15 @@ def _least_shares(cells: Floats, model: Model) -> tuple[Floats, Bools]:
 
 
 def by_class(checked: Floats, model: Model, bounded: Bools) -> tuple[Floats, Bools]:
-    """Cells (..., u + 1), using the bounds in those marked; and the cells that contradict them."""
+    """Cells (..., u + 1), using the bounds in those marked; and the cells that contradict them.
+
+    The model is as `Model.each_cell` gives it.
+    """
     cells, contradicted = total(checked, "wu->u"), np.zeros(bounded.shape, bool)
     if bounded.any() and (model.lower.any() or (model.upper < 1).any()):
         mass = total(cells[bounded], "u->", keepdims=True)
-        least, contradicted[bounded] = _least_shares(checked[bounded] / mass[..., None], model)
+        own = model.cells_at(bounded.ravel())
+        least, contradicted[bounded] = _least_shares(checked[bounded] / mass[..., None], own)
         rest = np.maximum(1 - total(least, "u->", keepdims=True), 0.0)
         cells[bounded] = mass * conditional(np.hstack([least, rest]), "u->")
     return cells, contradicted

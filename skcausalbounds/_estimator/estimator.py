@@ -44,8 +44,9 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
     ----------
     lower_P, upper_P : array-like or DataFrame of shape (levels of W, levels of U), default=None
         Bounds on ``P(W=w | U=u)``. A DataFrame is matched by its labels. An array's rows
-        follow the proxy's categorical or sorted order. Only with ``confounder`` may they be
-        None, which means 0 and 1.
+        follow the proxy's categorical or sorted order. For bounds that differ by group, give a
+        DataFrame further row levels before the proxy's, named for the treatment, outcome or
+        covariates. Only with ``confounder`` may they be None, which means 0 and 1.
     delta : float, default=1e-4
         Largest gap between a reported end and the exact one, as a share of the outcome's range.
     treatment, outcome, proxy : str, default="X", "Y", "W"
@@ -77,6 +78,9 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         matrix. ``"relaxed"`` is the looser programme of Zhang (2022).
     proxy_affects_outcome : bool, default=False
         Allow W to affect Y. The bounds then hold in each arm, and not for each outcome.
+    assumptions : list, default=()
+        Further knowledge, which narrows the bounds: `Prevalence`, `OutcomeAssociation`,
+        `TreatmentAssociation` and `MaxDifferential` objects.
     contrast : tuple or mapping, default=None
         ``(treated, control)``, or a weight for each treatment level. By default, the last
         level minus the first.
@@ -160,6 +164,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         horizon: float | None = None,
         model: str = "differential",
         proxy_affects_outcome: bool = False,
+        assumptions: Any = (),
         contrast: Any = None,
         event: Any = None,
         population: str = "all",
@@ -196,6 +201,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         self.horizon = horizon
         self.model = model
         self.proxy_affects_outcome = proxy_affects_outcome
+        self.assumptions = assumptions
         self.contrast = contrast
         self.event = event
         self.population = population

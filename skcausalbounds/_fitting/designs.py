@@ -1,41 +1,13 @@
-"""Put the options' bounds and design to a table that has been read."""
+"""Put the options' design to a table that has been read."""
 
 from dataclasses import replace
 
-import numpy as np
-
 from .._arrays import some
 from .._designs.design import Design
-from .._options.design import match_classes, open_bounds
 from .._options.options import Options
 from .._tabulation.layout import CountTable
 from .._tabulation.levels import preview
-from .._tabulation.proxy_bounds import check_rows
 from .._tabulation.sampling import Sampling
-
-
-def fit_bounds(table: CountTable, options: Options) -> Options:
-    """Check the bounds against the table's levels, and put their columns in its classes' order.
-
-    Any classes that no validated row has come last.
-    """
-    if not options.bounds.lower.size:
-        return options.with_bounds(open_bounds(table))
-    bounds = options.bounds
-    check_rows(bounds, table.proxy_levels, table.layout.proxy)
-    if table.classes is None:
-        return options
-    seen, guessed = match_classes(table, bounds)
-    unseen = np.setdiff1d(np.arange(len(bounds.classes)), seen)
-    order, classes = np.append(seen, unseen), [*table.classes, *(bounds.classes[u] for u in unseen)]
-    return options.with_bounds(
-        bounds._replace(
-            lower=bounds.lower[:, order],
-            upper=bounds.upper[:, order],
-            classes=classes,
-            matched_by_guess=guessed or bounds.matched_by_guess,
-        )
-    )
 
 
 def _check_cases(table: CountTable) -> None:
@@ -53,7 +25,7 @@ def _check_cases(table: CountTable) -> None:
 
 
 def design_for(table: CountTable, rows: Sampling, options: Options) -> Design:
-    """The design, for options that `fit_bounds` gave."""
+    """The design, for options that `for_table` gave."""
     if options.prevalence is not None:
         _check_cases(table)
     is_event = table.outcome.values == 1

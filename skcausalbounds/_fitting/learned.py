@@ -24,6 +24,7 @@ from .._learning.validated import (
     untrusted_share,
     validation_rates,
 )
+from .._options.groups import spread
 from .._options.learner import check_shape
 from .._options.options import Options
 from .._parallel import one_thread
@@ -36,9 +37,10 @@ from .._tabulation.sampling import Sampling
 from .._tabulation.table import tabulate_rows
 from .._tangents.optima import MOST_ANCHORS, searches_every_table
 from .._tangents.prediction import bound_rows
-from .._tangents.representatives import Representatives, choose
+from .._tangents.representatives import Representatives, choose, for_representatives
 from .._typing import Floats
-from .designs import design_for, fit_bounds, under_design
+from .designs import design_for, under_design
+from .matching import for_rows, for_table
 from .scored import Scored
 from .study import Data, Study, as_fitted, question_for, refuse_misfit
 
@@ -106,7 +108,8 @@ class LearnedStudy(Study):
     def read(cls, options: Options, data: Data, own_bounds: bool = True) -> Self:
         table, sample, n_rows = _read(options.layout, data)
         if own_bounds or table.classes is not None:
-            options = fit_bounds(table, options)
+            options = for_table(table, options)
+            for_rows(table, options, sample)
             design_for(table, sample.sampling(), options)
         if table.exact:
             raise ValueError(
@@ -133,11 +136,12 @@ class LearnedStudy(Study):
         return [*super().cautions(options), *own]
 
     def under(self, options: Options, question: Question) -> Scored:
-        """The rows under the options' design and model."""
-        design = design_for(self.table, self.rows, options)
+        """The rows under the options' design and model, whose strata are the rows."""
+        stated = options.model
+        design = design_for(self.table, self.rows, replace(options, model=stated.envelope("k")))
         table, question = (
             under_design(self.table, design),
-            replace(question, model=design.search_model),
+            replace(question, model=stated if self.sample.known is None else design.search_model),
         )
         sample, tables, model = self.sample, self.tables, self.model
         representatives, diagnostics = self.representatives, self.diagnostics
@@ -147,7 +151,6 @@ class LearnedStudy(Study):
                 sample, weight=design.weighted.weight, block=design.block, is_case=is_case
             )
             tables, model = tilted(tables, design.tilt), replace(model, tilt=design.tilt)
-            representatives = _choose(by_proxy(tables), question)
             # The losses stay those of the rows as sampled, which the learners were taught on.
             weighted = _diagnose(table, sample, tables, model, question)
             diagnostics = replace(diagnostics, clipped=weighted.clipped, overlap=weighted.overlap)
@@ -160,7 +163,9 @@ class LearnedStudy(Study):
                 tables_by_class(tables, rates, options.model),
                 replace(model, rates=rates),
             )
+        if tables is not self.tables or stated.kind_of is not None:
             representatives = _choose(tables, question)
+        question = replace(question, model=for_representatives(question.model, representatives))
         return Scored(
             table,
             design,
@@ -175,10 +180,11 @@ class LearnedStudy(Study):
         )
 
     def fit(self, options: Options, ace_only: bool = False) -> Result:
-        options = fit_bounds(self.table, options)
+        options = for_table(self.table, options)
         check_shape(options.model.name, options.bounds)
         with one_thread():
-            scored = self.under(options, question_for(self.table, options, ace_only))
+            by_row = replace(options, model=for_rows(self.table, options, self.sample))
+            scored = self.under(by_row, question_for(self.table, options, ace_only))
             deadline = time.perf_counter() + options.settings.time_limit
             checked, misfit = scored.misfit()
             refuse_misfit(checked, misfit, options)
@@ -212,12 +218,16 @@ class LearnedStudy(Study):
             {n: c.array for n, c in take_columns(frame, names, names).items()}
         )
         ends, gap = np.empty((len(covariates), 2)), 0.0
-        model = _model_of(result)
+        model, stated, bounds = _model_of(result), result.options.model, result.options.bounds
+        if bounds.by and len(covariates):
+            arms, outcomes = total(result.table.counts, "szxyw->xy").nonzero()
+            seen = np.arange(len(covariates))[:, None], 0, arms, outcomes
+            stated = spread(stated, bounds, result.table, covariates, seen)
         for rows in batches(len(covariates), result.table.counts.size):
-            tables = model.predict(covariates.iloc[rows])
+            tables, own = model.predict(covariates.iloc[rows]), stated.only(rows)
             if model.rates is not None:
-                tables = tables_by_class(tables, model.rates, result.options.model)
-            ends[rows], left = bound_rows(tables, question)
+                tables, own = tables_by_class(tables, model.rates, own), question.model
+            ends[rows], left = bound_rows(tables, replace(question, model=own))
             gap = max(gap, left)
         stopped = unconverged("the predictions", gap, question.delta, valid=False)
         return ends, [stopped] if gap > question.largest_gap else []
@@ -247,4 +257,5 @@ def _model_of(result: Result) -> TableModel:
 def _choose(tables: Floats, question: Question) -> Representatives:
     """The non-differential model has no local search to go on from a few tables to many."""
     slow = not searches_every_table(tables.shape[1:], question)
-    return choose(tables, MOST_ANCHORS if slow and question.model.name != "differential" else None)
+    most = MOST_ANCHORS if slow and question.model.name != "differential" else None
+    return choose(tables, most, question.model.kind_of)

@@ -15,6 +15,7 @@ from .._inference.stratified import Bootstrap, Stratified
 from .._inference.thinness import FEW_GROUPS, has_thin_strata
 from .._inference.unseen import arm_sizes, precision_of, shift_ends
 from .._options.options import Options
+from .._programmes.assumptions import in_force
 from .._tabulation.layout import CountTable
 from .._tabulation.sampling import Sampling
 from .._typing import Floats
@@ -64,7 +65,9 @@ def _bootstrap(effects: Effects, table: CountTable, design: Design, options: Opt
         options.confidence_level,
         options.ci_method,
         float(degrees(total(compared, "sxy->xy"))),
-        bool(replicates.projected.any()) or len(counts) > 1,
+        bool(replicates.projected.any())
+        or len(counts) > 1
+        or bool(in_force(question.model).claims),
         most_degrees if precision.n_groups < FEW_GROUPS else math.inf,
     )
     sizes = arm_sizes(counts, question, precision.worth)

@@ -65,15 +65,25 @@ class Scored:
         beyond = np.where(largest(excess, "xyw->xy") > UNMOVED, 1 + excess.argmax(-1), 0)
         outcome = seen.outcome if seen.spill is None else seen.outcome + (seen.spill > 0.5)
         kind = beyond[self.representatives.of_row, seen.arm, outcome]
+        own, n_names = self.question.model, 1 + len(table.proxy_levels)
+        if own.kind_of is not None:
+            kind = kind + n_names * own.kind_of[self.representatives.of_row]
         kinds, stratum = np.unique(kind, return_inverse=True)
+        if own.kind_of is not None:
+            model = replace(own, name="differential", kind_of=kinds // n_names)
         names = ["no misfit", *(f"too much {table.layout.proxy}={w}" for w in table.proxy_levels)]
+        groups = (
+            [f" in group {k + 1}" for k in range(len(own.lower))]
+            if own.kind_of is not None
+            else [""]
+        )
         as_sampled = replace(self.sample, weight=self.design.rows.weight)
         sampling = as_sampled.sampling(stratum, len(kinds))
         checked = replace(
             table,
             counts=sampling.counts,
             layout=replace(table.layout, covariates=("learner expects",), learned=()),
-            strata=[(names[k],) for k in kinds],
+            strata=[(names[k % n_names] + groups[k // n_names],) for k in kinds],
         )
         return checked, measure_misfit(sampling, sampling.counts, model, seconds)
 

@@ -9,9 +9,7 @@ import pandas as pd
 
 from .._bounds.effects import Effects, bound_effects
 from .._bounds.question import Question
-from .._exceptions import IncompatibleBoundsError
-from .._inference.conservative import region_refutes
-from .._inference.misfit import LEVEL, measure_misfit
+from .._inference.misfit import measure_misfit
 from .._inference.stratified import Stratified
 from .._options.options import Options
 from .._projection.likelihood import OutOfTimeError, nearest
@@ -22,24 +20,11 @@ from .._tabulation.levels import find
 from .._tabulation.sampling import Sampling
 from .._tabulation.table import tabulate
 from .._typing import Floats, Ints
-from .designs import design_for, fit_bounds, under_design
+from .contradictions import refuse_claims, refuse_floor
+from .designs import design_for, under_design
+from .matching import for_table
 from .resampling import check_resampling, with_intervals
 from .study import Data, Study, as_fitted, question_for, refuse_misfit
-
-
-def _refuse_floor(table: CountTable, rows: Sampling, question: Question, options: Options) -> None:
-    """The sample's own table breaks ``min_mass``. Raise if ``on_incompatible`` says to."""
-    if options.on_incompatible == "project":
-        return
-    if options.on_incompatible == "auto" and not table.exact:
-        effective = table.counts / max(rows.pooled().dispersion(0), 1e-300)
-        if not region_refutes(effective, question, LEVEL):
-            return
-    raise IncompatibleBoundsError(
-        f"min_mass={options.model.min_mass:g} cannot hold: within the bounds, the data leave "
-        "less than that to some level of the confounder in some arm. Lower min_mass; 0 is "
-        "always valid."
-    )
 
 
 def _strata_of(frame: Any, table: CountTable) -> Ints:
@@ -86,7 +71,7 @@ class StratifiedStudy(Study):
         return replace(self, sampling=self.sampling.condensed())
 
     def fit(self, options: Options, ace_only: bool = False) -> Result:
-        options = fit_bounds(self.table, options)
+        options = for_table(self.table, options)
         design = design_for(self.table, self.sampling, options)
         table = under_design(self.table, design)
         question = replace(question_for(table, options, ace_only), model=design.search_model)
@@ -109,10 +94,12 @@ class StratifiedStudy(Study):
             return replace(found, question=question)
 
         if (effects := bound(question)).floor_refuted[0]:
-            stated = replace(question, model=options.model)
-            hurried = stated.with_time(deadline - time.perf_counter())
-            _refuse_floor(table, design.weighted, hurried, options)
-            effects = bound(replace(question, model=replace(question.model, min_mass=0.0)))
+            refuse_floor(table, design, question.with_time(deadline - time.perf_counter()), options)
+            question = replace(question, model=replace(question.model, min_mass=0.0))
+            effects = bound(question)
+        if effects.dropped_any[0]:
+            hurried = question.with_time(deadline - time.perf_counter())
+            refuse_claims(table, design, fitted, hurried, options)
         estimate = Stratified(design.by_proxy, fitted, effects)
         if options.n_bootstrap:
             estimate = with_intervals(estimate, table, design, options)

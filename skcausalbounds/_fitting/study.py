@@ -15,10 +15,10 @@ from .._result.compatibility import Compatibility, is_refuted, refusal
 from .._result.design import about_design
 from .._result.result import Result
 from .._tabulation.layout import CountTable, Layout
-from .._tabulation.levels import find
 from .._tabulation.sampling import Sampling
 from .._typing import Floats
-from .designs import design_for, fit_bounds, under_design
+from .designs import design_for, under_design
+from .matching import contrast_for, for_table
 
 # The search's matrices grow with this product of the numbers of levels.
 _MAX_PROGRAMME = 100_000
@@ -64,7 +64,7 @@ class Study(ABC):
 
     def cautions(self, options: Options) -> list[Warning]:
         """Those that no bounds have a part in."""
-        options = fit_bounds(self.table, options)
+        options = for_table(self.table, options)
         design = design_for(self.table, self.rows, options)
         table = under_design(self.table, design)
         return [
@@ -106,16 +106,7 @@ def as_fitted(result: Result) -> tuple[Layout, Options]:
 
 def question_for(table: CountTable, options: Options, ace_only: bool = False) -> Question:
     """Check the contrast against the table's levels, and say what to bound."""
-    contrast = np.zeros(len(table.arms))
-    if options.contrast is None:
-        contrast[[table.arm_order[-1], table.arm_order[0]]] = 1, -1
-    else:
-        positions = [find(level, table.arms) for level, _ in options.contrast]
-        if len(set(positions)) < len(positions):
-            raise ValueError(
-                f"contrast names one level twice: {options.layout.arms!r}. Name different levels."
-            )
-        contrast[np.array(positions)] = [weight for _, weight in options.contrast]
+    contrast = contrast_for(table, options)
     population = contrast > 0 if options.population == "treated" else np.ones(len(contrast), bool)
     if table.layout.fitted_outcome is None and not table.counts[:, :, population].any():
         raise ValueError(

@@ -28,9 +28,9 @@ def _with_scores(model: Model) -> Model:
     """The tightest model that has scores and that this one implies."""
     if model.proxy_affects_outcome:  # it says nothing of a single cell
         model = model.widened(1.0)
-    is_binary = model.name == "nondifferential" and model.lower.shape == (2, 2)
+    is_binary = model.name == "nondifferential" and model.lower.shape[-2:] == (2, 2)
     name = model.name if is_binary and not model.proxy_affects_outcome else "differential"
-    return Model(name, model.lower, model.upper)
+    return Model(name, model.lower, model.upper, kind_of=model.kind_of)
 
 
 def one_step(
@@ -48,8 +48,9 @@ def one_step(
     blank = TableModel(StrataLearner(n_strata), factors_of(table, options.model.n_classes), [])
     model, tables, _ = cross_fit(blank, sample, folds, seed, n_jobs=1, verbose=0)
     settings = replace(question.settings, method="auto", solver=None)
-    options = replace(options, model=_with_scores(options.model), settings=settings)
-    question = replace(question, model=options.model, settings=settings)
+    by_row = _with_scores(options.model).only(stratum[sample.source])
+    options = replace(options, model=by_row, settings=settings)
+    question = replace(question, model=by_row.envelope(), settings=settings)
     with one_thread():
         scored = LearnedStudy.of(table, sample, tables, model, question).under(options, question)
         estimate = scored.estimate(Widening(options.confidence_level, options.ci_method, _BIAS))

@@ -11,6 +11,7 @@ import numpy as np
 from .._arrays import some
 from .._bounds.effects import bound_effects
 from .._bounds.odds import bound_odds
+from .._bounds.overall import separate
 from .._bounds.question import Question
 from .._bounds.ratio import bound_ratio
 from .._designs.design import Design
@@ -85,7 +86,7 @@ def _bound_batch(
         lost &= some(drawn, "sx->s")[..., None]
     return (
         effects.bounds,
-        projected | effects.floor_refuted,
+        projected | effects.floor_refuted | effects.dropped_any,
         effects.converged,
         some(lost, "sx->"),
         counts if draws.are_of_rows else counts[:0],
@@ -111,7 +112,7 @@ def _in_batches(
     n_jobs: int | None,
     verbose: int,
 ) -> list[Floats]:
-    quick = is_lp_free(shape[1:], question.model, question.settings)
+    quick = is_lp_free(shape[1:], separate(question, shape[0])[0].model, question.settings)
     n_strata, _, _, n_outcomes, _ = shape
     size = max(1, (2000 if quick else 16) // (n_strata * n_outcomes**2))
     batches = [

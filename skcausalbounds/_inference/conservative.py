@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import some, total
+from .._arrays import total
 from .._bounds.question import Question
 from .._programmes.assemble import region_programme
 from .._programmes.goal import Goal
@@ -19,7 +19,8 @@ from .._typing import Floats
 from .exact import clopper_pearson, n_free
 
 
-def _region(counts: Floats, alpha: float, treated_only: bool) -> Region:
+def region_of(counts: Floats, alpha: float, treated_only: bool) -> Region:
+    """For one stratum. Each interval misses with probability ``alpha`` at most."""
     cells, arms = total(counts, "zxyw->zxy"), total(counts, "zxyw->x")
     # Among the treated, the effect does not depend on the arms' sizes.
     fixed = np.full((2, len(arms)), 1 / len(arms))
@@ -37,31 +38,11 @@ def _least_mixture(values: Floats, lower: Floats, upper: Floats) -> float:
     return float(values @ lower + values[order] @ added)
 
 
-def _n_intervals(shape: tuple[int, ...], treated_only: bool) -> int:
+def n_intervals(shape: tuple[int, ...], treated_only: bool) -> int:
+    """The intervals in a stratum's region."""
     n_z, n_x, n_y, n_w = shape
     within_arms = n_x * (n_free(n_z * n_y) + n_z * n_y * n_free(n_w))
     return within_arms if treated_only else within_arms + n_free(n_x)
-
-
-def region_refutes(counts: Floats, question: Question, alpha: float) -> bool:
-    """Whether some stratum has no table within its region that meets the model, floor and all."""
-    from .._search import general  # imports cvxpy
-
-    alpha /= len(counts) * _n_intervals(counts.shape[1:], treated_only=False)
-    model = replace(question.model, name="differential")
-    nothing = Goal(
-        0 * question.contrast, question.scaling.values, np.ones_like(question.population)
-    )
-    groups = []
-    for table in counts:
-        # Pooling over any second proxy leaves a linear programme, which the model implies.
-        region = _region(total(table, "zxyw->xyw", keepdims=True), alpha, treated_only=False)
-        occupied = np.where(some(table, "zxyw->x"), region.arm, 0.0)  # the floor spares empty arms
-        groups.append(
-            [general.Task(region_programme(replace(region, arm=occupied), model), nothing, 1, 0)]
-        )
-    found = general.search(groups, replace(question.settings, method="box"))
-    return any(np.isinf(part.outer).any() for part in found)
 
 
 def bound_over_region(
@@ -74,17 +55,20 @@ def bound_over_region(
     from .._search import general  # imports cvxpy
 
     n_strata, treated_only = len(counts), not question.population.all()
-    within = _n_intervals(counts.shape[1:], treated_only)
+    within = n_intervals(counts.shape[1:], treated_only)
     alpha = (1 - level) / ((n_strata + n_unseen) * within + n_free(n_strata + n_unseen))
     name = "differential" if question.model.name == "relaxed" else question.model.name
-    model = replace(question.model, name=name, min_mass=0.0)
+    # An overall prevalence says nothing of one stratum, or of the treated alone.
+    is_whole = n_strata + n_unseen == 1 and not treated_only
+    claims = [claim for claim in question.model.claims if is_whole or claim.name != "prevalence"]
+    model = replace(question.model, name=name, min_mass=0.0, claims=claims)
     question = replace(question, ace_only=True)
     both = question.goals(1)
     goals = [Goal(w, g, both.population) for w, g in zip(both.weights[0], both.values, strict=True)]
     floors = np.minimum(both.weights[0], 0).sum(1)
     groups = []
-    for table in counts:
-        programme = region_programme(_region(table, alpha, treated_only), model)
+    for stratum, table in enumerate(counts):
+        programme = region_programme(region_of(table, alpha, treated_only), model.of(stratum))
         groups.append(
             [
                 general.Task(programme, g, question.delta, f)

@@ -77,16 +77,17 @@ class Misfit:
         tables, deadline = self.counts[self.moved], time.perf_counter() + self.seconds
         if not len(tables):
             return 0.0
-        if judge(tables, self.model.widened(1.0), deadline=deadline).refuted.any():
+        model = self.model.only(self.moved)
+        if judge(tables, model.widened(1.0), deadline=deadline).refuted.any():
             return math.inf
         low, high = 1e-9, 1.0
         while high > low * 1.005:
             middle = math.sqrt(low * high)
-            fits = judge(tables, self.model.widened(middle), deadline=deadline).fits
+            fits = judge(tables, model.widened(middle), deadline=deadline).fits
             if fits.all():
                 high = middle
             else:
-                low, tables = middle, tables[~fits]
+                low, tables, model = middle, tables[~fits], model.only(~fits)
         digit = 10.0 ** (math.floor(math.log10(high)) - 3)
         return float(f"{math.ceil(high / digit) * digit:.4g}")
 
@@ -104,7 +105,7 @@ def measure_misfit(sampling: Sampling, counts: Floats, model: Model, seconds: fl
     pooled = None
     if len(counts) > 1 and moved.any():
         # Every model implies the differential one, and a sum of its tables is one of its tables.
-        implied = replace(model, name="differential")
+        implied = replace(model.envelope("k"), name="differential")
         summed = total(counts, "szxyw->xyw", keepdims=True)
         pooled = measure_misfit(sampling.pooled(), summed, implied, deadline - time.perf_counter())
     left = max(deadline - time.perf_counter(), 0.0)

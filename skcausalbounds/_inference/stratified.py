@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import total
-from .._bounds.effects import Effects, average
+from .._bounds.effects import Effects
+from .._bounds.feasibly import average
 from .._bounds.odds import bound_odds
 from .._bounds.question import Question
 from .._bounds.ratio import bound_ratio

@@ -75,7 +75,9 @@ def _worst_leverage(cells: Floats, question: Question) -> Floats:
     since the bounds already take its risk at the worst.
     """
     splits = conditional(cells + 1e-12, "sxw->sx").reshape(-1, cells.shape[-1])
-    shares = share_limits(splits, question.model)[0].reshape(*cells.shape[:-1], -1)
+    pooled = "zy" if cells.shape[-3] > 1 else "kzy"
+    each = question.model.envelope(pooled).each_cell((*cells.shape[:-2], 1, cells.shape[-2], 1))
+    shares = share_limits(splits, each)[0].reshape(*cells.shape[:-1], -1)
     least = shares * total(cells, "sxw->sx", keepdims=True)
     whole = total(cells[..., question.population, :], "sxw->", keepdims=True)
     classes = divide(total(least[..., question.population, :], "sxu->su", keepdims=True), whole)

@@ -43,8 +43,12 @@ def _extrapolated(tables: Floats, rates: Floats) -> tuple[Floats, Bools]:
 
 def tables_by_class(tables: Floats, rates: Floats, model: Model) -> Floats:
     """From checked tables to tables (row, x, y, u + 1)."""
-    parts = (_extrapolated(tables[rows], rates) for rows in batches(len(tables), tables[0].size))
-    return np.concatenate([by_class(checked, model, bounded)[0] for checked, bounded in parts])
+    found = []
+    for rows in batches(len(tables), tables[0].size):
+        checked, bounded = _extrapolated(tables[rows], rates)
+        each = model.only(rows).each_cell((len(checked), 1, *rates.shape[:2]))
+        found.append(by_class(checked, each, bounded)[0])
+    return np.concatenate(found)
 
 
 def validation_rates(sample: Sample) -> Floats:
@@ -66,6 +70,7 @@ def _direction(cells: Floats, bounded: Bools, shown: Floats, model: Model) -> Fl
     found = total(shown, "wu->u")
     if bounded.any():
         start, marked = conditional(cells[bounded], "wu->"), np.ones(bounded.sum(), bool)
+        model = model.cells_at(bounded)
         before, broke = by_class(start, model, marked)
         after, breaks = by_class(start + _STEP * shown[bounded], model, marked)
         # Where a step crosses into contradiction there is no slope, and the cell stands as it is.
@@ -82,7 +87,7 @@ def sample_by_class(sample: Sample, tables: Floats, rates: Floats, model: Model)
     cell = np.ravel_multi_index((seen.arm, seen.outcome, seen.proxy), sample.shape)
     count = validated if sample.count is None else validated * sample.count
     doubt = np.minimum(divide(np.full(len(each), _UNSEEN_ROWS), np.bincount(cell, count)[cell]), 1)
-    mix, doubted = [], []
+    mix, doubted, by_cell = [], [], model.each_cell((len(each), 1, *sample.shape[:2]))
     for outcome, _ in seen.pieces(n_outcomes):
         own, own_rates = tables[each, seen.arm, outcome], rates[seen.arm, outcome]
         at = own[each, seen.proxy]
@@ -93,7 +98,8 @@ def sample_by_class(sample: Sample, tables: Floats, rates: Floats, model: Model)
         classes = conditional(at[:, :-1], "u->")
         shown = _trusted(classes + weight[:, None] * (found - classes), trust)
         shown = np.eye(n_proxy)[seen.proxy, :, None] * shown[:, None]
-        mix.append(_direction(*_extrapolated(own, own_rates), shown, model))
+        place = np.ravel_multi_index((each, seen.arm, outcome), (len(each), *sample.shape[:2]))
+        mix.append(_direction(*_extrapolated(own, own_rates), shown, by_cell.cells_at(place)))
         lost = doubt * trust * ~validated
         doubted.append(mix[-1] + lost[:, None] * np.column_stack([-classes, np.ones(len(each))]))
     return replace(

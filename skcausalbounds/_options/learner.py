@@ -23,7 +23,7 @@ def check_cv(cv: Any) -> Any:
 
 def check_shape(model: str, bounds: ProxyBounds) -> None:
     """Refuse bounds whose model a learner cannot serve."""
-    if model == "nondifferential" and bounds.lower.shape != (2, 2):
+    if model == "nondifferential" and bounds.lower.shape[-2:] != (2, 2):
         raise ValueError(
             "A learner is offered with model='nondifferential' only for a binary proxy and "
             "confounder: with more levels, learned tables seldom fit that model, whose bounds have "
@@ -44,6 +44,10 @@ def _check_model(p: Mapping[str, Any]) -> None:
         "proxy_affects_outcome": (
             p["proxy_affects_outcome"],
             "It ties an arm's cells together, and the scores take each alone. Stratify instead",
+        ),
+        "assumptions": (
+            bool(p["assumptions"]),
+            "They tie a table's cells together, and the scores take each alone. Stratify instead",
         ),
         "min_mass": (
             p["min_mass"] > 0,

@@ -16,8 +16,10 @@ from .._tabulation.layout import Layout
 from .._tabulation.levels import preview
 from .._tabulation.outcome import check_knots
 from .._tabulation.proxy_bounds import ProxyBounds
+from .assumptions import Assumption, check_assumptions
 from .choices import CHOICES
 from .design import check_design, stated_bounds
+from .groups import check_groups
 from .learner import check_cv, check_learner
 
 # Below this, rounding and the LP tolerances are as large as the gap asked for.
@@ -26,7 +28,10 @@ _LEAST_DELTA = 1e-9
 
 @dataclass(frozen=True)
 class Options:
-    """Checked parameters. ``contrast`` is a list of (level, weight), or None for the default."""
+    """Checked parameters. ``contrast`` is a list of (level, weight), or None for the default.
+
+    Until the data are read, ``model`` has the envelope of any groups' bounds, and no claims.
+    """
 
     bounds: ProxyBounds
     layout: Layout
@@ -45,10 +50,12 @@ class Options:
     learner: Any = None
     cv: Any = 5
     prevalence: float | None = None
+    assumptions: tuple[Assumption, ...] = ()
 
     def with_bounds(self, bounds: ProxyBounds) -> Self:
         """The same under other bounds, whose rows are in the table's order."""
-        model = replace(self.model, lower=bounds.lower, upper=bounds.upper)
+        lower, upper = bounds.envelope
+        model = replace(self.model, lower=lower, upper=upper, kind_of=None)
         return replace(self, bounds=bounds, model=model)
 
     @property
@@ -163,6 +170,7 @@ def check_options(p: dict[str, Any]) -> Options:
     bounds = stated_bounds(p["lower_P"], p["upper_P"], p)
     contrast = _contrast(p["contrast"])
     covariates = column_list(p["covariates"], "covariates")
+    check_groups(bounds, p, covariates)
     learner, cv = check_learner(p, covariates, bounds), check_cv(p["cv"])
     layout = Layout(
         treatment=p["treatment"],
@@ -187,7 +195,7 @@ def check_options(p: dict[str, Any]) -> Options:
     return Options(
         bounds=bounds,
         layout=layout,
-        model=Model(p["model"], bounds.lower, bounds.upper, direct, floor),
+        model=Model(p["model"], *bounds.envelope, direct, floor),
         settings=Settings(p["method"], solver, bool(p["local_search"]), p["max_iter"], time_limit),
         contrast=contrast,
         population=p["population"],
@@ -201,5 +209,6 @@ def check_options(p: dict[str, Any]) -> Options:
         verbose=p["verbose"],
         learner=learner,
         cv=cv,
+        assumptions=check_assumptions(p),
         prevalence=None if p["outcome_prevalence"] is None else float(p["outcome_prevalence"]),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import divide, total
 from .._typing import Floats
 from . import (
+    assumptions,
     differential,
     direct_effect,
     latent,
@@ -26,26 +27,37 @@ def _measurement(shape: tuple[int, ...], model: Model) -> list[Piece]:
         return direct_effect.pieces(shape, model)
     if model.name == "nondifferential":
         return nondifferential.pieces(shape, model)
+    if assumptions.named(model, "differential"):
+        return differential.through_joint(shape, model)
     return differential.pieces(shape, model)
 
 
-def _graph(cell_mass: Floats, model: Model) -> list[Piece]:
+def _graph(cell_mass: Floats, arm_mass: Floats, model: Model) -> list[Piece]:
+    """All but the measurement. ``arm_mass`` has each arm's, or its least and greatest."""
     pieces = []
     has_second_proxy = len(cell_mass) > 1
-    if has_second_proxy or model.proxy_affects_outcome or model.name == "relaxed":
+    has_response = has_second_proxy or _binds_response(model)
+    if has_response or model.proxy_affects_outcome or model.name == "relaxed":
         pieces.append(latent.arms(cell_mass, model.n_classes))
-    if has_second_proxy:
-        pieces.append(second_proxy.piece((*cell_mass.shape, model.n_proxy), model))
+    if has_response:
+        through_proxy = has_second_proxy and model.proxy_affects_outcome
+        shape = (*cell_mass.shape, model.n_proxy)
+        pieces.append(second_proxy.piece(shape, model.n_classes, through_proxy))
     if model.min_mass > 0:
         pieces.append(latent.floor(cell_mass, model.min_mass))
-    return pieces
+    limits = np.broadcast_to(arm_mass, (2, cell_mass.shape[1]))
+    return pieces + assumptions.pieces(cell_mass, limits, model)
+
+
+def _binds_response(model: Model) -> bool:
+    return bool(assumptions.named(model, "outcome"))
 
 
 def _known_table(table: Floats, model: Model) -> tuple[Floats, Floats, list[Piece]]:
     cell_mass = total(table, "zxyw->zxy")
     observed = divide(table, cell_mass[..., None])
     cells = latent.cells(observed, observed, model.n_classes)
-    return cell_mass, observed, [cells, *_graph(cell_mass, model)]
+    return cell_mass, observed, [cells, *_graph(cell_mass, total(cell_mass, "zxy->x"), model)]
 
 
 def table_programme(table: Floats, model: Model) -> Programme:
@@ -59,8 +71,9 @@ def table_programme(table: Floats, model: Model) -> Programme:
     pieces += [inverse] if inverse else _measurement(table.shape, model)
     if shared and (span := nondifferential.span_piece(observed, model)):
         pieces.append(span)
-    coupling = "arm" if model.proxy_affects_outcome or len(table) > 1 else "none"
-    coupling = "all" if model.name == "nondifferential" else coupling
+    coupling = "arm" if model.proxy_affects_outcome or len(table) > 1 or model.claims else "none"
+    if model.name == "nondifferential" or assumptions.named(model, "differential"):
+        coupling = "all"
     return Programme(
         tuple(pieces), cell_mass, total(cell_mass, "zxy->x"), coupling, repair, model.resolution
     )
@@ -79,18 +92,18 @@ def relaxed_programme(table: Floats, model: Model, goal: Goal) -> tuple[Programm
 def unresolved_programme(table: Floats, model: Model) -> Programme:
     """The latent tables that can lie behind any completion of ``table``."""
     cell_mass, pieces = unresolved.pieces(table, model.n_classes)
-    pieces += [*_graph(cell_mass, model), *_measurement((*cell_mass.shape, model.n_proxy), model)]
-    arm_mass = total(table, "zxyw->x")
+    arm_mass, shape = total(table, "zxyw->x"), (*cell_mass.shape, model.n_proxy)
+    pieces += [*_graph(cell_mass, arm_mass, model), *_measurement(shape, model)]
     return Programme(tuple(pieces), cell_mass, arm_mass, resolution=model.resolution)
 
 
 def region_programme(bounds: region.Region, model: Model) -> Programme:
     """The latent tables that can lie behind any table in a region."""
-    highest = bounds.proxy[1]
+    highest, model = bounds.proxy[1], assumptions.in_force(model)
     pieces = (
         latent.cells(np.zeros_like(highest), highest, model.n_classes),
         region.piece(bounds),
-        *_graph(bounds.cell_mass, model),
+        *_graph(bounds.cell_mass, bounds.arm, model),
         *_measurement(highest.shape, model),
     )
     middle = bounds.arm.mean(0)

@@ -30,9 +30,16 @@ def subsets(n_proxy: int) -> Floats:
 
 
 def reach(model: Model) -> Floats:
-    """The most that each class can send to each subset, of shape (s, u)."""
+    """The most that each class can send to each subset, of shape (..., s, u)."""
     members = subsets(model.n_proxy)
     return np.minimum(members @ model.upper, 1 - (1 - members) @ model.lower)
+
+
+def _known(axes: str, value: Floats, cells: tuple[int, ...]) -> Known:
+    """A parameter, with the axes of ``cells`` first if it differs between them."""
+    if value.ndim == len(axes):
+        return Known(axes, value)
+    return Known("zxy" + axes, np.broadcast_to(value, (*cells, *value.shape[-2:])))
 
 
 def _subset_rows(s: Names, name: str) -> Constraints:
@@ -45,18 +52,20 @@ def _subset_statement(name: str) -> partial[Constraints]:
     return partial(_subset_rows, name=name)
 
 
-def _subset_piece(name: str, most: Floats, members: Floats, lazy: bool) -> Piece:
+def _subset_piece(
+    name: str, most: Floats, members: Floats, cells: tuple[int, ...], lazy: bool
+) -> Piece:
     """Where the classes reach a subset almost alike, its row is restated in their difference.
 
     A solver's tolerance would otherwise let the shares stray by far more than itself.
     """
-    least, spread = most.min(1, keepdims=True), np.ptp(most, axis=1, keepdims=True)
+    least, spread = most.min(-1, keepdims=True), np.ptp(most, axis=-1, keepdims=True)
     alike = (spread > 0) & (spread < _ALIKE)
     offset, unit = np.where(alike, least, 0.0), np.where(alike, np.maximum(spread, 1e-6), 1.0)
     rounding = np.where(alike, 1e-15, 0.0)
     knowns = {
-        f"{name}_reach": Known("su", (most - offset + rounding) / unit),
-        f"{name}_members": Known("sw", (members - offset) / unit),
+        f"{name}_reach": _known("su", (most - offset + rounding) / unit, cells),
+        f"{name}_members": _known("sw", (members - offset) / unit, cells),
     }
     return Piece(_subset_statement(name), {}, knowns, lazy=lazy)
 
@@ -65,19 +74,27 @@ def _within_bounds(s: Names) -> Constraints:
     return [s["joint"] >= s["lower"] * s["share"], s["joint"] <= s["upper"] * s["share"]]
 
 
-def bounds(model: Model) -> dict[str, Known]:
+def bounds(model: Model, cells: tuple[int, ...] = ()) -> dict[str, Known]:
     """The bounds as parameters."""
-    return {"lower": Known("wu", model.lower), "upper": Known("wu", model.upper)}
+    return {"lower": _known("wu", model.lower, cells), "upper": _known("wu", model.upper, cells)}
+
+
+def through_joint(shape: tuple[int, ...], model: Model) -> list[Piece]:
+    """The constraints, through each cell's split by proxy level and class."""
+    return [
+        latent.joint(shape, model.n_classes),
+        Piece(_within_bounds, {}, bounds(model, shape[:-1])),
+    ]
 
 
 def pieces(shape: tuple[int, ...], model: Model) -> list[Piece]:
     """The constraints for a table of the given shape."""
-    n_proxy = model.n_proxy
-    n_rows = np.prod(shape[:-1]) * 2.0**n_proxy
-    if not 2 <= n_proxy <= MAX_SUBSET_LEVELS or n_rows > _MAX_SUBSET_ROWS:
-        return [latent.joint(shape, model.n_classes), Piece(_within_bounds, {}, bounds(model))]
+    n_proxy, cells = model.n_proxy, shape[:-1]
+    if not 2 <= n_proxy <= MAX_SUBSET_LEVELS or np.prod(cells) * 2.0**n_proxy > _MAX_SUBSET_ROWS:
+        return through_joint(shape, model)
     most, members, n_core = reach(model), subsets(n_proxy), 2 * n_proxy
-    found = [_subset_piece("core", most[:n_core], members[:n_core], lazy=False)]
-    if len(most) > n_core:
-        found.append(_subset_piece("further", most[n_core:], members[n_core:], lazy=True))
+    found = [_subset_piece("core", most[..., :n_core, :], members[:n_core], cells, lazy=False)]
+    if len(members) > n_core:
+        further = most[..., n_core:, :], members[n_core:]
+        found.append(_subset_piece("further", *further, cells, lazy=True))
     return found

@@ -17,9 +17,9 @@ def _within_bounds(s: Names) -> Constraints:
 
 def pieces(shape: tuple[int, ...], model: Model) -> list[Piece]:
     """The constraints, through each arm's split by proxy level and class, ``flow[zxwu]``."""
-    flow = Piece(_flow, {"flow": fraction("zxwu", (*shape[:2], *model.lower.shape))})
+    flow = Piece(_flow, {"flow": fraction("zxwu", (*shape[:2], model.n_proxy, model.n_classes))})
     if model.name == "nondifferential":
         measurement = nondifferential.matrix(model, Product("flow", "matrix", "arm_share"))
     else:
-        measurement = Piece(_within_bounds, {}, differential.bounds(model))
+        measurement = Piece(_within_bounds, {}, differential.bounds(model, (*shape[:2], 1)))
     return [latent.joint(shape, model.n_classes), flow, measurement]

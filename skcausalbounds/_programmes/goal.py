@@ -1,6 +1,7 @@
 """The quantity to minimise, and its value at a latent table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,23 +26,42 @@ class Goal:
     values : ndarray of shape (..., y)
         The paper's g, scaled to lie between 0 and 1.
     population : bool ndarray of shape (x,)
+    price : ndarray of shape (..., u), or None
+        A further cost for each class's mass in all arms, over the population's mass.
     """
 
     weights: Floats
     values: Floats
     population: Bools
+    price: Floats | None = None
 
-    def value(self, latent: Floats) -> Floats:
-        """The least value that latent tables of shape (..., z, x, y, u) allow."""
+    def only(self, index: Any) -> "Goal":
+        """Index the leading axes of the weights, which the values lack."""
+        price = None if self.price is None else self.price[index]
+        return Goal(self.weights[index], self.values, self.population, price)
+
+    def each(self) -> list["Goal"]:
+        """The single goals of a batch with one axis."""
+        return [replace(self.only(g), values=values) for g, values in enumerate(self.values)]
+
+    def value(self, latent: Floats, response: Floats | None = None) -> Floats:
+        """The least value that latent tables of shape (..., z, x, y, u) allow.
+
+        ``response`` (..., x, y, u) is ``P(y | x, u)``, where that is more than the table shows.
+        """
         joint = total(latent, "zxyu->xyu")
         class_mass = total(joint, "xyu->xu")
         present = class_mass > ABSENT * total(class_mass, "xu->x", keepdims=True)
         events = total(joint * self.values[..., None, :, None], "xyu->xu")
         weights = self.weights[..., None]
         risk = np.where(present, events / np.where(present, class_mass, 1.0), weights < 0)
+        if response is not None:
+            risk = total(response * self.values[..., None, :, None], "xyu->xu")
         prevalence = total(class_mass[..., self.population, :], "xu->u")
-        by_class = total(weights * risk, "xu->u")
-        return divide(total(by_class * prevalence, "u->"), total(prevalence, "u->"))
+        by_class = total(weights * risk, "xu->u") * prevalence
+        if self.price is not None:
+            by_class = by_class + self.price * total(class_mass, "xu->u")
+        return divide(total(by_class, "u->"), total(prevalence, "u->"))
 
     def doubt(self, latent: Floats, error: float) -> float:
         """How much higher the value may be, if each cell's shares are off by ``error``."""
@@ -60,4 +80,8 @@ class Goal:
         cells = conditional(total(table, "zxyw->xy") * self.population[:, None], "xy->")
         seen = total(cells * self.values[..., None, :], "xy->x")
         unseen = 1 - total(cells, "xy->x")
-        return total(self.weights * seen + np.minimum(self.weights, 0) * unseen, "x->")
+        bound = total(self.weights * seen + np.minimum(self.weights, 0) * unseen, "x->")
+        if self.price is None:
+            return bound
+        arms = conditional(total(table, "zxyw->x"), "x->")
+        return np.asarray(bound + divide(self.price.min(-1), arms @ self.population))

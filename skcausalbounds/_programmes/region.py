@@ -61,3 +61,24 @@ def piece(region: Region) -> Piece:
             "proxy_upper": Known("zxyw", region.proxy[1]),
         },
     )
+
+
+def _within_deviance(s: Names) -> Constraints:
+    return [
+        s["deviance"] >= s["tangent_slope"] * s["observed"] + s["tangent_height"],
+        s["deviance"].sum("zxyw") <= 1,
+    ]
+
+
+def deviance_piece(region: Region, counts: Floats, most: float) -> Piece:
+    """The table's deviance from ``counts`` (z, x, y, w) is at ``most``, as far as tangents show."""
+    steps = np.array([-1, -0.7, -0.45, -0.2, 0.2, 0.45, 0.7, 1])[:, None, None, None, None]
+    near = counts + 1e-9
+    expected = near * np.exp(steps * np.sqrt(most / (near + 1)))
+    slope, height = 2 * (1 - near / expected), 2 * counts * np.log(near / expected)
+    slope = np.where(counts > 0, slope, 2.0) * counts.sum() * region.cell_mass[..., None]
+    knowns = {
+        "tangent_slope": Known("tzxyw", slope / most),
+        "tangent_height": Known("tzxyw", height / most),
+    }
+    return Piece(_within_deviance, {"deviance": fraction("zxyw", counts.shape)}, knowns)

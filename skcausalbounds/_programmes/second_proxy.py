@@ -1,6 +1,5 @@
 """The graph with an exposure proxy Z: all its levels share ``P(y | x, u)``."""
 
-from .model import Model
 from .statement import Constraints, Names, Piece, Product, fraction
 
 
@@ -18,12 +17,12 @@ def _shared_outcome_and_proxy(s: Names) -> Constraints:
     ]
 
 
-def piece(shape: tuple[int, ...], model: Model) -> Piece:
-    """The constraints. Under W -> Y, the levels of Z share ``P(y, w | x, u)``."""
-    if model.proxy_affects_outcome:
-        state, axes, sizes = _shared_outcome_and_proxy, "zxywu", (*shape, model.n_classes)
+def piece(shape: tuple[int, ...], n_classes: int, through_proxy: bool) -> Piece:
+    """The constraints. With ``through_proxy``, the levels of Z share ``P(y, w | x, u)``."""
+    if through_proxy:
+        state, axes, sizes = _shared_outcome_and_proxy, "zxywu", (*shape, n_classes)
     else:
-        state, axes, sizes = _shared_outcome, "zxyu", (*shape[:-1], model.n_classes)
+        state, axes, sizes = _shared_outcome, "zxyu", (*shape[:-1], n_classes)
     return Piece(
         state,
         {"response": fraction(axes[1:], sizes[1:]), "tied": fraction(axes, sizes)},

@@ -113,5 +113,10 @@ class Programme:
     resolution: float = 1.0
 
     @property
+    def binds_response(self) -> bool:
+        """Whether ``response`` is restricted even for a class that an arm lacks."""
+        return any("risk_weight" in piece.knowns for piece in self.pieces)
+
+    @property
     def products(self) -> tuple[Product, ...]:
         return tuple(product for piece in self.pieces for product in piece.products)

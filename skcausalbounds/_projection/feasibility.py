@@ -28,8 +28,8 @@ def essentials(tables: Floats, model: Model) -> tuple[Floats, Model]:
     The relaxed model's assumption implies the differential one, and is checked through it.
     """
     name = "differential" if model.name == "relaxed" else model.name
-    if name != model.name or model.min_mass:
-        model = replace(model, name=name, min_mass=0.0)
+    if name != model.name or model.min_mass or model.claims:
+        model = replace(model, name=name, min_mass=0.0, claims=[])
     if model.proxy_affects_outcome and tables.shape[1] == 1:
         return total(tables, "zxyw->zxw", keepdims=True), replace(
             model, proxy_affects_outcome=False
@@ -38,26 +38,23 @@ def essentials(tables: Floats, model: Model) -> tuple[Floats, Model]:
 
 
 def binary_rate_ranges(tables: Floats, model: Model) -> Floats | None:
-    """For a binary proxy, ranges (k, 2), one of which must hold every cell's rate of W=1."""
+    """For a binary proxy, ranges (2, k, z, x, y), of which one must hold the rates of W=1."""
     if model.n_proxy != 2 or model.n_classes < 2 or tables.shape[1] > 1:
         return None
-    low, high = (bound[1] for bound in model.attainable)
+    low, high = (bound[..., 1, :] for bound in model.attainable)
     if model.name == "differential":
-        return np.array([[low.min(), high.max()]])
+        return np.array([low.min(-1), high.max(-1)]).reshape(2, 1, *(low.shape[:-1] or (1, 1, 1)))
     pairs = [(a, b) for i, a in enumerate(low) for j, b in enumerate(high) if i != j and a <= b]
-    return np.array(pairs)
+    return np.array(pairs).T.reshape(2, -1, 1, 1, 1)
 
 
 def _fits_central_matrix(tables: Floats, model: Model) -> Bools:
     """A quick sufficient test, for square bounds: unmix with one matrix between them."""
     central = model.central
-    if (
-        model.n_proxy != model.n_classes
-        or tables.shape[1] > 1
-        or abs(np.linalg.det(central)) < 1e-6
-    ):
+    square = model.n_proxy == model.n_classes and tables.shape[1] == 1
+    if not square or np.abs(np.linalg.det(central)).min() < 1e-6:
         return np.zeros(len(tables), bool)
-    return every(tables @ np.linalg.inv(central).T >= 0, "zxyu->")
+    return every(np.einsum("...uw,...w->...u", np.linalg.inv(central), tables) >= 0, "zxyu->")
 
 
 def _search_for_a_point(
@@ -93,16 +90,20 @@ class Verdicts(NamedTuple):
 
 
 def judge(tables: Floats, model: Model, effort: int = 1, deadline: float = math.inf) -> Verdicts:
-    """Look for a latent table behind each of ``tables`` (n, z, x, y, w), ignoring ``min_mass``."""
+    """Look for a latent table behind each of ``tables`` (n, z, x, y, w), by the bounds alone."""
+    if model.kind_of is not None:
+        found = Verdicts(*np.zeros((2, len(tables)), bool))
+        for index, own in model.kinds(len(tables)):
+            found.fits[index], found.refuted[index] = judge(tables[index], own, effort, deadline)
+        return found
     tables, model = essentials(tables, model)
     plain = model.name == "differential" and tables.shape[1] == 1
     if plain and model.allows_any_split:
         fits = np.ones(len(tables), bool)
     elif (ranges := binary_rate_ranges(tables, model)) is not None:
-        mass = tables.sum(-1).reshape(len(tables), -1, 1)
-        positive = tables[..., 1].reshape(mass.shape)
-        lowest, highest = (ranges[:, 0] - _SLACK) * mass, (ranges[:, 1] + _SLACK) * mass
-        fits = np.asarray(((lowest <= positive) & (positive <= highest)).all(1).any(1))
+        mass, positive = total(tables, "w->")[:, None], tables[:, None, ..., 1]
+        lowest, highest = (ranges[0] - _SLACK) * mass, (ranges[1] + _SLACK) * mass
+        fits = some(every((lowest <= positive) & (positive <= highest), "zxy->"), "k->")
     elif plain and model.n_classes == 2 and model.n_proxy <= MAX_SUBSET_LEVELS:
         *_, possible = share_ranges(tables, model)
         fits = every(possible, "zxy->")

@@ -180,14 +180,21 @@ def _project(table: Floats, model: Model, deadline: float) -> Floats:
     if model.name == "nondifferential":
         return _fit(shaped, model, deadline).reshape(table.shape)
     fitted, arms = shaped.copy(), shaped.swapaxes(0, 1)[:, :, None]
+    if model.by_cell:  # each part is a kind of its own
+        each = model.each_cell(table.shape[:-1])
+        lower, upper = (
+            bound.reshape(*shaped.shape, -1).swapaxes(0, 1)[:, :, None]
+            for bound in (each.lower, each.upper)
+        )
+        model = replace(model, lower=lower, upper=upper, kind_of=np.arange(len(arms)))
     for arm in np.flatnonzero(~judge(arms, model, deadline=deadline).fits):
-        fitted[:, arm] = _fit(arms[arm], model, deadline)[:, 0]
+        fitted[:, arm] = _fit(arms[arm], model.of(arm), deadline)[:, 0]
     return fitted.reshape(table.shape)
 
 
 def _clip_rates(tables: Floats, ranges: Floats) -> Floats:
     mass = tables.sum(-1)
-    rate = np.clip(divide(tables[..., 1], mass), *ranges.T.reshape(2, -1, 1, 1, 1, 1))
+    rate = np.clip(divide(tables[..., 1], mass), *ranges[:, :, None])
     fits = np.stack([mass * (1 - rate), mass * rate], -1)
     best = total(deviance(tables, fits), "zxy->").argmin(0)
     return np.asarray(fits[best, np.arange(len(tables))])
@@ -223,6 +230,11 @@ def nearest(tables: Floats, model: Model, deadline: float = math.inf) -> tuple[F
     Only the closed forms go on past the deadline. A fit cut short could be far from the nearest
     table, so the rest raise `OutOfTimeError`.
     """
+    if model.kind_of is not None:
+        fitted, moved = np.empty_like(tables), np.empty(len(tables), bool)
+        for index, own in model.kinds(len(tables)):
+            fitted[index], moved[index] = nearest(tables[index], own, deadline)
+        return fitted, moved
     if model.unresolved:
         return _nearest_unresolved(tables, model, deadline)
     verdicts = judge(tables, model, deadline=deadline)

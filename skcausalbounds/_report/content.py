@@ -10,7 +10,7 @@ from .._result import labels, wording
 from .._result.result import Result
 from .blocks import Block, Bullets, Paragraph, Section
 from .learner import learner_section
-from .record import parameters, ratio_figures, versions
+from .record import parameters, plain, ratio_figures, versions
 from .study import design_section, sensitivity_section
 from .tables import ends_table, keys, listing
 
@@ -74,12 +74,16 @@ def _assumptions(result: Result, pictures: Sequence[Block]) -> Section:
         items.append(
             f"Every level of {u} has probability at least {model.min_mass:g} jointly with each arm."
         )
+    bounds = result.options.bounds
+    lower, upper = (bound.reshape(-1, model.n_classes) for bound in bounds[:2])
+    cases = [(*group, level) for group in bounds.groups or [()] for level in table.proxy_levels]
     rows = [
-        [level, *(f"{low:.4g} to {high:.4g}" for low, high in zip(lows, highs, strict=True))]
-        for level, lows, highs in zip(table.proxy_levels, model.lower, model.upper, strict=True)
+        [*case, *(f"{low:.4g} to {high:.4g}" for low, high in zip(lows, highs, strict=True))]
+        for case, lows, highs in zip(cases, lower, upper, strict=True)
     ]
-    header = [w, *(f"{u} = {name}" for name in result.options.bounds.classes)]
-    return Section("Graph and assumptions", [*pictures, Bullets(items), *listing(header, rows, 1)])
+    header = [*bounds.by, w, *(f"{u} = {name}" for name in bounds.classes)]
+    blocks = [Bullets(items + wording.claims(result)), *listing(header, rows, len(bounds.by) + 1)]
+    return Section("Graph and assumptions", [*pictures, *blocks])
 
 
 def _data(result: Result, full: bool) -> Section:
@@ -143,14 +147,14 @@ def _compatibility(result: Result) -> Section:
     )
 
 
-def _bounds(result: Result, with_ratios: bool) -> Section:
+def _bounds(result: Result, searching: bool) -> Section:
     layout, ci = result.table.layout, f"{wording.level(result)} CI"
     own, lies = "ACE bounds", "lies"
     if result.learned:
         own, lies = "Estimated ACE bounds", "is estimated to lie"
     blocks: list[Block] = [Paragraph(f"{wording.effect(result)}:")]
     blocks += ends_table(wording.answers(result, own).rename_axis("Estimate"), {})
-    for kind in ("risk", "odds") if with_ratios else ():
+    for kind in ("risk", "odds") if searching else ():
         if (ratio := ratio_figures(result, odds=kind == "odds")) is None:
             continue
         text = f"The {kind} ratio {lies} in {wording.interval(*ratio.bounds)}"
@@ -160,6 +164,8 @@ def _bounds(result: Result, with_ratios: bool) -> Section:
         if not ratio.converged:
             text += " Its search did not converge."
         blocks.append(Paragraph(text))
+    if searching and (steps := wording.steps(result)) is not None:
+        blocks += [Paragraph("What each assumption adds:"), *ends_table(steps, {})]
     what = "Mean" if result.table.outcome.continuous else "Probability of each level"
     whom = wording.whom(result)
     blocks.append(
@@ -230,7 +236,9 @@ def _convergence(result: Result) -> Section:
 
 def _reproducibility(result: Result, defaults: Mapping[str, Any]) -> Section:
     chosen = [
-        f"{name}={value!r}" for name, value in parameters(result).items() if value != defaults[name]
+        f"{name}={value!r}"
+        for name, value in parameters(result).items()
+        if value != plain(defaults[name])
     ]
     seed = result.options.random_state
     items = [
@@ -250,7 +258,7 @@ def summary_sections(result: Result) -> list[Section]:
         _data(result, full=False),
         *learner_section(result),
         _compatibility(result),
-        _bounds(result, with_ratios=False),
+        _bounds(result, searching=False),
         *([_uncertainty(result)] if result.ace_ci else []),
         *sensitivity_section(result),
         _convergence(result),
@@ -268,7 +276,7 @@ def report_sections(
         _data(result, full=True),
         *learner_section(result),
         _compatibility(result),
-        _bounds(result, with_ratios=True),
+        _bounds(result, searching=True),
         _uncertainty(result),
         *sensitivity_section(result),
         _convergence(result),

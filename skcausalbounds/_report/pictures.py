@@ -54,6 +54,8 @@ def plots(result: Result) -> list[Picture]:
         (plotting.IntervalDisplay, "The bounds on the effect, beside other answers."),
         (plotting.ArmBoundsDisplay, "The bounds in each arm."),
     ]
+    if result.step_by_step is not None:
+        wanted.append((plotting.AssumptionsDisplay, "The bounds as each assumption is added."))
     if result.strata is not None:
         wanted.append((plotting.StrataDisplay, "The bounds on the effect in each stratum."))
     if result.learned:

@@ -4,6 +4,7 @@ import math
 import platform
 from collections.abc import Mapping
 from importlib.metadata import version
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -90,6 +91,16 @@ def _design(result: Result) -> dict[str, Any]:
     }
 
 
+def _assumptions(result: Result) -> list[dict[str, Any]]:
+    steps = [] if result.step_by_step is None else pairwise(result.step_by_step)
+    return [
+        {"assumption": repr(item), "statement": text, "before": before, "after": after}
+        for item, text, (before, after) in zip(
+            result.options.assumptions, wording.claims(result), steps, strict=True
+        )
+    ]
+
+
 def _sensitivity(result: Result) -> dict[str, Any] | None:
     if (curve := result.curve) is None:
         return None
@@ -103,7 +114,7 @@ def _sensitivity(result: Result) -> dict[str, Any] | None:
 
 def record(result: Result) -> dict[str, Any]:
     """Everything in a report."""
-    table, model, fit = result.table, result.options.model, result.compatibility
+    table, bounds, fit = result.table, result.options.bounds, result.compatibility
     ratio, odds, estimate = ratio_figures(result), ratio_figures(result, odds=True), result.estimate
     by_arm = [
         {"treatment": arm, "outcome": level, "lower": lower, "upper": upper, "ci": None}
@@ -143,10 +154,16 @@ def record(result: Result) -> dict[str, Any]:
             "continuous": table.outcome.continuous,
         },
         "proxy_bounds": {
-            "classes": result.options.bounds.classes,
-            "lower": model.lower,
-            "upper": model.upper,
+            "classes": bounds.classes,
+            "lower": bounds.envelope[0],
+            "upper": bounds.envelope[1],
+            "by": bounds.by,
+            "groups": [
+                {"group": group, "lower": bounds.lower[i], "upper": bounds.upper[i]}
+                for i, group in enumerate(bounds.groups or [])
+            ],
         },
+        "assumptions": _assumptions(result),
         "data": {
             "n_observations": table.n_observations,
             "n_dropped": table.n_dropped,

@@ -15,7 +15,7 @@ def design_section(result: Result) -> Section:
     about = result.table, result.options, result.design
     blocks: list[Block] = [Bullets(design.statements(*about))]
     if (measured := design.accuracy(*about)) is not None:
-        n_proxy, n_classes = result.options.model.lower.shape
+        n_proxy, n_classes = result.options.model.lower.shape[-2:]
         if n_proxy == 2:  # each class's first rate follows from its second
             measured = measured.iloc[:, ::2]
         measured = measured.iloc[:, : 1 + max(_MOST_COLUMNS, n_classes)]

@@ -84,6 +84,12 @@ def about_reading(table: CountTable, options: Options) -> Iterator[Warning]:
             f"{preview(table.proxy_levels)}, in that order; for sensitivity and specificity, the "
             "last is the positive level. Label the bounds to choose, as with levels=."
         )
+    by_default = any(getattr(item, "level", 0) is None for item in options.assumptions)
+    if by_default and table.class_order_guessed and options.bounds.stated_classes is None:
+        yield DirectionWarning(
+            f"The assumptions are about {layout.confounder!r} = {options.bounds.classes[-1]!r}, by "
+            "the order of its levels. Set their level to choose."
+        )
     if options.bounds.matched_by_guess:
         yield DirectionWarning(
             f"The columns of lower_P and upper_P are taken as {layout.confounder!r} = "
@@ -169,6 +175,19 @@ def _about_projection(compatibility: Compatibility, estimate: Stratified) -> Ite
         )
 
 
+def _about_claims(options: Options, estimate: Stratified) -> Iterator[Warning]:
+    if (dropped := estimate.effects.dropped) is None:
+        return
+    for assumption, strata in zip(options.assumptions, dropped[0].T, strict=True):
+        if strata.any():
+            where = "" if strata.all() else f" in {strata.sum():,} of {len(strata):,} strata"
+            beside = " beside the other assumptions" if len(options.assumptions) > 1 else ""
+            yield ProjectionWarning(
+                f"The sample's own table cannot meet {assumption!r}{beside}{where}, so the bounds "
+                f"do without it{' there' if where else ''}."
+            )
+
+
 def _about_strata(
     table: CountTable, options: Options, compatibility: Compatibility, estimate: Stratified
 ) -> Iterator[Warning]:
@@ -179,8 +198,16 @@ def _about_strata(
             f"The sample's own table cannot meet min_mass={options.model.min_mass:g}, so the "
             "bounds do without that assumption."
         )
-    if not estimate.converged:
+    yield from _about_claims(options, estimate)
+    if not estimate.effects.converged[0]:
         yield unconverged("the bounds", estimate.gap, estimate.question.delta)
+    elif not estimate.converged:
+        left = f"a gap of {estimate.gap:.2g}" if math.isfinite(estimate.gap) else "a gap"
+        yield ConvergenceWarning(
+            f"Prevalence binds the average over the strata, and its Lagrangian bound leaves "
+            f"{left}, so the search did not converge. The bounds are valid, but may be that much "
+            "wider than they need be."
+        )
     if table.layout.covariates and (
         share := estimate.effects.weights[0, lack_an_arm(estimate)].sum()
     ):

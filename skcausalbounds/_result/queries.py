@@ -43,6 +43,11 @@ def tightness(result: Result, target: Any) -> Tightness:
     estimate = result.strata_for("tightness")
     number, question = _target(result.table, target), result.question
     own = shared = estimate.effects
+    if question.model.by_cell:
+        raise ValueError(
+            "tightness asks whether one P(W | U) serves every cell, and these bounds give the "
+            "cells different ones. Fit with common bounds."
+        )
     if question.model.name != "nondifferential":
         model = replace(question.model, name="nondifferential")
         settings = replace(question.settings, method="auto")
@@ -50,7 +55,7 @@ def tightness(result: Result, target: Any) -> Tightness:
             return Tightness("no", "no")
         question = replace(question, model=model, settings=settings, ace_only=number == 0)
         shared = bound_effects(estimate.fitted[None], question)
-        if shared.floor_refuted[0]:
+        if shared.floor_refuted[0] or shared.dropped_any[0] > own.dropped_any[0]:
             return Tightness("no", "no")
     inwards = INWARDS / (abs(question.plan.scale[number]) or 1.0)
     reached = (shared.attained[0, number] - own.bounds[0, number]) * inwards <= 2 * question.delta
@@ -99,11 +104,12 @@ def conservative_interval(result: Result, level: float) -> Answer:
 def _incumbents(estimate: Stratified, side: int) -> Floats:
     """Each stratum's latent table. One outside the population was not searched: any will do."""
     effects, question = estimate.effects, estimate.question
-    latent, skipped = np.array(effects.ends.latent)[0, :, side], effects.weights[0] == 0
+    latent, skipped = effects.latent[0, :, side], effects.weights[0] == 0
     if skipped.any():
         question = replace(question, population=np.ones_like(question.population), ace_only=True)
+        question = replace(question, model=question.model.only(skipped))
         others = bound_effects(estimate.fitted[None, skipped], question, keep=True)
-        latent[skipped] = np.array(others.ends.latent)[0, :, side]
+        latent[skipped] = others.latent[0, :, side]
     if np.isnan(latent).any():
         raise RuntimeError(
             "The search stopped before it found a latent table. Raise time_limit or max_iter."
@@ -116,6 +122,11 @@ def witness(result: Result, side: str) -> pd.Series:
     if side not in labels.SIDES:
         raise ValueError(f"side must be 'lower' or 'upper'; got {side!r}.")
     estimate, table, question = result.strata_for("witness"), result.table, result.question
+    if any(claim.name == "differential" for claim in question.model.claims):
+        raise ValueError(
+            "witness is not offered with MaxDifferential: the search keeps each cell's classes, "
+            "and not its error rates. Fit without it."
+        )
     latent = _incumbents(estimate, labels.SIDES.index(side))
     (tables, _), axes = question.strata(estimate.fitted), labels.cell_axes(table)
     if question.model.name == "relaxed":
@@ -128,7 +139,7 @@ def witness(result: Result, side: str) -> pd.Series:
     else:
         axes.append((table.layout.proxy, table.proxy_levels))
         joint = np.array(
-            [complete(q, p, question.model) for q, p in zip(latent, tables, strict=True)]
+            [complete(q, tables[s], question.model.of(s)) for s, q in enumerate(latent)]
         )
     mass = total(estimate.fitted, "szxyw->s") / estimate.fitted.sum()
     values = (joint.reshape(len(mass), -1) * mass[:, None]).ravel()

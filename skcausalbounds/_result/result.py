@@ -1,6 +1,6 @@
 """The one labelled result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
+from .._bounds.effects import bound_effects
 from .._bounds.question import Question
 from .._designs.findings import Findings
 from .._inference.estimate import Comparison, Estimate
@@ -118,6 +119,24 @@ class Result:
     def dropped_floor(self) -> bool:
         """The sample's own table broke ``min_mass``, and was bounded without it."""
         return self.question.model.min_mass < self.options.model.min_mass
+
+    @property
+    def dropped_claims(self) -> bool:
+        """The sample's own table broke some assumption, and was bounded without it there."""
+        return bool(self.stratified and self.stratified.effects.dropped_any[0])
+
+    @cached_property
+    def step_by_step(self) -> Floats | None:
+        """The ACE's ends with none of the assumptions, and then as each is added in turn."""
+        question, claims = replace(self.question, ace_only=True), self.question.model.claims
+        if self.stratified is None or not claims:
+            return None
+        models = [replace(question.model, claims=claims[:n]) for n in range(len(claims))]
+        fitted = self.stratified.fitted[None]
+        fewer = [
+            bound_effects(fitted, replace(question, model=model)).bounds[0, 0] for model in models
+        ]
+        return np.array([*fewer, self.ace])
 
     @property
     def _intervals(self) -> Floats | None:

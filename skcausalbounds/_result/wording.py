@@ -92,6 +92,52 @@ def conclusion(result: Result) -> str:
     return f"{premise}, {change} {changes} {quantity(result)}{among} by {span}{_verdict(result)}."
 
 
+def claims(result: Result) -> list[str]:
+    """Each further assumption in a sentence."""
+    layout, u, classes = (
+        result.table.layout,
+        confounder(result.table),
+        result.options.bounds.classes,
+    )
+    each = " in every stratum" if layout.covariates else ""
+    arms, said = np.array(result.table.arms, object), []
+    for claim in result.options.model.claims:
+        low, high, level = f"{claim.low:g}", f"{claim.high:g}", f"{u} = {classes[claim.level]}"
+        span = f"between {low} and {high}" if claim.high < math.inf else f"at least {low}"
+        if claim.name == "prevalence":
+            said.append(f"The share of the whole population with {level} is {span}.")
+        elif claim.name == "outcome":
+            said.append(
+                f"In every arm{each}, {quantity(result)} with {level} is {span} times that with "
+                f"{u} = {classes[claim.reference]}."
+            )
+        elif claim.name == "treatment":
+            treated, control = (
+                f"{layout.treatment} = {' or '.join(map(str, arms[claim.by_level == sign]))}"
+                for sign in (1, -1)
+            )
+            said.append(
+                f"{level} is {span} times as common with {treated} as with {control}{each}."
+            )
+        else:
+            said.append(
+                f"No entry of P({layout.proxy} | {u}) differs by more than {high} between two "
+                f"cells{each}."
+            )
+    return said
+
+
+def steps(result: Result) -> pd.DataFrame | None:
+    """The ACE's bounds as each assumption is added in turn."""
+    if result.step_by_step is None:
+        return None
+    names = [
+        "The proxy's accuracy alone",
+        *(f"and {item!r}" for item in result.options.assumptions),
+    ]
+    return ends_frame(result.step_by_step, pd.Index(names, name="Assuming"))
+
+
 def tipping(curve: Curve) -> str | None:
     """The tipping point in a sentence, if one was sought."""
     point, span = curve.tipping_point, "from {:g} to {:g}".format(*curve.between)

@@ -36,12 +36,12 @@ def share_ranges(tables: Floats, model: Model) -> tuple[Floats, Floats, Bools]:
     """Each cell's least and greatest share of class 0, and whether any share is possible."""
     mass = tables.sum(-1, keepdims=True)
     most = reach(model)
-    slope = most[:, 0] - most[:, 1]
-    need = divide(tables, mass) @ subsets(model.n_proxy).T - most[:, 1]
+    slope = most[..., 0] - most[..., 1]
+    need = divide(tables, mass) @ subsets(model.n_proxy).T - most[..., 1]
     need = np.where(mass > 0, need, -1.0)
     limit = (need - _EASED) / np.where(np.abs(slope) > 1e-15, slope, 1.0)
-    low = np.minimum(limit[..., slope > 1e-15].max(-1, initial=0.0), 1.0)
-    high = np.maximum(limit[..., slope < -1e-15].min(-1, initial=1.0), 0.0)
+    low = np.minimum(limit.max(-1, initial=0.0, where=slope > 1e-15), 1.0)
+    high = np.maximum(limit.min(-1, initial=1.0, where=slope < -1e-15), 0.0)
     misfit = [(need - slope * end[..., None]).max(-1, initial=0.0) for end in (low, high)]
     return np.minimum(low, high), np.maximum(low, high), np.minimum(*misfit) <= 1e-12
 
@@ -99,16 +99,19 @@ def _pieces(
     return stacked, order
 
 
-def _subdivide(sides: _Pieces) -> tuple[Floats, Floats, Floats, Bools]:
+def _subdivide(sides: _Pieces, lean: Floats | None) -> tuple[Floats, Floats, Floats, Bools]:
     """Grid rectangles with sides (x, n): the grid lines, values there, and bounds between.
 
-    Last come the sides that are not worth splitting, since the other one causes the error.
+    ``lean`` (x, n) is the slope of any price in each share. Last come the sides that are not worth
+    splitting, since the other one causes the error.
     """
     start, end, alpha, gamma, kappa = sides
     lines = start + (end - start) * _GRID[:, None, None]
     left, right = 1 / lines, 1 / (1 - lines)
     curve = alpha * left + gamma * right + kappa
     values = (lines[:, None, 0] - lines[:, 1]) * (curve[:, None, 0] + curve[:, 1])
+    if lean is not None:
+        values += (lean[0] * lines[:, 0])[:, None] + lean[1] * lines[:, 1]
     # Along either axis the goal is linear plus c / share + c' / (1 - share).
     sign = np.array([[-1.0], [1.0]])
     left, right = np.sqrt(left), np.sqrt(right)
@@ -138,6 +141,11 @@ def solve(
     means = np.where(occupied, total(law * values[:, None], "xy->x"), weights < 0)
     crude = total(weights * means, "x->")
     factor = weights * population[:, ::-1] * occupied * [-1, 1]
+    lean = None
+    if goals.price is not None:
+        sizes = (arm_mass / (arm_mass @ goals.population)[:, None]).repeat(n_goals, 0)
+        first, second = goals.price.reshape(-1, 2).T
+        lean, crude = sizes.T * (first - second), crude + second * total(sizes, "x->")
     pieces, order = _pieces(low[:, None], width[:, None], law[:, None], values, factor)
 
     exists = ~np.isnan(_Pieces(*pieces).start)
@@ -145,6 +153,8 @@ def solve(
     # Shares within ABSENT of an end stand in for the end itself.
     can_vanish = some(exists[:, 0, :, _POINTS], "xp->")
     margin = 1e-13 + np.where(can_vanish, 4 * ABSENT * total(np.abs(factor), "x->"), 0.0)
+    if lean is not None:
+        margin += ABSENT * np.abs(lean).sum(0)
     rectangles = np.stack([pieces[:, job, regime, 0, first], pieces[:, job, regime, 1, second]], 1)
     sides = _Pieces(*rectangles)
     target = np.maximum(_POLISH * tolerance.ravel(), 1e-11)
@@ -155,7 +165,9 @@ def solve(
     records: list[Floats] = []
     for _ in range(min(settings.max_iter or _MAX_ROUNDS, _MAX_ROUNDS)):
         rounds[job] += 1
-        lines, heights, bounds, stays_whole = _subdivide(sides)
+        lines, heights, bounds, stays_whole = _subdivide(
+            sides, None if lean is None else lean[:, job]
+        )
         heights = heights.reshape(-1, len(job))
         lowest = heights.min(0)
         np.minimum.at(inner, job, lowest)

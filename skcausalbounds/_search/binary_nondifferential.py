@@ -32,7 +32,8 @@ def _rates(tables: Floats) -> tuple[Floats, Floats, Floats, Floats]:
 def applies(tables: Floats, goals: Goal) -> Bools:
     """The tables for which the closed form holds: the proxy's rate must differ between cells."""
     *_, least, most = _rates(tables)
-    return np.asarray((most - least > 1e-6) & ((goals.weights != 0).sum(-1) <= 2).all(-1))
+    few_arms = ((goals.weights != 0).sum(-1) <= 2).all(-1)
+    return np.asarray((most - least > 1e-6) & few_arms & (goals.price is None))
 
 
 def solve(tables: Floats, model: Model, goals: Goal, keep: bool) -> Ends:

@@ -21,9 +21,11 @@ _N_STARTS = 2
 
 
 def linear_part(programme: Programme, goal: Goal) -> Floats:
-    """The cost on ``share[zxy]`` of the outcomes that the population really had."""
-    weights = goal.weights * goal.population / (programme.arm_mass @ goal.population)
-    return np.asarray(programme.cell_mass * weights[:, None] * goal.values)
+    """The cost on ``share`` of the outcomes that the population really had, and of any price."""
+    size = programme.arm_mass @ goal.population
+    weights = goal.weights * goal.population / size
+    cost = (programme.cell_mass * weights[:, None] * goal.values)[..., None]
+    return cost if goal.price is None else cost + programme.cell_mass[..., None] * goal.price / size
 
 
 class BoxTree(Tree):
@@ -46,7 +48,7 @@ class BoxTree(Tree):
             self._tracked[root.envelopes.factors] = True
         self._columns = np.flatnonzero(self._tracked)
         self._cost = np.zeros(len(lp.lower))
-        self._cost[root.share] = linear_part(root.programme, self.goal)[..., None]
+        self._cost[root.share] = linear_part(root.programme, self.goal)
         self._first_box = self._whole(box)
         self._n_explored = self._n_failures = 0
         self._next_dive = 1 if root.settings.local_search else 20

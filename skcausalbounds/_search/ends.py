@@ -28,7 +28,7 @@ class Ends:
     latent : ndarray of shape (sample, stratum, goal, z, x, y, u), or None
         The tables that attain ``inner``, NaN where there is none. Kept on request.
     trace : ndarray of `TRACE` records, or None
-        The progress of the first sample. Kept on request.
+        The progress, for a single sample. Kept on request.
     """
 
     outer: Floats
@@ -36,6 +36,17 @@ class Ends:
     iterations: Ints
     latent: Floats | None = None
     trace: Floats | None = None
+
+    def reordered(self, strata: Ints) -> "Ends":
+        """The results of some strata, in that order, put in their own."""
+        back, trace = np.argsort(strata), self.trace
+        if trace is not None:
+            trace = trace.copy()
+            trace["stratum"] = strata[trace["stratum"] % len(strata)]
+        latent = None if self.latent is None else self.latent[:, back]
+        return Ends(
+            self.outer[:, back], self.inner[:, back], self.iterations[:, back], latent, trace
+        )
 
     @staticmethod
     def join(parts: Sequence["Ends"]) -> "Ends":

@@ -24,7 +24,8 @@ def _gradient(goal: Goal, latent: Floats) -> Floats:
     risk = divide(goal.values @ joint, class_mass)
     leverage = goal.weights[:, None] * divide(class_mass[goal.population].sum(0), class_mass)
     own = leverage[:, None] * (goal.values[:, None] - risk[:, None])
-    return np.asarray(own + goal.population[:, None, None] * (goal.weights @ risk))
+    price = 0.0 if goal.price is None else goal.price
+    return np.asarray(own + goal.population[:, None, None] * (goal.weights @ risk) + price)
 
 
 def line_search(tree: Tree, start: Floats, end: Floats) -> tuple[float, Floats]:

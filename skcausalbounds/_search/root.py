@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import total
 from .._programmes.goal import ABSENT
 from .._programmes.statement import Programme
 from .._typing import Floats, Ints
@@ -21,11 +22,15 @@ _LEAST_MISS = 1e-15  # by which the rows themselves may be eased for rounding
 
 @dataclass(frozen=True)
 class Candidate:
-    """A ``share[zxyu]`` within about ``error`` of a feasible one, with any whole point."""
+    """A ``share[zxyu]`` within about ``error`` of a feasible one, with any whole point.
+
+    ``response`` is ``P(y | x, u)``, where the programme restricts it.
+    """
 
     share: Floats
     point: Floats | None
     error: float
+    response: Floats | None = None
 
 
 class Root:
@@ -72,7 +77,11 @@ class Root:
         of_products = 0.0 if self.envelopes is None else self.envelopes.errors(point).max()
         if of_products <= TOLERANCE:
             error = max(miss, of_products) / resolution
-            return Candidate(point[self.share], point[: len(self.lower)], error)
+            response = None
+            if self.programme.binds_response:
+                response = lp.read(point, "response")
+                response = response if response.ndim == 3 else total(response, "xywu->xyu")
+            return Candidate(point[self.share], point[: len(self.lower)], error, response)
         repair = self.programme.repair
         if (share := repair(lambda name: lp.read(point, name)) if repair else None) is None:
             return None

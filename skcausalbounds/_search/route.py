@@ -1,11 +1,13 @@
 """Choose the route for each table, and gather the results."""
 
+import time
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import every, some
+from .._programmes.assumptions import in_force
 from .._programmes.differential import MAX_SUBSET_LEVELS
 from .._programmes.goal import Goal
 from .._programmes.model import Model
@@ -22,6 +24,8 @@ _BATCH = 6000
 def is_lp_free(shape: tuple[int, ...], model: Model, settings: Settings) -> bool:
     """Whether tables of shape (z, x, y, w) have a route without LPs."""
     plain = shape[0] == 1 and not model.proxy_affects_outcome and model.min_mass == 0
+    model = in_force(model)
+    plain &= not model.claims
     if not plain or model.n_classes != 2 or settings.method != "auto" or settings.solver:
         return False
     if model.name == "nondifferential":
@@ -42,8 +46,7 @@ class _Jobs(NamedTuple):
     tolerance: Floats
 
     def only(self, index: Ints) -> "_Jobs":
-        goals = replace(self.goals, weights=self.goals.weights[index])
-        return _Jobs(self.tables[index], goals, self.tolerance[index])
+        return _Jobs(self.tables[index], self.goals.only(index), self.tolerance[index])
 
 
 def _latent_shape(tables: Floats, model: Model) -> tuple[int, ...]:
@@ -71,9 +74,8 @@ def _with_lps(jobs: _Jobs, model: Model, settings: Settings, keep: bool) -> Ends
     from . import general  # cvxpy is slow to import, and the other routes do without it
 
     groups, goals = [], jobs.goals
-    for table, weights, tolerances in zip(jobs.tables, goals.weights, jobs.tolerance, strict=True):
-        each = [Goal(*pair, goals.population) for pair in zip(weights, goals.values, strict=True)]
-        groups.append(general.table_tasks(table, model, each, tolerances))
+    for number, (table, tolerances) in enumerate(zip(jobs.tables, jobs.tolerance, strict=True)):
+        groups.append(general.table_tasks(table, model, goals.only(number).each(), tolerances))
     found = general.search(groups, settings)
     ends = Ends(
         np.concatenate([part.outer for part in found]),
@@ -121,7 +123,7 @@ class _Gathered:
             self.outer.reshape(shape),
             self.inner.reshape(shape),
             self.iterations.reshape(shape),
-            None if self._latent is None else self._latent[None],
+            None if self._latent is None else self._latent.reshape(shape + self._latent.shape[2:]),
             np.concatenate(self._traces) if self._traces else None,
         )
 
@@ -134,6 +136,20 @@ def _each_sample(
         batch = tables[tables // n_strata == sample]
         found.forget_progress(batch)
         found.add(batch, _with_lps(jobs.only(batch), model, settings, found.keep))
+
+
+def _kind_by_kind(
+    tables: Floats, model: Model, goals: Goal, tolerance: Floats, settings: Settings, keep: bool
+) -> Ends:
+    """Each kind of stratum gets its part of the time left."""
+    n_samples, n_left = tables.shape[:2]
+    deadline, order, parts = time.perf_counter() + settings.time_limit * n_samples, [], []
+    for strata, own in model.kinds(n_left):
+        seconds = max(deadline - time.perf_counter(), 0.0) / n_samples * len(strata) / n_left
+        hurried, n_left = replace(settings, time_limit=seconds), n_left - len(strata)
+        parts.append(minimise(tables[:, strata], own, goals, tolerance, hurried, keep))
+        order.append(strata)
+    return Ends.join(parts).reordered(np.concatenate(order))
 
 
 def minimise(
@@ -156,12 +172,15 @@ def minimise(
     tolerance : ndarray of shape (sample, goal)
     settings : Settings
     keep : bool
-        Return the latent tables and the trace; for a single sample.
+        Return the latent tables and the trace.
     """
     n_samples, n_strata, _, _, n_outcomes, _ = tables.shape
+    if model.kind_of is not None:
+        return _kind_by_kind(tables, model, goals, tolerance, settings, keep)
+    model = in_force(model)
     jobs = _Jobs(
         tables.reshape(-1, *tables.shape[2:]),
-        replace(goals, weights=goals.weights.repeat(n_strata, 0)),
+        goals.only(np.arange(n_samples).repeat(n_strata)),
         tolerance.repeat(n_strata, 0),
     )
     found = _Gathered(jobs, model, keep)

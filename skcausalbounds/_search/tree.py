@@ -97,16 +97,18 @@ class Tree(ABC):
         spent = limit is not None and self.iterations >= limit
         return self._open_bound >= self.inner - self.tolerance or spent or self.root.infeasible
 
-    def values(self, shares: Floats) -> Floats:
+    def values(self, shares: Floats, responses: Floats | None = None) -> Floats:
         """The goal at each of some feasible shares."""
-        return self.goal.value(shares * self.root.programme.cell_mass[..., None])
+        return self.goal.value(shares * self.root.programme.cell_mass[..., None], responses)
 
     def offer(self, candidate: Candidate | None) -> None:
         """Take a feasible point as the incumbent, if it is better."""
-        if candidate is None or (value := float(self.values(candidate.share))) >= self.attained:
+        if candidate is None:
+            return
+        if (value := float(self.values(candidate.share, candidate.response))) >= self.attained:
             return
         doubt = 0.0
-        if candidate.error > _ROUNDING:
+        if candidate.error > _ROUNDING and candidate.response is None:
             latent = candidate.share * self.root.programme.cell_mass[..., None]
             doubt = self.goal.doubt(latent, candidate.error)
         if value + doubt < self.attained:
@@ -119,7 +121,8 @@ class Tree(ABC):
         known = self.root.candidates
         if not known:
             return []
-        values = self.values(np.array([candidate.share for candidate in known]))
+        responses = None if known[0].response is None else np.array([c.response for c in known])
+        values = self.values(np.array([candidate.share for candidate in known]), responses)
         return [known[i] for i in np.argsort(values, kind="stable")[:count]]
 
     def push(self, bound: float, region: Any, basis: Any) -> None:

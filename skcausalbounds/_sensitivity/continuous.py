@@ -42,6 +42,7 @@ def continuous_confounder_bounds(
         check_number(name, value, 0, 1e300)
     question = result.question
     obstacles = {
+        "assumptions: they are about the bins, and not U itself": bool(question.model.claims),
         "a continuous outcome: its constants are for one level's probability": question.continuous,
         "population='treated': it is proven for everyone": not question.population.all(),
         "model='nondifferential': within a bin, U and so P(W | bin) differ between cells": (

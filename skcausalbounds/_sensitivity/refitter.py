@@ -24,7 +24,7 @@ from .._tabulation.proxy_bounds import ProxyBounds
 
 Family = Callable[[Any], tuple[Any, Any] | Mapping[str, Any]]
 #: The parameters whose intervals nest as they are loosened.
-_NESTING = {"lower_P", "upper_P", "min_mass"}
+_NESTING = {"lower_P", "upper_P", "min_mass", "assumptions"}
 #: The parameters that have no part in reading the data, or in learning.
 _AFTER_READING = _NESTING | {
     "outcome_prevalence",
@@ -62,7 +62,7 @@ def _point(job: _Job) -> _Point:
     converged = result.estimate.converged
     if result.bootstrap:
         converged &= bool(result.bootstrap.replicates.converged.all())
-    projected = not result.compatibility.compatible or result.dropped_floor
+    projected = not result.compatibility.compatible or result.dropped_floor or result.dropped_claims
     return _Point(result.ace, result.ace_ci or _NOTHING, False, projected, converged)
 
 
@@ -76,10 +76,7 @@ def _in_order(bounds: ProxyBounds, levels: list[Any]) -> ProxyBounds:
             f"family gives bounds with the rows {preview(labels)}, but the proxy has the "
             f"levels {preview(levels)}. Give the estimator and the family the same labels."
         )
-    order = np.array(rows)
-    return bounds._replace(
-        lower=bounds.lower[order], upper=bounds.upper[order], proxy_levels=levels
-    )
+    return bounds.with_rows(rows, levels)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from .._bounds.effects import Effects
+from .._bounds.overall import Overall
 from .._bounds.question import Question
 from .._designs.findings import Findings
 from .._inference.bootstrap import Draws, Replicates, _Stored
@@ -25,6 +26,7 @@ from .._learning.diagnostics import Diagnostics
 from .._learning.learner import Given
 from .._learning.strata import StrataLearner
 from .._options.options import Options
+from .._programmes.claims import Claim
 from .._programmes.model import Model
 from .._result.result import Curve, Result
 from .._search.ends import Ends
@@ -38,6 +40,7 @@ from .migrations import STEPS
 FORMAT_VERSION = len(STEPS)
 _CLASSES: dict[str, type] = {
     "bootstrap": Bootstrap,
+    "claim": Claim,
     "curve": Curve,
     "draws": Draws,
     "drawn tables": _Stored,
@@ -49,6 +52,7 @@ _CLASSES: dict[str, type] = {
     "model": Model,
     "options": Options,
     "outcome": Outcome,
+    "overall": Overall,
     "proxy bounds": ProxyBounds,
     "question": Question,
     "replicates": Replicates,

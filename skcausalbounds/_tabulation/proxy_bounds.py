@@ -18,8 +18,10 @@ _SHAPE = "a row for each level of the proxy and a column for each level of the c
 class ProxyBounds(NamedTuple):
     """Checked bounds of shape (w, u). ``proxy_levels`` is None if they had no labels.
 
+    Bounds that differ ``by`` some columns have a first axis for their ``groups``.
+
     ``matched_by_guess`` says that a validated confounder's levels were given to the columns by an
-    order that nobody vouched for.
+    order that nobody vouched for, and ``stated_classes`` has the order that the columns came in.
     """
 
     lower: Floats
@@ -27,13 +29,28 @@ class ProxyBounds(NamedTuple):
     proxy_levels: list[Any] | None
     classes: list[Any]
     matched_by_guess: bool = False
+    stated_classes: list[Any] | None = None
+    by: tuple[Hashable, ...] = ()
+    groups: list[tuple[Any, ...]] | None = None
+
+    @property
+    def envelope(self) -> tuple[Floats, Floats]:
+        """The bounds (w, u) that hold every group's."""
+        return (self.lower.min(0), self.upper.max(0)) if self.by else (self.lower, self.upper)
+
+    def with_rows(self, order: Any, levels: list[Any]) -> "ProxyBounds":
+        """The rows in another order, under new labels."""
+        lower, upper = (bound[..., order, :] for bound in self[:2])
+        return self._replace(lower=lower, upper=upper, proxy_levels=levels)
 
     @property
     def depend_on_order(self) -> bool:
         """The rows have no labels, and are not alike in the way that leakage bounds are."""
-        same = np.eye(len(self.lower), len(self.classes), dtype=np.bool_)
+        same = np.eye(self.lower.shape[-2], len(self.classes), dtype=np.bool_)
         alike = len(same) == len(same.T) > 1 and all(
-            np.ptp(bound[part]) < 1e-12 for bound in self[:2] for part in (same, ~same)
+            np.ptp(bound[..., part], axis=-1).max() < 1e-12
+            for bound in self[:2]
+            for part in (same, ~same)
         )
         return self.proxy_levels is None and not alike
 
@@ -84,6 +101,11 @@ def _aligned(
             f"lower_P has the proxy {proxy!r} on its columns, so it is transposed. It needs "
             f"{_SHAPE}."
         )
+    if lower.index.nlevels > 1 and lower.index.names[:-1] != upper.index.names[:-1]:
+        raise ValueError(
+            f"lower_P is grouped by {preview(lower.index.names[:-1])} and upper_P by "
+            f"{preview(upper.index.names[:-1])}. Give both the same groups."
+        )
     for axis, first, second in zip(("row", "column"), lower.axes, upper.axes, strict=True):
         if not (first.is_unique and second.is_unique and set(first) == set(second)):
             raise ValueError(
@@ -91,10 +113,8 @@ def _aligned(
                 f"{preview(second.tolist())}. Give both the same labels, each once."
             )
     rows, columns = lower.index.tolist(), lower.columns.tolist()
-    order = [
-        [own.tolist().index(label) for label in labels]
-        for own, labels in zip(upper.axes, (rows, columns), strict=True)
-    ]
+    places = [{label: place for place, label in enumerate(axis.tolist())} for axis in upper.axes]
+    order = [[places[0][row] for row in rows], [places[1][column] for column in columns]]
     return upper.iloc[order[0], order[1]], rows, columns
 
 
@@ -117,9 +137,41 @@ def _check_sums(lower: Floats, upper: Floats, classes: list[Any]) -> Floats:
     return np.asarray(np.where(excess > 1e-15, excess, 0.0))
 
 
+def _by_group(lower_P: pd.DataFrame, upper_P: pd.DataFrame, proxy: Hashable) -> ProxyBounds:
+    """Check each group's pair of matrices. The two frames' rows are in one order."""
+    *by, last = lower_P.index.names
+    if None in by or proxy in by or len(set(by)) < len(by):
+        raise ValueError(
+            f"The row levels of lower_P are named {preview([*by, last])}. Name each for the column "
+            "that it groups by, and put the proxy's last."
+        )
+    levels, places = list(dict.fromkeys(row[-1] for row in lower_P.index)), dict[Any, Any]()
+    for place, (*group, level) in enumerate(lower_P.index):
+        places.setdefault(tuple(group), {})[level] = place
+    found = []
+    for group, rows in places.items():
+        where = ", ".join(f"{name}={level}" for name, level in zip(by, group, strict=True))
+        if lacking := [level for level in levels if level not in rows]:
+            raise ValueError(f"The bounds for {where} have no row for {preview(lacking)}. Add it.")
+        own = [rows[level] for level in levels]
+        try:
+            pair = (bound.iloc[own].set_axis(levels) for bound in (lower_P, upper_P))
+            found.append(check_bounds(next(pair), next(pair), proxy))
+        except ValueError as error:
+            raise ValueError(f"For {where}: {error}") from None
+    # Rows that are merely numbered go by the proxy's order, unless it has those very levels.
+    numbered = last is None and levels == list(range(len(levels)))
+    lower, upper = np.array([pair[:2] for pair in found]).swapaxes(0, 1)
+    return ProxyBounds(
+        lower, upper, None if numbered else levels, found[0].classes, by=tuple(by), groups=[*places]
+    )
+
+
 def check_bounds(lower_P: Any, upper_P: Any, proxy: Hashable) -> ProxyBounds:
     """Check the two matrices against each other."""
     upper_P, proxy_levels, classes = _aligned(lower_P, upper_P, proxy)
+    if proxy_levels and lower_P.index.nlevels > 1:
+        return _by_group(lower_P, upper_P, proxy)
     lower, upper = _matrix(lower_P, "lower_P"), _matrix(upper_P, "upper_P")
     if lower.shape != upper.shape:
         raise ValueError(
@@ -150,7 +202,7 @@ def check_bounds(lower_P: Any, upper_P: Any, proxy: Hashable) -> ProxyBounds:
 
 def check_rows(bounds: ProxyBounds, levels: list[Any], proxy: Hashable) -> None:
     """Check unlabelled bounds against the levels that the proxy turned out to have."""
-    n_rows, n_columns = bounds.lower.shape
+    n_rows, n_columns = bounds.lower.shape[-2:]
     if n_rows != len(levels):
         advice = f"They need {_SHAPE}"
         advice += ", and may be transposed." if n_columns == len(levels) else "."

@@ -25,8 +25,12 @@ def _dearest_columns(prices: Floats, model: Model) -> Floats:
     levels = np.arange(model.n_proxy)
     first, second = prices[:, :, None], prices[:, None, :]
     ahead = (second > first) | ((second == first) & (levels < levels[:, None]))
-    taken = (ahead.reshape(-1, len(levels)) @ (upper - lower)).reshape(*prices.shape, -1)
-    return np.asarray(lower + np.clip(1 - total(lower, "wu->u") - taken, 0, upper - lower))
+    if lower.ndim == 2:  # one product is far quicker than many
+        taken = (ahead.reshape(-1, len(levels)) @ (upper - lower)).reshape(*prices.shape, -1)
+    else:
+        taken = ahead @ (upper - lower)
+    left = 1 - total(lower, "wu->u", keepdims=True) - taken
+    return np.asarray(lower + np.clip(left, 0, upper - lower))
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Cells:
 
     Attributes
     ----------
+    model : Model
+        As `Model.each_cell` gives it.
     inverse : ndarray of shape (n, k, w)
     owner : int ndarray of shape (n, k)
         Each column's class.
@@ -48,7 +54,8 @@ class Cells:
 
     def take(self, index: Ints) -> "Cells":
         """Copies of some cells."""
-        return Cells(self.model, self.inverse[index], self.owner[index], self.amount[index])
+        model = self.model.cells_at(index)
+        return Cells(model, self.inverse[index], self.owner[index], self.amount[index])
 
     def put(self, index: Ints, cells: "Cells") -> None:
         """Write back what `take` gave."""
@@ -89,7 +96,7 @@ class Cells:
         for _ in range(20 + 10 * n_proxy):
             basic = costs[live[:, None], self.owner[live]]
             prices = np.einsum("nk,nkw->nw", basic, self.inverse[live])
-            columns = _dearest_columns(prices, self.model)
+            columns = _dearest_columns(prices, self.model.cells_at(live))
             gains = np.einsum("nw,nwu->nu", prices, columns) - cost[live]
             if slack_cost:
                 gains = np.hstack([gains, np.abs(prices) - slack_cost])
@@ -125,7 +132,8 @@ def fit_cells(observed: Floats, model: Model) -> tuple[Cells, Floats]:
 
 def cells_of(tables: Floats, model: Model) -> Cells:
     """A first basis for every cell of compatible tables (table, x, y, w)."""
-    return fit_cells(conditional(tables, "xyw->xy").reshape(-1, model.n_proxy), model)[0]
+    each = model.each_cell((len(tables), 1, *tables.shape[1:3]))
+    return fit_cells(conditional(tables, "xyw->xy").reshape(-1, model.n_proxy), each)[0]
 
 
 def share_limits(observed: Floats, model: Model) -> Floats:

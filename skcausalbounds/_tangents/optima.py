@@ -14,7 +14,7 @@ import numpy as np
 from sklearn.metrics import pairwise_distances
 
 from .._arrays import some, total
-from .._bounds.effects import minimise_feasibly
+from .._bounds.feasibly import minimise_feasibly
 from .._bounds.question import Question
 from .._programmes.goal import Goal
 from .._search.route import is_lp_free
@@ -69,7 +69,7 @@ class _Search:
         self._deadline = time.perf_counter() + question.settings.time_limit
         self.effort = Effort(len(tables))
         # Should the search find no point in time, the central matrix gives one.
-        central = np.maximum(tables @ np.linalg.pinv(question.model.central).T, 1e-12)
+        central = np.maximum(tables @ np.linalg.pinv(question.model.envelope().central).T, 1e-12)
         self.latent = central[:, None].repeat(len(goals.weights), 1)
         self._values = np.full(self.latent.shape[:2], _NOTHING)
 
@@ -92,9 +92,11 @@ class _Search:
     def prove(self, n_tables: int) -> Floats:
         """Search up to that table, and give each goal's mean fall over the tables newly taken."""
         rows, question, goals = slice(self.effort.n_searched, n_tables), self._question, self._goals
-        ends, _ = minimise_feasibly(
+        ends, *_ = minimise_feasibly(
             self._tables[None, rows, None],
-            question.with_time(self._deadline - time.perf_counter()),
+            replace(question, model=question.model.only(rows)).with_time(
+                self._deadline - time.perf_counter()
+            ),
             replace(goals, weights=goals.weights[None]),
             np.full((1, len(goals.weights)), question.delta),
             keep=True,

@@ -1,5 +1,7 @@
 """The bounds of each row's own table."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._bounds.question import Question
@@ -13,6 +15,12 @@ _TABLES_A_BATCH, _TOLERANCE = 2000, 1e-3
 
 def bound_rows(tables: Floats, question: Question) -> tuple[Floats, float]:
     """The ACE's ends (row, 2) for tables (row, x, y, w), each moved into the model; and the gap."""
+    if question.model.kind_of is not None:
+        ends, gap = np.empty((len(tables), 2)), 0.0
+        for rows, model in question.model.kinds(len(tables)):
+            ends[rows], left = bound_rows(tables[rows], replace(question, model=model))
+            gap = max(gap, left)
+        return ends, gap
     distinct, of_row = np.unique(tables, axis=0, return_inverse=True)
     goals, ends, gap = question.ace_goals, np.empty((len(distinct), 2)), 0.0
     # No audit of a few tables passes, so they are all proven. Shuffled, any first few are spread.

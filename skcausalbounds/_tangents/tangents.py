@@ -55,7 +55,8 @@ def _nondifferential(latent: Floats, observed: Floats, model: Model) -> Tangents
     matrix = (np.linalg.pinv(by_cell, 1e-11) @ observed.reshape(n_tables, 1, -1, 2)).swapaxes(
         -1, -2
     )
-    rate, (low, high) = matrix[..., 1, :], (bound[1] for bound in model.attainable)
+    rate, each = matrix[..., 1, :], model.each_cell((n_tables, 1, 1, 1))
+    low, high = (bound[..., 1, None, :] for bound in each.attainable)
     distinct = np.abs(rate[..., 1] - rate[..., 0]) > 1e-6
     inverse = np.linalg.pinv(matrix) * distinct[..., None, None]
     pure = (by_cell > 1 - 1e-9) & ((low + 1e-7 < rate) & (rate < high - 1e-7))[:, :, None]

@@ -4,13 +4,14 @@ Each display has ``from_estimator``, which draws at once, and ``plot``, which dr
 take ``ax=``, and leave the axes and figure in ``ax_`` and ``figure_``.
 """
 
-from ._intervals import ArmBoundsDisplay, IntervalDisplay, StrataDisplay
+from ._intervals import ArmBoundsDisplay, AssumptionsDisplay, IntervalDisplay, StrataDisplay
 from ._overlap import OverlapDisplay
 from ._progress import BootstrapDisplay, ConvergenceDisplay
 from ._sensitivity import SensitivityCurveDisplay, SensitivityMapDisplay
 
 __all__ = [
     "ArmBoundsDisplay",
+    "AssumptionsDisplay",
     "BootstrapDisplay",
     "ConvergenceDisplay",
     "IntervalDisplay",

@@ -113,6 +113,20 @@ class IntervalDisplay(_Forest):
         )
 
 
+class AssumptionsDisplay(_Forest):
+    """The ACE's bounds as each of the estimator's ``assumptions`` is added in turn.
+
+    Build it with `from_estimator`. Its data are in ``rows``.
+    """
+
+    @classmethod
+    def _from_result(cls, result: Result) -> Self:
+        if (rows := wording.steps(result)) is None:
+            raise ValueError("AssumptionsDisplay needs an estimator fitted with assumptions.")
+        rows = _with_ci(rows.assign(muted=np.arange(len(rows)) < len(rows) - 1), result)
+        return cls(rows, wording.effect(result), ci_label=wording.ci_label(result))
+
+
 class ArmBoundsDisplay(_Forest):
     """The bounds on each arm's risk, mean or outcome probabilities.
 

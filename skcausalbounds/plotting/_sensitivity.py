@@ -170,7 +170,7 @@ class SensitivityMapDisplay(Display):
         estimator's bounds. The other arguments are those of `sensitivity_curve`.
         """
         if levels is None and isinstance(estimator.lower_P, pd.DataFrame):
-            levels = estimator.lower_P.index.tolist()
+            levels = estimator.lower_P.index.get_level_values(-1).unique().tolist()
         pairs = list(product(sorted(set(sensitivities)), sorted(set(specificities))))
 
         def family(least: tuple[float, float]) -> tuple[Any, Any]:

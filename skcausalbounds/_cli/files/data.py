@@ -104,8 +104,16 @@ def read_data(
     return Data(frame.reset_index(drop=True), str(count), codes)
 
 
+def _n_labels(header: list[str], rows: list[list[str]], proxy: str) -> int:
+    """The columns up to the proxy's, which has its name or none. Any before it are groups."""
+    for place, name in enumerate(header[:-1]):
+        if folded(name) in ("", folded(proxy)):
+            return place + 1
+    return int(not all(numbers.is_number(row[0]) for row in rows))
+
+
 def read_matrix(name: str, proxy: str, reading: Reading) -> Any:
-    """Bounds as bare numbers, or with a header row and the proxy's levels in a first column."""
+    """Bounds as bare numbers, or with a header row, and columns for any groups and the proxy."""
     with opened(name) as source:
         if source.kind == "excel":
             cells = next(iter(binary.read_sheets(source, reading._replace(sheet=None)).values()))
@@ -115,11 +123,8 @@ def read_matrix(name: str, proxy: str, reading: Reading) -> Any:
             raise ValueError(f"{source.name} must be CSV or Excel to serve as a matrix of bounds.")
     rows = [[tidy(cell) for cell in row] for row in cells if any(map(tidy, row))]
     header = None if not rows or all(map(numbers.is_number, rows[0])) else rows.pop(0)
-    labelled = header is not None and (
-        folded(header[0]) in ("", folded(proxy))
-        or not all(numbers.is_number(row[0]) for row in rows)
-    )
-    entries = [row[1:] for row in rows] if labelled else rows
+    n_labels = 0 if header is None else _n_labels(header, rows, proxy)
+    entries = [row[n_labels:] for row in rows]
     texts = [cell for row in entries for cell in row]
     if bad := [cell for cell in texts if not numbers.is_number(cell)]:
         raise ValueError(
@@ -128,8 +133,9 @@ def read_matrix(name: str, proxy: str, reading: Reading) -> Any:
     # No probability has a thousands separator, so any comma is a decimal comma.
     mark = "," if any("," in cell for cell in texts) else "."
     matrix = np.array([[numbers.parse(cell, mark) for cell in row] for row in entries], dtype=float)
-    return (
-        pd.DataFrame(matrix, [row[0] for row in rows], header[1:])
-        if header and labelled
-        else matrix
-    )
+    if header is None or not n_labels:
+        return matrix
+    labels = pd.DataFrame([row[:n_labels] for row in rows], columns=header[:n_labels])
+    groups = labels.mask(labels == "").ffill()  # a group may be named only in its first row
+    index = pd.MultiIndex.from_frame(groups) if n_labels > 1 else labels.iloc[:, 0].tolist()
+    return pd.DataFrame(matrix, index, header[n_labels:])

@@ -174,7 +174,10 @@ def read_text(source: Source, wanted: Wanted, reading: Reading, verbose: bool) -
 
 def read_text_grid(source: Source, reading: Reading) -> list[list[str]]:
     """Every cell of a small file, split by the first delimiter that gives all rows one length."""
-    opening = [line for line in _opening(source, _encoding(source, reading)[0]) if tidy(line)]
+    text = _sample(source).decode(_encoding(source, reading)[0], "ignore")
+    if source.path.stat().st_size > _SAMPLE:
+        raise ValueError(f"{source.name} is over a megabyte, too large for a matrix of bounds.")
+    opening = [line for line in io.StringIO(text, newline="") if tidy(line)]
     # Commas come late, since they may be decimal commas.
     for delimiter in sorted(_delimiters(reading), key=";\t|, ".find):
         rows = list(_reader([line.rstrip("\r\n ") for line in opening], delimiter))

@@ -1,0 +1,78 @@
+"""Minima that are finite whatever the table: an assumption that it breaks is done without."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import some, total
+from .._programmes.goal import Goal
+from .._programmes.model import Model
+from .._search.ends import Ends
+from .._search.route import assumption_free, minimise
+from .._typing import Bools, Floats
+from .question import Question
+
+
+class Minima(NamedTuple):
+    """With the samples that break ``min_mass``, and the claims (sample, stratum, claim) dropped."""
+
+    ends: Ends
+    floor_refuted: Bools
+    dropped: Bools
+
+
+def average(weights: Floats, by_stratum: Floats) -> Floats:
+    """Average (sample, stratum, goal) over strata; a stratum of no weight adds nothing."""
+    weights = weights[..., None]
+    return total(weights * np.where(weights > 0, by_stratum, 0.0), "sg->g")
+
+
+def minimise_feasibly(
+    tables: Floats, question: Question, goals: Goal, tolerance: Floats, keep: bool = False
+) -> Minima:
+    """`minimise`, with finite bounds throughout.
+
+    A stratum that breaks the claims does without one of them, or else without all. A sample that
+    breaks ``min_mass`` does without that. Where no completion of a table fits cell by cell, the
+    bounds are held in each arm alone. A table that is compatible only to within rounding, and that
+    the search then finds empty, gets the assumption-free bound and no incumbent.
+    """
+    model, settings = question.model, question.settings
+    ends = minimise(tables, model, goals, tolerance, settings, keep)
+
+    def empty() -> Bools:
+        return some(np.isinf(ends.outer), "g->")
+
+    def again(marked: Bools, weaker: Model) -> Bools:
+        """Search some strata under a weaker model, and give those that fit it."""
+        if not (rows := some(marked, "s->")).any():
+            return marked
+        own = (tables * marked[..., None, None, None, None])[rows]
+        found = minimise(own, weaker, goals.only(rows), tolerance[rows], settings, keep)
+        ends.outer[marked], ends.inner[marked] = (
+            found.outer[marked[rows]],
+            found.inner[marked[rows]],
+        )
+        if ends.latent is not None and found.latent is not None:
+            ends.latent[marked] = found.latent[marked[rows]]
+        return marked & ~empty()
+
+    n_claims = len(model.claims)
+    dropped = np.zeros((*tables.shape[:2], n_claims), bool)
+    choices = [*np.eye(n_claims, dtype=bool)[::-1]]
+    if n_claims > 1:
+        choices.append(np.ones(n_claims, bool))
+    for without in choices:
+        kept = [claim for claim, gone in zip(model.claims, without, strict=True) if not gone]
+        dropped[again(empty(), replace(model, claims=kept))] = without
+    floor_refuted = some(empty(), "s->") & (model.min_mass > 0)
+    if floor_refuted.any():
+        everywhere = np.broadcast_to(floor_refuted[:, None], dropped.shape[:2])
+        again(everywhere, replace(model, min_mass=0.0, claims=[]))
+    if model.unresolved and tables.shape[2] == 1:
+        again(empty(), replace(model, proxy_affects_outcome=True, min_mass=0.0, claims=[]))
+    if np.isinf(ends.outer).any():
+        floor = assumption_free(tables[:, :, None], model, goals.only(np.s_[:, None]))
+        ends = replace(ends, outer=np.where(np.isinf(ends.outer), floor, ends.outer))
+    return Minima(ends, floor_refuted, dropped)

@@ -1,0 +1,106 @@
+"""Bounds that differ by group: check what they group by, and spread them over a table's cells."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._programmes.model import Model
+from .._tabulation.layout import CountTable
+from .._tabulation.levels import find, preview
+from .._tabulation.proxy_bounds import ProxyBounds
+from .._typing import Ints
+
+_MAX_GROUPS = 100_000
+
+
+def check_groups(bounds: ProxyBounds, p: Mapping[str, Any], covariates: Sequence[Hashable]) -> None:
+    """Refuse groups that the model has no cells for."""
+    cells = [p[role] for role in ("treatment", "outcome", "exposure_proxy") if p[role] is not None]
+    for name in bounds.by:
+        if name not in (*cells, *covariates):
+            raise ValueError(
+                f"The bounds differ by {name!r}, which is not the treatment, the outcome or a "
+                f"covariate: those are {preview([*cells, *covariates])}. Name it in covariates."
+            )
+        by_outcome = name == p["outcome"]
+        obstacles = {
+            f"model={p['model']!r}, which has one P(W | U) for all cells": (
+                name in cells and p["model"] != "differential"
+            ),
+            "proxy_affects_outcome, under which they hold in each arm as a whole": (
+                by_outcome and p["proxy_affects_outcome"]
+            ),
+            "follow_up, which leaves some outcomes unknown": by_outcome
+            and p["horizon"] is not None,
+        }
+        for obstacle, present in obstacles.items():
+            if present:
+                raise ValueError(
+                    f"Bounds that differ by {name!r} are not offered with {obstacle}. Use their "
+                    "envelope."
+                )
+
+
+def _kinds(columns: list[Any], n_strata: int) -> tuple[Ints, list[tuple[Any, ...]]]:
+    """Each stratum's combination of some columns' values, and those combinations."""
+    if not columns:
+        return np.zeros(n_strata, int), [()]
+    codes, levels = zip(*(pd.factorize(c, use_na_sentinel=False) for c in columns), strict=True)
+    found, kind = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
+    if len(found) > _MAX_GROUPS:
+        raise ValueError("The bounds differ by a covariate that has too many values. Bin it.")
+    values = [own.tolist() for own in levels]
+    return kind.ravel(), [tuple(v[i] for v, i in zip(values, row, strict=True)) for row in found]
+
+
+def spread(
+    model: Model, bounds: ProxyBounds, table: CountTable, covariates: pd.DataFrame, seen: Any
+) -> Model:
+    """The model with each cell's own bounds, for strata that are the rows of ``covariates``.
+
+    ``seen`` indexes the cells (stratum, z, x, y) that have rows. Any other that the bounds leave
+    out gets 0 and 1.
+    """
+    layout, by, groups = table.layout, bounds.by, bounds.groups or []
+    if layout.outcome in by and table.outcome.continuous:
+        raise ValueError(
+            f"The bounds differ by {layout.outcome!r}, which is continuous. Use their envelope."
+        )
+    of_cells = [
+        (layout.exposure_proxy, table.exposure_levels),
+        (layout.treatment, table.arms),
+        (layout.outcome, table.outcome.levels),
+    ]
+    axes = [levels if name in by else [None] for name, levels in of_cells]
+    names = [name for name in by if name in covariates]
+    kind, kinds = _kinds([covariates[name] for name in names], len(covariates))
+    shape = len(kinds), *map(len, axes)
+    occupied = np.zeros(shape, bool)
+    occupied[kind[seen[0]], *(at % size for at, size in zip(seen[1:], shape[1:], strict=True))] = (
+        True
+    )
+
+    labels = [list(dict.fromkeys(own)) for own in zip(*groups, strict=True)]
+    codes = [{label: i for i, label in enumerate(own)} for own in labels]
+    numbers = {tuple(map(dict.get, codes, group)): i for i, group in enumerate(groups)}
+    group, columns = np.full(shape, -1), [*names, *(name for name, _ in of_cells)]
+    for at, (values, *cell) in zip(np.ndindex(shape), product(kinds, *axes), strict=True):
+        levels = [[*values, *cell][columns.index(name)] for name in by]
+        group[at] = numbers.get(tuple(map(find, levels, labels)), -1)
+        if group[at] < 0 and occupied[at]:
+            where = ", ".join(f"{name}={level}" for name, level in zip(by, levels, strict=True))
+            raise ValueError(
+                f"lower_P and upper_P leave out the group {where}, which has rows. They have "
+                f"{preview([own[0] if len(own) == 1 else own for own in groups])}. Add it."
+            )
+    stated = (group >= 0)[..., None, None]
+    lower, upper = (
+        np.where(stated, bounds.lower[group], 0.0),
+        np.where(stated, bounds.upper[group], 1.0),
+    )
+    model = replace(model, lower=lower, upper=upper, kind_of=kind)
+    return model if len(kinds) > 1 else model.of(0)
