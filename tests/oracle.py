@@ -125,14 +125,15 @@ def exact(
     population=slice(None),
     further=seen,
     assumptions=(),
+    gap=GAP,
 ):
-    """Values attained within GAP of the ends of the contrast, or of the last arm over the first."""
+    """Values attained within gap of the ends of the contrast, or of the last arm over the first."""
     values, ends = np.arange(table.shape[2]) if values is None else values, []
     for sense in ("minimize", "maximize"):
         scip = Model()
         scip.hideOutput()
         for name, value in {
-            "limits/absgap": GAP,
+            "limits/absgap": gap,
             "limits/time": 60,
             "numerics/feastol": 1e-8,
         }.items():

@@ -58,8 +58,9 @@ def test_scip_agrees(seed, form, shape, kind):
     assumptions = true_assumptions(truth)[kind : kind + 1]
     found = truth.fit(assumptions=assumptions)
     direct = {"proxy_affects_outcome": "direct" in shape}
-    sharp = exact(truth.table, truth.lower, truth.upper, assumptions=assumptions, **direct)
-    assert_sharp(found.ace_interval_, sharp, 1e-4 * (shape.get("y", 2) - 1), 3e-5)
+    gap = 1e-3 if kind == 3 else 1e-5  # SCIP takes minutes to prove the last digits of that one
+    sharp = exact(truth.table, truth.lower, truth.upper, assumptions=assumptions, gap=gap, **direct)
+    assert_sharp(found.ace_interval_, sharp, 1e-4 * (shape.get("y", 2) - 1) + gap, 2e-5)
 
 
 @pytest.mark.parametrize(("seed", "n_classes"), [(0, 2), (1, 2), (0, 3), (1, 3), (0, 4)])
@@ -130,7 +131,7 @@ def test_a_prevalence_binds_the_average_over_strata(population):
     reached = np.min(ends), np.max(ends)
     assert_encloses(found.ace_interval_, reached, 1e-4)
     assert_encloses(reached, found.ace_interval_, found.gap_ + 4e-3)
-    assert np.ptp(found.ace_interval_) < np.ptp(free.ace_interval_) - 1e-3
+    assert np.ptp(found.ace_interval_) < np.ptp(free.ace_interval_) - 2 * found.delta
     assert found.strata_.equals(free.strata_)
     assert found.converged_ or "Lagrangian" in str(found.cautions_)
     assert found.witness("lower").xs(1, level="U").sum() == pytest.approx(shares @ sizes, abs=1e-6)

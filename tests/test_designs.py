@@ -272,7 +272,7 @@ def test_a_validation_sample_drawn_by_the_proxy_needs_its_weights():
     lower, upper = sk.validation_bounds(frame, "U", "W", count="n", sample_weight="weight")
     assert (lower < joint / joint.sum(0)).all(axis=None)
     assert (upper > joint / joint.sum(0)).all(axis=None)
-    assert upper.loc[1, 1] - lower.loc[1, 1] < 0.17
+    assert upper.loc[1, 1] - lower.loc[1, 1] < 0.2
     even = sk.validation_bounds(frame, "U", "W", count="n", sample_weight=[3] * 4)
     assert even[0].equals(sk.validation_bounds(frame, "U", "W", count="n")[0])
 
@@ -293,3 +293,80 @@ def test_a_family_may_vary_any_parameter():
     point = sk.tipping_point(estimator, frame, lambda p: {name: p}, between=(0.2, 0.01), null=null)
     fitted = estimator.set_params(outcome_prevalence=point).fit(frame)
     assert 0 < fitted.ace_interval_.lower - null < 1e-3
+
+
+@pytest.mark.parametrize("levels", [None, ["high", "low"]])
+def test_symmetric_bounds_never_pair_levels_silently(wilms, levels):
+    frame = wilms.assign(
+        W=wilms["W"].map({0: "low", 1: "high"}), U=wilms["U"].where(wilms["Y"] == 1)
+    )
+    estimator = ProxyBoundEstimator(*sk.leakage_bounds(0.4, levels=levels), confounder="U")
+    with pytest.warns(sk.DirectionWarning, match=r"\[0, 1\] and the rows as 'W' = \['high'"):
+        estimator.fit(frame)
+    alike = estimator.fit(frame.assign(U=frame["U"].map({0: "low", 1: "high"}).fillna(" ")))
+    assert "are taken as" not in said(alike)
+    assert_encloses(alike.ace_interval_, [0.0771])
+
+
+def test_scoring_matches_the_classes_once(wilms, estimator):
+    order = pd.CategoricalDtype([1, 0])
+    frame = wilms.assign(U=wilms["U"].where(wilms["Y"] == 1).astype(order))
+    assert estimator.set_params(confounder="U").fit(frame).score(frame) == pytest.approx(0)
+
+
+def test_a_learner_never_guesses_in_sites_that_validated_nothing():
+    study = Study(0.5, validate=lambda frame: 0.3 * (frame.index % 40 < 20), bounds=(None, None))
+    frame = study.sample(2000).assign(site=(np.arange(2000) % 40).astype(str))
+    found = study.estimator(covariates=["C", "site"], random_state=0).fit(frame)
+    assert np.ptp(found.ace_interval_) > 0.4  # half of the rows allow a width of one
+    assert np.ptp(pickle.loads(pickle.dumps(found)).predict(frame[20:40]), axis=1).min() > 0.9
+
+
+def few_followed(last_rows):
+    """In each cell 200 rows are censored at once, and 10 have the event."""
+    rows = [(0, 0.1, 200), (1, 0.05, 10), *last_rows]
+    cells = [(x, w, *row) for x in (0, 1) for w in (0, 1) for row in rows]
+    return pd.DataFrame([*cells, (0, 0, 0, 2, 100)], columns=["X", "W", "Y", "T", "n"])
+
+
+def test_a_last_event_is_not_extrapolated_to_those_censored_before_it():
+    found = ProxyBoundEstimator(*PERFECT, follow_up="T", horizon=1, count="n", contrast={1: 1})
+    found.fit(few_followed([(1, 0.5, 1)]))
+    assert found.ace_interval_ == pytest.approx((11 / 211, 1), abs=1e-4)
+
+
+def test_a_few_rows_at_the_horizon_leave_room_for_events():
+    found = ProxyBoundEstimator(*PERFECT, follow_up="T", horizon=1, count="n", contrast={1: 1})
+    found.set_params(n_bootstrap=39, random_state=0).fit(few_followed([(0, 2, 4)]))
+    assert found.ace_ci_.upper > binomtest(0, 8).proportion_ci().high
+    assert "under 5 rows followed" in said(found)
+
+
+def test_a_stratum_inside_one_unit_has_no_interval_of_its_own():
+    study = Study(survey=(25, 2))
+    frame = study.sample(8000)
+    frame["S"] = np.select([frame["stratum"] > 1, frame["stratum"] == 1], [0, 1], 2 + frame["unit"])
+    found = study.estimator(covariates="S", n_bootstrap=99, random_state=0).fit(
+        frame, **study.extras
+    )
+    widths = (found.strata_["ci_upper"] - found.strata_["ci_lower"]).tolist()
+    assert widths[0] < 0.3 < widths[1]
+    assert widths[2:] == [2, 2]
+
+
+def test_weighted_validation_bounds_hold_for_rows_drawn_independently():
+    joint, chance = np.array([[0.3, 0.2], [0.2, 0.3]]), np.array([0.01, 0.005])
+    random, held = np.random.default_rng(0), []
+    for _ in range(100):
+        frame = as_frame(random.poisson(2e4 * joint * chance[:, None]), "WU")
+        weights = 1 / chance[frame["W"]]
+        lower, upper = sk.validation_bounds(frame, "U", "W", count="n", sample_weight=weights)
+        held.append(((lower < 2 * joint) & (2 * joint < upper)).all(axis=None))
+    assert np.mean(held) >= 0.95
+
+
+def test_a_curves_cautions_name_their_value():
+    frame, estimator = few_followed([(1, 0.5, 1)]), ProxyBoundEstimator(*PERFECT, count="n")
+    estimator.set_params(follow_up="T", horizon=0.07)
+    with pytest.warns(sk.ReliabilityWarning, match="^At 1: Nobody is followed"):
+        sk.sensitivity_curve(estimator, frame, [0.07, 1], lambda time: {"horizon": time})

@@ -85,15 +85,29 @@ def _are_even(sums: Floats, pattern: str) -> bool:
     return bool(np.allclose(_effective(sums, pattern), total(sums[0], pattern, keepdims=True)))
 
 
+def _behind_shares(sums: Floats, shares: Floats) -> Floats:
+    """The observations that would give each level's share its variance, as Korn and Graubard do.
+
+    It is that of rows drawn independently, which is more than that of a fixed number at each level.
+    """
+    own, (_, mass, squares) = (
+        total(sums[2], "cwu->cw", keepdims=True),
+        total(sums, "cwu->c", keepdims=True),
+    )
+    variance = divide(own * (1 - shares) ** 2 + (squares - own) * shares**2, mass**2)
+    return np.where(
+        variance > 0, divide(shares * (1 - shares), variance), _effective(sums, "cwu->c")
+    )
+
+
 def _through_predictive_values(sums: Floats, alpha: float) -> Floats:
     """Bounds (2, cell, w, u) by Bayes' rule, from intervals for ``P(U | W)`` and ``P(W)``."""
     mass, (n_cells, n_proxy, n_classes) = sums[1], sums.shape[1:]
     alpha /= n_cells * (n_proxy * n_free(n_classes) + n_free(n_proxy))
-    by_level, by_cell = _effective(sums, "cwu->cw"), _effective(sums, "cwu->c")
-    if _are_even(sums, "cwu->cw"):  # drawn by level, from as many rows as the weights add up to
-        by_cell = np.maximum(by_cell, total(mass, "cwu->c", keepdims=True))
+    by_level = _effective(sums, "cwu->cw")
     classes = clopper_pearson(by_level * conditional(mass, "cwu->cw"), by_level, alpha)
     shares = total(conditional(mass, "cwu->c"), "cwu->cw", keepdims=True)
+    by_cell = _behind_shares(sums, shares)
     least, most = joint = classes * clopper_pearson(by_cell * shares, by_cell, alpha)
     least_elsewhere, most_elsewhere = total(joint, "cwu->cu", keepdims=True) - joint
     return np.array([divide(least, least + most_elsewhere), divide(most, most + least_elsewhere)])
@@ -136,8 +150,7 @@ def validation_bounds(
     sample_weight : array-like or str, default=None
         One over each row's chance of being drawn, or the name of that column. The intervals are
         then put on the predictive values and the proxy's shares, and turned round by Bayes' rule.
-        Where weights differ within a level of the proxy, they rest on Kish's effective size, and
-        are approximate.
+        They rest on effective sizes, and are approximate.
     envelope : bool, default=True
         If false, give each cell of ``by`` its own bounds, which are far narrower.
 

@@ -1,8 +1,8 @@
 """Kaplan and Meier's estimate at a horizon, within each stratum, arm and proxy level.
 
 It is computed by Efron's redistribution: a row censored before the horizon hands its mass on to
-the rows of its cell that were followed for longer. With nobody to hand it to, the mass is
-*unresolved*.
+the rows of its cell that were followed for longer. If none of those ended event-free, as happens
+only where nobody reaches the horizon, the mass is *unresolved*.
 """
 
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ import numpy as np
 
 from .._arrays import divide
 from .._typing import Bools, Floats, Ints
+
+FEW_FOLLOWED = 5
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,17 @@ class FollowUp:
     def weights(self, amount: Floats) -> tuple[Floats, Bools]:
         """The factor on each row's mass at the horizon, and the rows that hold unresolved mass."""
         mass = np.bincount(self.slot, amount, len(self.lost))
-        running, n_running = mass.cumsum(), (mass > 0).cumsum()
-        hands_on = self.lost & (n_running[self.last] > n_running)
+        event_free = np.bincount(self.slot, amount * ~self.event, len(self.lost)) > 0
+        running, n_free = mass.cumsum(), event_free.cumsum()
+        hands_on = self.lost & (n_free[self.last] > n_free)
         growth = np.log1p(np.where(hands_on, divide(mass, running[self.last] - running), 0.0))
         before = growth.cumsum() - growth
         factor = np.where(hands_on, 0.0, np.exp(before - before[self.first]))
         return factor[self.slot], (self.lost & ~hands_on)[self.slot]
+
+    def resting_on_few(self, amount: Floats, count: Floats) -> float:
+        """The share of the mass that censored rows hand to a cell's last few at the horizon."""
+        reaches = ~self.event & ~self.lost[self.slot] & (amount > 0)
+        n_reaching = np.bincount(self.slot, count * reaches)[self.slot]
+        handed = amount * (self.weights(amount)[0] - 1)
+        return float(handed[reaches & (n_reaching < FEW_FOLLOWED)].sum() / amount.sum())

@@ -220,7 +220,10 @@ class Design:
         if rows.time is not None:
             n_censored = float(count @ self._follow_up.lost[self._follow_up.slot])
             unresolved = self.by_proxy[:, :, :, _UNRESOLVED]
-            found = replace(found, n_censored=n_censored, unresolved=unresolved)
+            on_few = self._follow_up.resting_on_few(rows.amount, count)
+            found = replace(
+                found, n_censored=n_censored, unresolved=unresolved, on_few_followed=on_few
+            )
         if rows.known is not None:
             outcomes, sampled = slice(rows.shape[3]), self.sampled
             assert self._own.contradicted is not None

@@ -24,6 +24,8 @@ class Findings:
         The cells that needed the bounds on ``P(W | U)``, and whose validated rows break them.
     untrusted : float
         With a learner, the share of rows that had next to no chance of being validated.
+    on_few_followed : float
+        The share of the mass that was censored, and rests on a few rows followed to the horizon.
     """
 
     n_survey_strata: int | None = None
@@ -34,3 +36,4 @@ class Findings:
     checked: Floats | None = None
     contradicted: Bools | None = None
     untrusted: float | None = None
+    on_few_followed: float | None = None

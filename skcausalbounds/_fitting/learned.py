@@ -22,7 +22,9 @@ from .._learning.validated import (
     sample_by_class,
     tables_by_class,
     untrusted_share,
+    unvalidated_levels,
     validation_rates,
+    without_guesses,
 )
 from .._options.groups import spread
 from .._options.learner import check_shape
@@ -157,11 +159,13 @@ class LearnedStudy(Study):
         observed, findings = by_proxy(tables), design.findings()
         if sample.known is not None:
             tables, rates = _with_classes(tables, options.model), validation_rates(sample)
+            unvalidated = unvalidated_levels(sample, rates)
+            tables = without_guesses(tables, sample.covariates, unvalidated)
             findings = replace(findings, untrusted=untrusted_share(sample, tables, rates))
             sample = sample_by_class(sample, tables, rates, options.model)
             tables, model = (
                 tables_by_class(tables, rates, options.model),
-                replace(model, rates=rates),
+                replace(model, rates=rates, unvalidated=unvalidated),
             )
         if tables is not self.tables or stated.kind_of is not None:
             representatives = _choose(tables, question)
@@ -226,6 +230,7 @@ class LearnedStudy(Study):
         for rows in batches(len(covariates), result.table.counts.size):
             tables, own = model.predict(covariates.iloc[rows]), stated.only(rows)
             if model.rates is not None:
+                tables = without_guesses(tables, covariates.iloc[rows], model.unvalidated)
                 tables, own = tables_by_class(tables, model.rates, own), question.model
             ends[rows], left = bound_rows(tables, replace(question, model=own))
             gap = max(gap, left)

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from .._arrays import total
 from .._bounds.effects import Effects
@@ -18,7 +19,7 @@ from .._options.options import Options
 from .._programmes.assumptions import in_force
 from .._tabulation.layout import CountTable
 from .._tabulation.sampling import Sampling
-from .._typing import Floats
+from .._typing import Bools, Floats
 from .thin_strata import one_step
 
 # With fewer events than this stands for, the shift in ``unseen`` does the work of Student's tails.
@@ -48,6 +49,23 @@ def _draws(design: Design, seed: int) -> tuple[Draws, float]:
     return Draws(design, seed), design.strata.degrees
 
 
+def _group_degrees(rows: Sampling, compared: Bools) -> Floats:
+    """The degrees of freedom that each stratum's own groups give; infinite where they are many."""
+    n_strata, _, n_arms, n_outcomes, n_proxy = rows.shape
+    if rows.group is None:
+        return np.full(n_strata, np.inf)
+    arm = rows.entry // (n_outcomes * n_proxy) % n_arms
+    stratum = rows.entry // math.prod(rows.shape[1:])
+    block = 0 if rows.block is None else rows.block
+    units = pd.DataFrame({"stratum": stratum, "arm": arm, "block": block, "group": rows.group})
+    units = units[compared[arm] & (rows.amount > 0)].drop_duplicates()
+    sizes = units.groupby(["stratum", "arm", "block"]).size()
+    within_blocks = (sizes - 1).clip(lower=1).groupby(["stratum", "arm"]).sum()
+    by_arm = np.minimum(within_blocks, sizes.groupby(["stratum", "arm"]).sum() - 1)
+    degrees = by_arm.groupby("stratum").min().reindex(range(n_strata), fill_value=0).to_numpy()
+    return np.where(degrees + 1 < FEW_GROUPS, degrees, np.inf)
+
+
 def _bootstrap(effects: Effects, table: CountTable, design: Design, options: Options) -> Bootstrap:
     question, (draws, most_degrees) = effects.question, _draws(design, options.random_state)
     replicates, by_stratum = replicate(
@@ -70,16 +88,16 @@ def _bootstrap(effects: Effects, table: CountTable, design: Design, options: Opt
         or bool(in_force(question.model).claims),
         most_degrees if precision.n_groups < FEW_GROUPS else math.inf,
     )
-    sizes = arm_sizes(counts, question, precision.worth)
+    sizes = arm_sizes(counts, question, precision)
     bootstrap = Bootstrap(replicates, rule, sizes, tilt=table.tilt)
     if not table.layout.covariates:
         return bootstrap
     ace = replace(question, ace_only=True)
-    sizes = arm_sizes(counts[:, None], ace, precision.worth)
+    sizes = arm_sizes(counts[:, None], ace, precision)
     shifted = shift_ends(by_stratum, ace, total(counts, "szxyw->sxy"), sizes, table.tilt)
-    intervals = rule._replace(degrees=degrees(compared)[:, None]).interval(
-        effects.by_stratum[0, :, :1], by_stratum, shifted
-    )
+    own = np.minimum(_group_degrees(design.sampled, question.contrast != 0), rule.group_degrees)
+    rule = rule._replace(degrees=degrees(compared)[:, None], group_degrees=own[:, None])
+    intervals = rule.interval(effects.by_stratum[0, :, :1], by_stratum, shifted)
     return replace(bootstrap, by_stratum=ace.clip(intervals)[:, 0])
 
 

@@ -18,7 +18,7 @@ from .._tangents.tangents import Tangents, find_tangents
 from .._typing import Floats, Ints
 from .estimate import Comparison
 from .one_step import Averager, Means, Widening
-from .unseen import arm_sizes, hefts, room_by_goal
+from .unseen import Precision, arm_sizes, hefts, room_by_goal
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,9 @@ class Debiaser:
     @cached_property
     def _unseen(self) -> Floats:
         worth = np.ones(len(self.cells))
-        return self.widening.unseen(arm_sizes(self.observations, self.question, worth))
+        return self.widening.unseen(
+            arm_sizes(self.observations, self.question, Precision(worth, np.inf))
+        )
 
     @property
     def degrees(self) -> float:

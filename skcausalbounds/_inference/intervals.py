@@ -58,7 +58,7 @@ class Rule(NamedTuple):
     degrees : float or ndarray
     projected : bool
         Take out any inward bias.
-    group_degrees : float
+    group_degrees : float or ndarray
         If finite, the replicates come from so few groups that their percentiles cannot reach
         Student's tails, and the normal form is used beside them.
     """
@@ -67,7 +67,7 @@ class Rule(NamedTuple):
     method: str
     degrees: Any = math.inf
     projected: bool = False
-    group_degrees: float = math.inf
+    group_degrees: Any = math.inf
 
     def interval(
         self, estimate: Floats, replicates: Floats, shifted: Floats | None = None
@@ -87,10 +87,13 @@ class Rule(NamedTuple):
             tail = imbens_manski_tail(width / np.maximum(errors.max(-1), 1e-100), self.level)
             # The normal form, beside the percentiles below, which follow any skew.
             candidates.append(estimate + bias + _OUTWARDS * errors * -ndtri(tail)[..., None])
-        if (degrees := self.group_degrees) < math.inf:
-            reach = -stdtrit(degrees, tail)[..., None] * math.sqrt(1 + 1 / degrees)
+        if (few := np.asarray(np.isfinite(self.group_degrees))).any():
+            degrees = np.clip(self.group_degrees, 1, 1e12)
+            reach = np.maximum(-stdtrit(degrees, tail) * np.sqrt(1 + 1 / degrees), 1e-9)
+            alone = np.asarray(self.group_degrees < 1)[..., None]
+            reach = np.where(alone, np.inf, errors * reach[..., None])
             centre = estimate + bias if finite else 0.0
-            candidates.append(centre + _OUTWARDS * errors * np.maximum(reach, 1e-9))
+            candidates.append(np.where(few[..., None], centre + _OUTWARDS * reach, estimate))
         # The replicates carry the bias twice: the estimate's, and their own.
         expanded = np.asarray(ndtr(stdtrit(np.minimum(self.degrees, 1e12), tail)))
         percentiles = _percentiles(replicates if shifted is None else shifted, expanded)

@@ -25,10 +25,13 @@ class Precision(NamedTuple):
         The independent observations that a unit of the table's mass is worth.
     n_groups : float
         The fewest groups in an arm of the contrast, by Kish's formula; infinite without groups.
+    heaviest : ndarray of shape (x,), or float
+        The observations that the arm's heaviest row is worth.
     """
 
     worth: Floats
     n_groups: float
+    heaviest: Floats | float = 1.0
 
 
 def precision_of(sampling: Sampling, question: Question) -> Precision:
@@ -41,8 +44,10 @@ def precision_of(sampling: Sampling, question: Question) -> Precision:
     amount = weight if sampling.count is None else weight * sampling.count
     mass = np.bincount(arm, amount, n_arms)
     worth = divide(mass, np.bincount(arm, amount * weight, n_arms))
+    heaviest = np.zeros(n_arms)
+    np.maximum.at(heaviest, arm, weight * (amount > 0) * worth[arm])
     if sampling.group is None:
-        return Precision(worth, np.inf)
+        return Precision(worth, np.inf, heaviest)
 
     def squared_sums(values: Floats) -> Floats:
         size = (sampling.group.max() + 1) * n_arms  # type: ignore[union-attr]
@@ -56,9 +61,8 @@ def precision_of(sampling: Sampling, question: Question) -> Precision:
     n_groups = divide(mass**2, squared_sums(amount))
     by_outcome = np.minimum(worth, divide(variance, squared_sums(amount * residual) + 1e-300))
     worth = np.where(variance > 1e-12 * mass, by_outcome, divide(n_groups, mass))
-    return Precision(
-        worth, float(n_groups[(question.contrast != 0) & (mass > 0)].min(initial=np.inf))
-    )
+    fewest = n_groups[(question.contrast != 0) & (mass > 0)].min(initial=np.inf)
+    return Precision(worth, float(fewest), heaviest)
 
 
 def _usual_leverage(cells: Floats, question: Question) -> Floats:
@@ -85,16 +89,19 @@ def _worst_leverage(cells: Floats, question: Question) -> Floats:
     return largest(np.where(least > 1e-6, stands_for, 0.0), "sxu->x")
 
 
-def arm_sizes(counts: Floats, question: Question, worth: Floats) -> Floats:
+def arm_sizes(counts: Floats, question: Question, precision: Precision) -> Floats:
     """Each arm's effective size (..., x) for an outcome that it did not show; zero if it is empty.
 
     That outcome may lie among the rows that stand for the most, as in Fay and Feuer's interval.
     This counts while one such row outweighs the arm's standard error. ``counts`` has shape
     (..., stratum, z, x, y, w).
     """
-    cells = total(counts, "szxyw->sxw")
+    cells, worth = total(counts, "szxyw->sxw"), precision.worth
     usual = divide(_usual_leverage(cells, question), worth)
-    worst = np.maximum(_worst_leverage(cells * worth[:, None], question), usual)
+    worst = np.maximum(
+        _worst_leverage(cells * worth[:, None], question),
+        usual * np.maximum(precision.heaviest, 1.0),
+    )
     law, values = conditional(total(counts, "szxyw->xy"), "xy->x"), question.scaling.values
     variance = usual * np.maximum(law @ values**2 - (law @ values) ** 2, 0.0)
     leverage = usual + (worst - usual) * divide(worst**2, worst**2 + variance / 4)

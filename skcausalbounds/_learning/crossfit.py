@@ -7,7 +7,7 @@ has a last axis for the class that was found, with one more place for none.
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -94,7 +94,7 @@ class TableModel:
     """The factors, as fitted in each fold.
 
     ``tilt`` is that of a case-control sample, and ``rates`` the share of each cell and proxy level
-    that a subsample validated.
+    that a subsample validated; ``unvalidated`` has the covariates' levels that it left out.
     """
 
     learner: Learner
@@ -102,6 +102,7 @@ class TableModel:
     by_fold: list[list[Conditional]]
     tilt: Floats | None = None
     rates: Floats | None = None
+    unvalidated: list[tuple[Any, list[Any]]] = field(default_factory=list)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -6,8 +6,11 @@ none, the class is unknown, as it is in a cell with no validated row.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.special import gammainc
 
 from .._arrays import batches, conditional, divide, some, total
 from .._designs.validation import by_class
@@ -18,6 +21,8 @@ from .sample import Doubts, Sample
 # A chance of validation is trusted from here, or from a tenth of its cell's if that is less.
 _LEAST_CHANCE = 0.02
 _STEP = 1e-6
+# A level is looked at if this many validated rows were due in it; and the level of that test.
+_LEAST_DUE, _BY_CHANCE = 2.0, 0.01
 # Rows that a standard error's worth of the exact limit adds to a cell that showed none of a class.
 _UNSEEN_ROWS = 1.9
 
@@ -56,6 +61,39 @@ def validation_rates(sample: Sample) -> Floats:
     assert sample.known is not None
     rows = sample.sampling()
     return divide(rows.tally(sample.amount * (sample.known >= 0)), rows.counts)[0, 0]
+
+
+def unvalidated_levels(sample: Sample, rates: Floats) -> list[tuple[Any, list[Any]]]:
+    """Each covariate's values that have no validated row, where chance does not explain that.
+
+    A learner pools such levels with the others, and so would guess their class.
+    """
+    assert sample.known is not None
+    count = np.ones(len(sample)) if sample.count is None else sample.count
+    expected = count * rates[sample.seen.arm, sample.seen.outcome, sample.seen.proxy]
+    found = []
+    for name, column in sample.covariates.items():
+        codes, levels = pd.factorize(column, use_na_sentinel=False)
+        due = np.bincount(codes, expected)
+        telling, chance = due >= _LEAST_DUE, np.exp(-due)
+        empty = telling & (np.bincount(codes, sample.known >= 0) == 0)
+        if empty.any() and gammainc(empty.sum(), chance[telling].sum()) > _BY_CHANCE:
+            empty &= chance * telling.sum() < _BY_CHANCE  # not too many, but some too large
+        if empty.any():
+            found.append((name, levels[empty].tolist()))
+    return found
+
+
+def without_guesses(
+    tables: Floats, covariates: pd.DataFrame, unvalidated: list[tuple[Any, list[Any]]]
+) -> Floats:
+    """Checked tables in which rows at the `unvalidated_levels` have no chance of validation."""
+    if not unvalidated:
+        return tables
+    rows = np.any([covariates[name].isin(levels) for name, levels in unvalidated], axis=0)
+    tables = tables.copy()
+    tables[rows] = total(tables[rows], "u->", keepdims=True) * np.eye(tables.shape[-1])[-1]
+    return tables
 
 
 def untrusted_share(sample: Sample, tables: Floats, rates: Floats) -> float:

@@ -81,12 +81,15 @@ def open_bounds(table: CountTable) -> ProxyBounds:
 def match_classes(table: CountTable, bounds: ProxyBounds) -> tuple[Ints, bool]:
     """The bounds' column for each level of the confounder, and whether that is a guess."""
     classes, n_columns = table.classes or [], len(bounds.classes)
-    labellings = [bounds.classes]
-    if bounds.proxy_levels is None and len(table.proxy_levels) == n_columns:
+    labellings, is_matched = [bounds.classes], bounds.stated_classes is not None
+    if bounds.proxy_levels is None and len(table.proxy_levels) == n_columns and not is_matched:
         labellings.insert(0, table.proxy_levels)  # a confounder that is labelled as its proxy is
+    # Symmetric bounds pair each class with the proxy level in its place.
+    paired_by_guess = table.proxy_order_guessed and bounds.are_symmetric
     for labels in labellings:
         if None not in (places := [find(level, labels) for level in classes]):
-            return np.array(places, int), False
+            are_numbered = labels is bounds.classes and bounds.proxy_levels is None
+            return np.array(places, int), paired_by_guess and are_numbered
     shares_labels = any(find(level, bounds.classes) is not None for level in classes)
     if len(classes) != n_columns or (shares_labels and bounds.proxy_levels is not None):
         raise ValueError(
@@ -94,4 +97,4 @@ def match_classes(table: CountTable, bounds: ProxyBounds) -> tuple[Ints, bool]:
             f"but lower_P and upper_P have the columns {preview(bounds.classes)}. Label a column "
             "for each level, and leave the rows that were not validated missing."
         )
-    return np.arange(n_columns), table.class_order_guessed
+    return np.arange(n_columns), table.class_order_guessed or paired_by_guess

@@ -93,7 +93,8 @@ def about_reading(table: CountTable, options: Options) -> Iterator[Warning]:
     if options.bounds.matched_by_guess:
         yield DirectionWarning(
             f"The columns of lower_P and upper_P are taken as {layout.confounder!r} = "
-            f"{preview(options.bounds.classes)}, in that order. Label them with those levels to "
+            f"{preview(options.bounds.classes)} and the rows as {layout.proxy!r} = "
+            f"{preview(table.proxy_levels)}, in those orders. Label them with those levels to "
             "choose."
         )
     read_by_value = {}

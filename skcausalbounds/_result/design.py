@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import conditional, some, total
+from .._designs.censoring import FEW_FOLLOWED
 from .._designs.findings import Findings
 from .._exceptions import ProjectionWarning, ReliabilityWarning
 from .._options.options import Options
@@ -70,6 +71,12 @@ def about_design(table: CountTable, found: Findings) -> Iterator[Warning]:
             f"Nobody is followed to the horizon in {_named(table, axes, found.unresolved > 0)}, so "
             f"the outcome of {found.unresolved.sum() / table.counts.sum():.2%} of the sample may "
             "be anything, which widens the bounds. Choose an earlier horizon."
+        )
+    if (share := found.on_few_followed or 0.0) > _MOST_ON_FEW and not table.exact:
+        yield ReliabilityWarning(
+            f"The outcome of {share:.0%} of the sample, which was censored, rests on cells with "
+            f"under {FEW_FOLLOWED} rows followed to the horizon. Choose an earlier horizon, or "
+            "report a confidence interval."
         )
     if found.checked is not None:
         yield from _about_validation(table, found)

@@ -144,11 +144,15 @@ def tipping(curve: Curve) -> str | None:
     if point is None:
         return None
     if math.isnan(point):
-        return f"No {curve.varied} {span} that the data allow keeps zero out of the bounds."
+        return (
+            f"There is no tipping point: at the first {curve.varied} {span} that the data allow, "
+            "if any, the bounds already include zero."
+        )
     if math.isinf(point):
         return f"The bounds exclude zero at every {curve.varied} {span} that the data allow."
     return (
-        f"The tipping point is a {curve.varied} of {point:.3g}: past it, the bounds include zero. "
+        f"The tipping point is a {curve.varied} of {point:.3g}: just past it, the bounds include "
+        "zero. "
         "It leaves sampling error out."
     )
 

@@ -86,7 +86,8 @@ def tipping_point(
     -------
     float
         The furthest value shown to rule the null out; within ``tolerance`` past it, the null is
-        reached. NaN if no bounds that the data allow rule it out, and infinite if all do.
+        reached. NaN if the first bounds that the data allow reach it already, and infinite if none
+        do.
     """
     check_number("null", null, -1e300, 1e300)
     check_number("tolerance", tolerance, 0, math.inf, strict=True)

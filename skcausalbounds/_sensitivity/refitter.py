@@ -24,11 +24,12 @@ from .._tabulation.proxy_bounds import ProxyBounds
 
 Family = Callable[[Any], tuple[Any, Any] | Mapping[str, Any]]
 #: The parameters whose intervals nest as they are loosened.
-_NESTING = {"lower_P", "upper_P", "min_mass", "assumptions"}
+_NESTING = {"lower_P", "upper_P", "assumptions"}
 #: The parameters that have no part in reading the data, or in learning.
 _AFTER_READING = _NESTING | {
     "outcome_prevalence",
     "model",
+    "min_mass",
     "proxy_affects_outcome",
     "delta",
     "confidence_level",
@@ -63,6 +64,7 @@ def _point(job: _Job) -> _Point:
     if result.bootstrap:
         converged &= bool(result.bootstrap.replicates.converged.all())
     projected = not result.compatibility.compatible or result.dropped_floor or result.dropped_claims
+    projected |= bool(np.any(result.design.contradicted))
     return _Point(result.ace, result.ace_ci or _NOTHING, False, projected, converged)
 
 
@@ -87,7 +89,7 @@ class Refitter:
     data: Data
     study: Study
     options: Options
-    _further: dict[str, Warning] = field(default_factory=dict)
+    _further: dict[str, list[Warning]] = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -106,8 +108,15 @@ class Refitter:
 
     @property
     def cautions(self) -> list[Warning]:
-        """Those that no bounds have a part in, from every fit so far."""
-        return list(self._further.values())
+        """Those that no bounds have a part in, with their value unless every fit gave them."""
+        texts = [set(map(str, cautions)) for cautions in self._further.values()]
+        found: dict[str, Warning] = {}
+        for value, cautions in self._further.items():
+            for caution in cautions:
+                is_common = all(str(caution) in own for own in texts)
+                labelled = caution if is_common else type(caution)(f"At {value}: {caution}")
+                found.setdefault(str(caution), labelled)
+        return list(found.values())
 
     def _changes(self, family: Family | None, value: Any) -> Mapping[str, Any]:
         n_levels = len(self.study.table.proxy_levels)
@@ -134,7 +143,9 @@ class Refitter:
         else:
             study = study_for(options).read(options, self.data).condensed()
         if study is not self.study or not self._further or "outcome_prevalence" in changes:
-            self._further.update({str(caution): caution for caution in study.cautions(options)})
+            self._further[f"{value:g}" if isinstance(value, float) else str(value)] = (
+                study.cautions(options)
+            )
         return _Job(study, options)
 
     def curve(

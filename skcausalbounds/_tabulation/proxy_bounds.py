@@ -44,15 +44,19 @@ class ProxyBounds(NamedTuple):
         return self._replace(lower=lower, upper=upper, proxy_levels=levels)
 
     @property
-    def depend_on_order(self) -> bool:
-        """The rows have no labels, and are not alike in the way that leakage bounds are."""
+    def are_symmetric(self) -> bool:
+        """All levels are alike, as in leakage bounds."""
         same = np.eye(self.lower.shape[-2], len(self.classes), dtype=np.bool_)
-        alike = len(same) == len(same.T) > 1 and all(
+        return len(same) == len(same.T) > 1 and all(
             np.ptp(bound[..., part], axis=-1).max() < 1e-12
             for bound in self[:2]
             for part in (same, ~same)
         )
-        return self.proxy_levels is None and not alike
+
+    @property
+    def depend_on_order(self) -> bool:
+        """The rows have no labels, and their order matters."""
+        return self.proxy_levels is None and not self.are_symmetric
 
 
 def _matrix(bound: Any, name: str) -> Floats:

@@ -95,6 +95,12 @@ def _classes(column: pd.Series, layout: Layout) -> tuple[Factor, bool]:
     """Each row's class, or -1 where it has none; and whether the classes' order is a guess."""
     subject, present = f"The confounder column {layout.confounder!r}", column.notna().to_numpy()
     factor = factorize(column[present], subject, MAX_LEVELS)
+    is_blank = np.array([isinstance(level, str) and not level.strip() for level in factor.levels])
+    if is_blank.any():
+        present = present & ~column.isin(np.array(factor.levels, object)[is_blank]).to_numpy()
+        factor = _only_levels(
+            factor._replace(codes=factor.codes[~is_blank[factor.codes]]), ~is_blank
+        )
     if layout.classes is not None:
         factor = with_levels(factor, layout.classes)
     codes = np.full(len(column), -1, np.int16)

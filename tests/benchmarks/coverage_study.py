@@ -20,8 +20,12 @@ from scipy.stats import beta
 
 from skcausalbounds import (
     IncompatibleBoundsError,
+    MaxDifferential,
+    OutcomeAssociation,
+    Prevalence,
     ProxyBoundEstimator,
     ReliabilityWarning,
+    TreatmentAssociation,
     sensitivity_specificity_bounds,
 )
 from skcausalbounds._fitting.choice import study_for
@@ -123,6 +127,11 @@ def around(accuracy, width):
     return {"matrix": matrix, "bounds": sensitivity_specificity_bounds(ends, ends)}
 
 
+def assuming(*assumptions):
+    options = {"assumptions": list(assumptions)}
+    return Design(options=options, n_bootstrap=39, n_samples=200, sizes=(1000,))
+
+
 LOOSE = sensitivity_specificity_bounds((0.8, 0.9), (0.9, 0.98))
 ADDITIVE = ((0.2, 0.4), (0.3, 0.5))
 CONFOUNDED = Design(
@@ -188,6 +197,12 @@ DESIGNS = {
         n_samples=200,
         sizes=(300,),
     ),
+    # Each binds; the truth is on the edge of those about the class.
+    "binding prevalence": assuming(Prevalence(0.35, 0.36)),
+    "binding associations": assuming(
+        OutcomeAssociation(2, 2.25), TreatmentAssociation(2.3, 0.2275 / 0.4225 / (0.1225 / 0.5775))
+    ),
+    "binding differential": assuming(MaxDifferential(0.02)),
     "two groups": Design(n_groups=2, sizes=(1000,)),
 }
 

@@ -69,7 +69,39 @@ def _subsets(n_levels, solver):
     return subsets
 
 
+def _assume(rival, item, q, table, lower, upper):
+    """One of the package's assumption objects, on the last class."""
+    kind, (n_proxy, n_classes), last = type(item).__name__, lower.shape, lower.shape[1] - 1
+    mass, arms = [q[x, 0, last] + q[x, 1, last] for x in (0, 1)], table.sum((1, 2)).tolist()
+
+    def between(part, whole):
+        rival.add(part >= float(item.low) * whole)
+        rival.add(part <= float(item.high) * whole)
+
+    if kind == "Prevalence":
+        between(mass[0] + mass[1], 1.0)
+    elif kind == "TreatmentAssociation":
+        between(mass[1] * arms[0], mass[0] * arms[1])
+    elif kind == "OutcomeAssociation":
+        for x in (0, 1):
+            risks = {u: rival.variable() for u in (0, last)}
+            for u, risk in risks.items():
+                rival.add(risk * (q[x, 0, u] + q[x, 1, u]) == q[x, 1, u])
+            between(risks[last], risks[0])
+    else:
+        cells, entries = list(np.ndindex(2, 2)), list(np.ndindex(lower.shape))
+        rate = {(c, at): rival.variable(lower[at], upper[at]) for c in cells for at in entries}
+        for c in cells:
+            for u in range(n_classes):
+                rival.add(sum(rate[c, (w, u)] for w in range(n_proxy)) == 1)
+            for w in range(n_proxy):
+                rival.add(sum(rate[c, (w, u)] * q[*c, u] for u in range(n_classes)) == table[*c, w])
+        for (first, second), at in itertools.product(itertools.permutations(cells, 2), entries):
+            rival.add(rate[first, at] - rate[second, at] <= item.amount)
+
+
 def _state(rival, table, lower, upper, model, weights, lift):
+    """``model`` is a model's name, or an assumption to add to the differential one."""
     n_proxy, n_classes = lower.shape
     classes, mass = range(n_classes), table.sum(-1)
     q = {(x, y, u): rival.variable(0, mass[x, y]) for x, y, u in np.ndindex(2, 2, n_classes)}
@@ -84,6 +116,8 @@ def _state(rival, table, lower, upper, model, weights, lift):
             rival.add(sum(matrix[w, u] for w in range(n_proxy)) == 1)
         for x, y, w in np.ndindex(table.shape):
             rival.add(sum(matrix[w, u] * q[x, y, u] for u in classes) == table[x, y, w])
+    elif model != "differential":
+        _assume(rival, model, q, table, lower, upper)
     objective = 0
     for x, u in itertools.product(np.flatnonzero(weights).tolist(), classes):
         others, term = q[1 - x, 0, u] + q[1 - x, 1, u], rival.variable()

@@ -4,6 +4,7 @@ It takes about twenty minutes, and needs an otherwise idle machine.
 """
 
 import argparse
+import itertools
 import os
 import platform
 import resource
@@ -15,14 +16,18 @@ import warnings
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
+from types import SimpleNamespace
 
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[name] = "1"  # read when NumPy loads
+sys.path.append(str(Path(__file__).parents[1]))
 
 import numpy as np  # noqa: E402
 import pandas as pd  # noqa: E402
 import rivals  # noqa: E402
 from scipy.stats import gmean  # noqa: E402
+from worlds import true_assumptions  # noqa: E402
 
 from skcausalbounds import ProxyBoundEstimator  # noqa: E402
 from skcausalbounds._bounds.effects import bound_effects  # noqa: E402
@@ -117,6 +122,27 @@ def differential():
 def nondifferential():
     beside_rivals("nondifferential", (2,))
     beside_rivals("nondifferential", (3,))
+
+
+def assumptions():
+    """Each assumption holds the truth to within 5%, and `MaxDifferential` is 0.02."""
+    rows = []
+    for n_levels, seed in itertools.product((2, 3), (1, 2)):
+        truth = problem(n_levels, seed)
+        joint = truth.frame.groupby(["X", "Y", "W", "U"])["n"].sum().to_numpy()
+        joint = joint.reshape(1, 2, 2, n_levels, n_levels)
+        response = joint.sum((0, 3)) / joint.sum((0, 2, 3))[:, None]
+        for item in true_assumptions(SimpleNamespace(joint=joint, response=response)):
+            fit = estimator(truth, assumptions=[item])
+            ours = timed(lambda fit=fit, truth=truth: fit.fit(truth.frame).bounds_)
+            theirs, ends = rivals.race(rivals.Scip, *arrays(truth), item, DELTA, BUDGET / 2)
+            assert (minima(fit) <= ends[:, 1] + DELTA).all(), (item, n_levels, seed)
+            assert (ends[:, 0] <= minima(fit) + fit.gap_ + DELTA).all(), (item, n_levels, seed)
+            row = {"assumption": type(item).__name__, "levels": n_levels, "ms": 1e3 * ours}
+            rows.append(row | {"x SCIP": theirs / ours, "converged": fit.converged_})
+    show("a whole warm fit under each assumption", rows)
+    numbers = pd.DataFrame(rows).drop(columns="converged")
+    show("geometric means", numbers.groupby(["assumption", "levels"], as_index=False).agg(gmean))
 
 
 def equal_time(seconds=10):
@@ -318,6 +344,7 @@ def hour():
 SECTIONS = [
     differential,
     nondifferential,
+    assumptions,
     equal_time,
     bootstrap,
     tabulation,
