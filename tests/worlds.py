@@ -96,7 +96,7 @@ def true_assumptions(truth, slack=0.05):
     mass = truth.joint.sum((0, 2, 3))
     shares = mass[:, -1] / mass.sum(1)
     risks = np.einsum("xyu,y->xu", truth.response, np.arange(truth.response.shape[1]))
-    ratios = risks[:, -1] / risks[:, 0]
+    ratios = (risks[:, -1] / np.maximum(risks[:, 0], 1e-100))[risks.any(1)]
 
     def around(values):
         return np.min(values) * (1 - slack), np.max(values) * (1 + slack)

@@ -12,7 +12,7 @@ from .._arrays import largest, some
 from .._parallel import n_workers, run_jobs
 from .._programmes.goal import Goal
 from .._search.ends import Ends
-from .._search.route import is_lp_free
+from .._search.shortcuts import is_lp_free
 from .._typing import Bools, Floats
 from .feasibly import Minima, average, minimise_feasibly
 from .overall import Overall, bind, separate

@@ -17,7 +17,7 @@ from .._bounds.ratio import bound_ratio
 from .._designs.design import Design
 from .._parallel import run_jobs
 from .._projection.likelihood import OutOfTimeError, nearest
-from .._search.route import is_lp_free
+from .._search.shortcuts import is_lp_free
 from .._tabulation.sampling import Units
 from .._typing import Bools, Floats
 from .estimate import Comparison

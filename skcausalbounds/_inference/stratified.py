@@ -11,7 +11,7 @@ from .._bounds.feasibly import average
 from .._bounds.odds import bound_odds
 from .._bounds.question import Question
 from .._bounds.ratio import bound_ratio
-from .._search.route import is_lp_free
+from .._search.shortcuts import is_lp_free
 from .._typing import Floats
 from .bootstrap import Replicates, replicate_ratio
 from .estimate import Comparison, Estimate, Ratio

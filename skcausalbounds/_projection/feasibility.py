@@ -12,8 +12,9 @@ from .._programmes.assemble import table_programme
 from .._programmes.differential import MAX_SUBSET_LEVELS
 from .._programmes.goal import Goal
 from .._programmes.model import Model
-from .._search.binary_differential import share_ranges
+from .._search.polytopes import are_small, cell_polytopes
 from .._search.settings import Settings
+from .._search.two_classes.arms import share_ranges
 from .._typing import Bools, Floats
 
 _SLACK = 1e-12
@@ -110,6 +111,10 @@ def judge(tables: Floats, model: Model, effort: int = 1, deadline: float = math.
     else:
         fits = _fits_central_matrix(tables, model) | ~some(tables, "zxyw->")
         refuted = np.zeros_like(fits)
+        if plain and are_small(model) and not fits.all():
+            cells = cell_polytopes(tables[~fits, 0], model).exist
+            fits[~fits] = cells.reshape((~fits).sum(), -1).all(1)
+            return Verdicts(fits, ~fits)
         for number in np.flatnonzero(~fits):
             if time.perf_counter() > deadline:
                 break

@@ -8,29 +8,13 @@ import numpy as np
 
 from .._arrays import every, some
 from .._programmes.assumptions import in_force
-from .._programmes.differential import MAX_SUBSET_LEVELS
 from .._programmes.goal import Goal
 from .._programmes.model import Model
 from .._programmes.unresolved import least_favourable, split
-from .._typing import Bools, Floats, Ints
-from . import binary_differential, binary_nondifferential
+from .._typing import Floats, Ints
 from .ends import Ends
 from .settings import Settings
-
-# Tables go through the LP-free routes in batches with about this many pairs of outcome levels.
-_BATCH = 6000
-
-
-def is_lp_free(shape: tuple[int, ...], model: Model, settings: Settings) -> bool:
-    """Whether tables of shape (z, x, y, w) have a route without LPs."""
-    plain = shape[0] == 1 and not model.proxy_affects_outcome and model.min_mass == 0
-    model = in_force(model)
-    plain &= not model.claims
-    if not plain or model.n_classes != 2 or settings.method != "auto" or settings.solver:
-        return False
-    if model.name == "nondifferential":
-        return model.n_proxy == 2
-    return model.name == "differential" and shape[1] == 2 and model.n_proxy <= MAX_SUBSET_LEVELS
+from .shortcuts import shortcuts
 
 
 def assumption_free(tables: Floats, model: Model, goals: Goal) -> Floats:
@@ -53,21 +37,6 @@ def _latent_shape(tables: Floats, model: Model) -> tuple[int, ...]:
     *_, n_exposures, n_arms, n_outcomes, _ = tables.shape
     n_outcomes -= model.unresolved
     return n_exposures, n_arms, 2 if model.name == "relaxed" else n_outcomes, model.n_classes
-
-
-def _have_shortcut(jobs: _Jobs, model: Model, settings: Settings) -> Bools:
-    if not is_lp_free(jobs.tables.shape[1:], model, settings):
-        return np.zeros(len(jobs.tables), bool)
-    if model.name == "nondifferential":
-        return binary_nondifferential.applies(jobs.tables[:, 0], jobs.goals)
-    return np.ones(len(jobs.tables), bool)
-
-
-def _without_lps(jobs: _Jobs, model: Model, settings: Settings, keep: bool) -> Ends:
-    tables, goals = jobs.tables[:, 0], jobs.goals
-    if model.name == "nondifferential":
-        return binary_nondifferential.solve(tables, model, goals, keep)
-    return binary_differential.solve(tables, model, goals, jobs.tolerance, settings, keep)
 
 
 def _with_lps(jobs: _Jobs, model: Model, settings: Settings, keep: bool) -> Ends:
@@ -174,7 +143,7 @@ def minimise(
     keep : bool
         Return the latent tables and the trace.
     """
-    n_samples, n_strata, _, _, n_outcomes, _ = tables.shape
+    n_samples, n_strata = tables.shape[:2]
     if model.kind_of is not None:
         return _kind_by_kind(tables, model, goals, tolerance, settings, keep)
     model = in_force(model)
@@ -195,15 +164,21 @@ def minimise(
         _each_sample(found, jobs, np.flatnonzero(is_open), n_strata, sharp, boxes)
         jobs, model = jobs._replace(tables=known), replace(model, unresolved=False)
         wanted &= ~is_open
-    quick = wanted & _have_shortcut(jobs, model, settings)
-
-    fast, size = np.flatnonzero(quick), max(1, _BATCH // (n_outcomes**2 * tolerance.shape[1]))
-    for start in range(0, len(fast), size):
-        batch = fast[start : start + size]
-        found.add(batch, _without_lps(jobs.only(batch), model, settings, keep))
+    quick, deadline = (
+        np.zeros(len(wanted), bool),
+        time.perf_counter() + settings.time_limit * n_samples,
+    )
+    for applies, solve, size in shortcuts(jobs.tables.shape[1:], model, settings):
+        fast = np.flatnonzero(wanted & ~quick & applies(jobs.tables[:, 0], jobs.goals))
+        quick[fast], size = True, max(1, size // tolerance.shape[1])
+        for start in range(0, len(fast), size):
+            own = jobs.only(batch := fast[start : start + size])
+            found.add(batch, solve(own.tables[:, 0], own.goals, own.tolerance, keep))
     if settings.max_iter is None and settings.time_limit > 0:
         # Near a vanishing class, the general route can reach a finer tolerance.
-        quick &= every(found.inner - found.outer <= jobs.tolerance, "g->")
-
+        quick &= every(found.inner <= found.outer + jobs.tolerance, "g->")
+    if not quick.all():
+        left = max(deadline - time.perf_counter(), 0.0) / n_samples
+        settings = replace(settings, time_limit=left)
     _each_sample(found, jobs, np.flatnonzero(wanted & ~quick), n_strata, model, settings)
     return found.by_sample(n_samples, n_strata)

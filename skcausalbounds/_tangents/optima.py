@@ -17,7 +17,7 @@ from .._arrays import some, total
 from .._bounds.feasibly import minimise_feasibly
 from .._bounds.question import Question
 from .._programmes.goal import Goal
-from .._search.route import is_lp_free
+from .._search.shortcuts import is_lp_free
 from .._typing import Floats
 from .cells import cells_of
 from .descent import carry_over, value
@@ -57,7 +57,8 @@ class Optima(NamedTuple):
 def searches_every_table(shape: tuple[int, ...], question: Question) -> bool:
     """Whether tables of shape (x, y, w) are all quick to bound by the proven search."""
     few_arms = int(np.count_nonzero(question.contrast)) <= 2
-    return few_arms and is_lp_free((1, *shape), question.model, question.settings)
+    is_binary = question.model.n_classes == 2
+    return few_arms and is_binary and is_lp_free((1, *shape), question.model, question.settings)
 
 
 class _Search:

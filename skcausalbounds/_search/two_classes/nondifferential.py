@@ -11,11 +11,11 @@ import time
 
 import numpy as np
 
-from .._arrays import divide, largest, smallest, total
-from .._programmes.goal import Goal
-from .._programmes.model import Model
-from .._typing import Bools, Floats
-from .ends import Ends, trace_rows
+from ..._arrays import divide, largest, smallest, total
+from ..._programmes.goal import Goal
+from ..._programmes.model import Model
+from ..._typing import Bools, Floats
+from ..ends import Ends, trace_rows
 
 _SLACK = 1e-12
 _ROUNDING = 1e-10
@@ -29,25 +29,38 @@ def _rates(tables: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     return cells, rates, least, largest(rates, "xy->")
 
 
-def applies(tables: Floats, goals: Goal) -> Bools:
-    """The tables for which the closed form holds: the proxy's rate must differ between cells."""
-    *_, least, most = _rates(tables)
+def _rectangles(least: Floats, most: Floats, model: Model) -> tuple[Floats, Floats, Bools]:
+    """The ends (n, mirror, 2) of ``a`` and of ``b``, and the mirrors that a table allows."""
+    low, high = (bound[1] for bound in model.attainable)
+    least, most = least[:, None], most[:, None]
+    a_ends = np.stack([np.maximum(low, most), np.maximum(high, most)], -1)
+    b_ends = np.stack([np.minimum(low[::-1], least), np.minimum(high[::-1], least)], -1)
+    misfit = np.maximum(most - high, low[::-1] - least)
+    return a_ends, b_ends, misfit <= np.maximum(misfit.min(1, keepdims=True), 0) + _SLACK
+
+
+def applies(tables: Floats, model: Model, goals: Goal) -> Bools:
+    """The tables for which the closed form holds: the classes' rates cannot coincide."""
+    a_ends, b_ends, possible = _rectangles(*_rates(tables)[2:], model)
+    apart = (a_ends[..., 0] - b_ends[..., 1] > 1e-6) | ~possible
     few_arms = ((goals.weights != 0).sum(-1) <= 2).all(-1)
-    return np.asarray((most - least > 1e-6) & few_arms & (goals.price is None))
+    return np.asarray(apart.all(1) & few_arms & (goals.price is None))
+
+
+def says_nothing(tables: Floats, model: Model) -> Bools:
+    """The tables whose cells have one rate, which both classes may have too: any split fits."""
+    (*_, least, most), (low, high) = _rates(tables), (bound[1] for bound in model.attainable)
+    return np.asarray(
+        (most - least <= 1e-14) & (low.max() <= most + _SLACK) & (least <= high.min() + _SLACK)
+    )
 
 
 def solve(tables: Floats, model: Model, goals: Goal, keep: bool) -> Ends:
     """Minimise goals with weights (n, goal, x) on tables (n, x, y, 2); results are flat."""
     started, n_goals = time.perf_counter(), goals.weights.shape[1]
     cells, rates, least, most = _rates(tables)
-    low, high = (bound[1] for bound in model.attainable)
+    a_ends, b_ends, possible = _rectangles(least, most, model)
     # Axes: n, goal, mirror (which class has the higher rate), edge, and then arm or candidate.
-    a_ends = np.stack([np.maximum(low, most[:, None]), np.maximum(high, most[:, None])], -1)
-    b_ends = np.stack([np.minimum(low, least[:, None]), np.minimum(high, least[:, None])], -1)[
-        :, ::-1
-    ]
-    misfit = np.maximum(most[:, None] - high, low[::-1] - least[:, None])
-    possible = misfit <= np.maximum(misfit.min(1, keepdims=True), 0) + _SLACK
     held = np.concatenate([b_ends, a_ends], -1)[:, None, :, :, None]
     moving = np.stack([a_ends, a_ends, b_ends, b_ends], 2)[:, None]
 
@@ -83,7 +96,7 @@ def solve(tables: Floats, model: Model, goals: Goal, keep: bool) -> Ends:
     # The candidates' latent tables, the class with the higher rate first.
     a, b = np.maximum(candidates, held), np.minimum(candidates, held)
     a, b = (end.reshape(len(tables), n_goals, -1, 1, 1) for end in (a, b))
-    higher = np.minimum(np.maximum((rates[:, None, None] - b) / (a - b), 0.0), 1.0)
+    higher = np.minimum(np.maximum(divide(rates[:, None, None] - b, a - b), 0.0), 1.0)
     latent = np.empty((*higher.shape, 2))
     latent[..., 0] = cells[:, None, None] * higher
     latent[..., 1] = cells[:, None, None] * (1 - higher)

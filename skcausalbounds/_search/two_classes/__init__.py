@@ -1,0 +1,1 @@
+"""Routes without LPs, for a confounder with two classes."""
