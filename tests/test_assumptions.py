@@ -46,7 +46,7 @@ def test_wilms(wilms, estimator, assumptions, ends):
 @pytest.mark.parametrize(
     ("seed", "form", "shape"),
     [
-        (0, "plain", {}),
+        (4, "plain", {}),
         (1, "vanishing", {}),
         (2, "plain", {"w": 3, "y": 3}),
         (3, "plain", {"direct": True}),

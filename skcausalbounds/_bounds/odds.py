@@ -119,11 +119,14 @@ def _least_log_odds(
     return lowest, ~rows
 
 
-def bound_odds(counts: Floats, question: Question, arms: tuple[int, int]) -> tuple[Floats, Bools]:
+def bound_odds(
+    counts: Floats, question: Question, arms: tuple[int, int], known: Floats | None = None
+) -> tuple[Floats, Bools]:
     """As `bound_ratio`, for the odds of an outcome whose values are 0 and 1."""
     of_event = Risks(counts, question, arms)
     of_none = Risks(counts, replace(question, outcome_values=1 - question.outcome_values), arms)
-    (events, settled), (none, settled_too) = of_event.ranges(), of_none.ranges()
+    events, settled = of_event.ranges(known)
+    none, settled_too = of_none.ranges(None if known is None else 1 - known[..., ::-1])
     least, most = events.least, 1 - none.least
     positive = (least > 0) & (most[:, ::-1] < 1)
     # A risk that must be zero or one makes a ratio zero, infinite or undefined.

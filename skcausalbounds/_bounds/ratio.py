@@ -60,14 +60,16 @@ def _least_ratios(risks: Risks, top: Range, delta: float) -> tuple[Floats, Bools
     return low, np.asarray((high <= low * (1 + delta)).all(1))
 
 
-def bound_ratio(counts: Floats, question: Question, arms: tuple[int, int]) -> tuple[Floats, Bools]:
+def bound_ratio(
+    counts: Floats, question: Question, arms: tuple[int, int], known: Floats | None = None
+) -> tuple[Floats, Bools]:
     """Ends (sample, 2) for ``arms[0]`` over ``arms[1]``, and whether both are within ``delta``.
 
     ``delta`` is relative here. The outcome must not be negative, and the counts, of shape
-    (sample, stratum, z, x, y, w), must be compatible.
+    (sample, stratum, z, x, y, w), must be compatible. ``known`` is as in `Risks.ranges`.
     """
     risks = Risks(counts, question, arms)
-    ranges, settled = risks.ranges()
+    ranges, settled = risks.ranges(known)
     least, converged = _least_ratios(risks, ranges, question.delta)
     # A risk that is zero whatever the latent table makes a ratio zero, infinite or undefined.
     is_zero = risks.vanish(ranges)

@@ -54,8 +54,13 @@ class Risks:
         found = bound_goals(self._counts[rows], question, goals, tolerance)
         return found.outer, found.inner
 
-    def ranges(self) -> tuple[Range, Bools]:
-        """Each arm's range, and the samples in which it is settled whether a risk can be zero."""
+    def ranges(self, known: Floats | None = None) -> tuple[Range, Bools]:
+        """Each arm's range, and the samples in which it is settled whether a risk can be zero.
+
+        ``known`` (sample, side, 2) has any positive limits that are proven already.
+        """
+        if known is not None:
+            return Range(known[..., 0], known[..., 1]), np.ones(len(known), bool)
         shift, n_samples = self._shift, len(self._crude)
         weights = (self._own[:, None] * INWARDS[:, None]).reshape(1, 4, -1).repeat(n_samples, 0)
         tolerance = 0.01 * self._crude.repeat(2, 1)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import some
+from .._arrays import divide, largest, smallest, some
 from .._bounds.effects import bound_effects
 from .._bounds.odds import bound_odds
 from .._bounds.overall import separate
@@ -22,7 +22,8 @@ from .._tabulation.sampling import Units
 from .._typing import Bools, Floats
 from .estimate import Comparison
 
-_ODDS_PRECISION = 0.01
+# A replicate's ratio is found to this share of its standard error, and to this relative precision.
+_SHARE_OF_ERROR, _COARSEST = 0.1, 0.02
 
 
 class Draws(NamedTuple):
@@ -95,13 +96,17 @@ def _bound_batch(
 
 
 def _ratio_batch(
-    numbers: range, source: Draws | _Stored, question: Question, comparison: Comparison
+    numbers: range,
+    source: Draws | _Stored,
+    risks: Floats | None,
+    question: Question,
+    comparison: Comparison,
 ) -> tuple[Floats, Bools]:
     fitted, _, question = compatible(source.tables(numbers), question)
-    if comparison.odds:  # far finer than any standard error, and seldom stopped by the hull
-        coarser = replace(question, delta=max(question.delta, _ODDS_PRECISION))
-        return bound_odds(fitted, coarser, comparison.arms)
-    return bound_ratio(fitted, question, comparison.arms)
+    known = None if risks is None else risks[numbers.start : numbers.stop]
+    return (bound_odds if comparison.odds else bound_ratio)(
+        fitted, question, comparison.arms, known
+    )
 
 
 def _in_batches(
@@ -147,14 +152,30 @@ def replicate(
 
 def replicate_ratio(
     replicates: Replicates,
+    risks: Floats,
     question: Question,
     comparison: Comparison,
     n_jobs: int | None,
     verbose: int,
 ) -> tuple[Floats, Bools]:
-    """A ratio's bounds in the same replicates, and whether each converged."""
+    """A ratio's bounds in the same replicates, and whether each converged.
+
+    ``risks`` (replicate, 2, 2) has the two arms' proven limits. Their spread sets the precision.
+    """
+    error = smallest(largest(divide(risks.std(0), risks.mean(0)), "xe->x"), "x->")
+    precision = max(question.delta, min(_SHARE_OF_ERROR * float(error), _COARSEST))
+    # Limits that are sharp, and well clear of the search's tolerance, need not be found again.
+    scaled = risks / (question.scaling.span or 1.0)
+    are_sharp = question.continuous or len(question.outcome_values) == 2
+    room = np.minimum(scaled, 1 - scaled) if comparison.odds else scaled
+    known = scaled if are_sharp and room.min() > 20 * question.delta else None
+    question = replace(question, delta=precision)
     batch = partial(
-        _ratio_batch, source=replicates.source, question=question, comparison=comparison
+        _ratio_batch,
+        source=replicates.source,
+        risks=known,
+        question=question,
+        comparison=comparison,
     )
     shape = replicates.source.tables(range(1)).shape[1:]
     ends, converged = _in_batches(batch, len(replicates.bounds), shape, question, n_jobs, verbose)

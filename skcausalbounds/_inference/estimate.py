@@ -64,8 +64,3 @@ class Estimate(ABC):
         self, comparison: Comparison, ends: Floats, n_jobs: int | None, verbose: int
     ) -> Ratio:
         """The confidence interval around those ``ends``. It needs ``intervals``."""
-
-    @property
-    @abstractmethod
-    def ratio_interval_is_quick(self) -> bool:
-        """Whether a report should wait for it."""

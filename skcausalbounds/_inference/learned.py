@@ -74,7 +74,3 @@ class Learned(Estimate):
         interval = self.odds_confidence if comparison.odds else self.ratio_confidence
         assert interval is not None
         return Ratio(interval)
-
-    @property
-    def ratio_interval_is_quick(self) -> bool:
-        return True

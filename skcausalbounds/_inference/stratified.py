@@ -11,7 +11,6 @@ from .._bounds.feasibly import average
 from .._bounds.odds import bound_odds
 from .._bounds.question import Question
 from .._bounds.ratio import bound_ratio
-from .._search.shortcuts import is_lp_free
 from .._typing import Floats
 from .bootstrap import Replicates, replicate_ratio
 from .estimate import Comparison, Estimate, Ratio
@@ -118,7 +117,8 @@ class Stratified(Estimate):
     ) -> Ratio:
         assert self.bootstrap is not None
         replicates, how = self.bootstrap.replicates, (n_jobs, verbose)
-        ratios, converged = replicate_ratio(replicates, self.question, comparison, *how)
+        risks = self._risks(replicates.bounds)[:, list(comparison.arms)]
+        ratios, converged = replicate_ratio(replicates, risks, self.question, comparison, *how)
         ratios = np.where(np.isnan(ratios), [0.0, np.inf], ratios)
         shifted = self._shifted(ratios, comparison, self.bootstrap)
         with np.errstate(divide="ignore", over="ignore"):
@@ -132,7 +132,3 @@ class Stratified(Estimate):
         question = self.question
         ends = np.maximum(bounds[:, 1:], 0.0).reshape(len(bounds), len(question.contrast), -1, 2)
         return np.asarray(ends[:, :, 0] if question.continuous else question.outcome_values @ ends)
-
-    @property
-    def ratio_interval_is_quick(self) -> bool:
-        return is_lp_free(self.fitted.shape[1:], self.question.model, self.question.settings)

@@ -35,7 +35,7 @@ def ratio_figures(result: Result, odds: bool = False) -> RatioFigures | None:
     if result.table.outcome.event is None or result.ratio_obstacle():
         return None
     (bounds, cautions), ci = result.odds_ratio if odds else result.risk_ratio, None
-    if result.ace_ci and result.estimate.ratio_interval_is_quick:
+    if result.ace_ci:
         ci, cautions = result.odds_ratio_ci if odds else result.risk_ratio_ci
     return RatioFigures(bounds, ci, not cautions)
 

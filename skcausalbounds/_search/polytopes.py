@@ -67,7 +67,7 @@ class Polytopes(NamedTuple):
 
 
 def cell_polytopes(tables: Floats, model: Model) -> Polytopes:
-    """The possible splits by class of each cell of tables (n, x, y, w), in the differential model."""
+    """Each cell's possible splits by class in the differential model, for tables (n, x, y, w)."""
     n_classes, members = model.n_classes, subsets(model.n_proxy)
     splits = conditional(tables, "w->").reshape(-1, model.n_proxy)
     most = np.broadcast_to(reach(model), (1, *tables.shape[:-1], len(members), n_classes))

@@ -3,8 +3,12 @@
 Weak duality writes the objective as ``bound + sum(price * slack)``, over the slacks of the
 rows and of the box, with no price negative. A row of the basis inverse writes a basic
 variable in the same slacks. Its range under ``sum(price * slack) <= gap`` is then a
-continuous knapsack. The residuals are recomputed, so an inexact inverse only loosens it.
+continuous knapsack, in which each term's mixture sums to one. The residuals are recomputed, so an
+inexact inverse only loosens it.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,18 +18,35 @@ from .lp.linear import ROUNDING, LinearProgramme, Solution
 
 #: Boxes are left this much wider than proven, so that rounding never empties one.
 PADDING = 1e-11
+_CHARGE, _PARTS = 0.03, (0.8, 0.3)
 
 
-def _knapsack(gains: Floats, prices: Floats, ranges: Floats, budget: float) -> Floats:
-    """Bound each row of ``gains @ s`` over ``0 <= s <= ranges`` and ``prices @ s <= budget``."""
-    rates = gains / (prices + 1e-30)
-    order = np.argsort(-rates, axis=1)
-    spent = np.cumsum((prices * ranges)[order], axis=1)
-    last = np.minimum((spent < budget).sum(1), len(prices) - 1)
-    rows = np.arange(len(gains))
-    # Any multiplier that is not negative gives a valid bound; this one is the best.
-    rate = np.where(spent[:, -1] < budget, 0.0, np.maximum(rates[rows, order[rows, last]], 0.0))
-    return np.asarray(rate * budget + np.maximum(gains - rate[:, None] * prices, 0.0) @ ranges)
+class _Slacks(NamedTuple):
+    """Slacks, with ``gains`` (row, slack); and mixtures, with a further axis for the term."""
+
+    gains: Floats
+    prices: Floats
+    ranges: Floats
+    mixed_gains: Floats
+    mixed_prices: Floats
+
+    def most(self, budget: float) -> Floats:
+        """Bound each row's gain, for slacks that cost no more than ``budget`` in all.
+
+        Any rate of exchange between gain and price gives a bound. A good one is about the best
+        slack's, once each is charged a part of the budget, so that free ones do not set it.
+        """
+        gains, prices, ranges, mixed_gains, mixed_prices = self
+        charge, found = _CHARGE * budget + 1e-30, np.inf
+        rate = (gains * (ranges / (prices * ranges + charge))).max(1, initial=0.0)
+        of_mixed = mixed_gains * (1 / (np.maximum(mixed_prices, 0.0) + charge))
+        rate = np.maximum(rate, of_mixed.max((1, 2), initial=0.0))
+        for part in _PARTS:
+            own = part * rate
+            plain = np.maximum(gains - own[:, None] * prices, 0.0) @ ranges
+            mixed = (mixed_gains - own[:, None, None] * mixed_prices).max(2, initial=0.0).sum(1)
+            found = np.minimum(found, own * budget + plain + mixed)
+        return np.asarray(found)
 
 
 def by_reduced_costs(
@@ -51,20 +72,29 @@ def by_tableau(
     matrix, rhs = lp.rows.matrix, lp.rows.lower
     residual = -(lp.transposed @ multipliers.T).T
     residual[np.arange(len(basic)), basic] += 1.0
+    # The mixtures are the last columns, and are measured from zero.
+    mixture = lp.columns("mixture") if "mixture" in lp.template.unknowns else np.zeros((0, 0, 1))
+    n_plain, terms = len(lower) - mixture.size, (math.prod(mixture.shape[:2]), mixture.shape[2])
     at_upper, width = solution.reduced_costs < 0, upper - lower
+    at_upper[n_plain:] = False
     centre = multipliers @ rhs + residual @ np.where(at_upper, upper, lower)
 
     first = lp.template.n_equalities
     rows = first + np.flatnonzero(multipliers[:, first:].any(0))
     most = np.maximum(matrix.data * lower[matrix.indices], matrix.data * upper[matrix.indices])
     slack_range = np.add.reduceat(np.append(most, 0.0), matrix.indptr[:-1])[rows] - rhs[rows]
-    free = np.flatnonzero(width > 0)
+    free = np.flatnonzero(width[:n_plain] > 0)
     gains = np.hstack([multipliers[:, rows], residual[:, free] * np.where(at_upper[free], -1, 1)])
-    if not gains.size:
-        return new_lower, new_upper
     prices = np.concatenate([solution.duals[rows], np.abs(solution.reduced_costs[free])])
     ranges = np.concatenate([np.maximum(slack_range, 0.0), width[free]])
-    reach = _knapsack(np.vstack([gains, -gains]), prices, ranges, gap).reshape(2, -1)
+    mixed = np.ascontiguousarray(residual[:, n_plain:]).reshape(len(basic), *terms)
+    mixed_prices = solution.reduced_costs[n_plain:].reshape(terms)
+    budget = gap - np.minimum(mixed_prices, 0.0).sum()
+    both = (
+        _Slacks(gains, prices, ranges, mixed, mixed_prices),
+        _Slacks(-gains, prices, ranges, -mixed, mixed_prices),
+    )
+    reach = np.array([slacks.most(budget) for slacks in both])
     reach += PADDING + ROUNDING * np.abs(multipliers).sum(1)
     new_upper[basic] = np.minimum(new_upper[basic], centre + reach[0])
     new_lower[basic] = np.maximum(new_lower[basic], centre - reach[1])

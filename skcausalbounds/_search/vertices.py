@@ -83,28 +83,36 @@ def _pick(points: Floats, places: Ints) -> Floats:
     return points[np.arange(len(points))[:, None], np.arange(2), places][:, :, None]
 
 
-def _local_optimum(costs: _Costs, ratio: Floats, share: Floats) -> Ints:
-    """The places (n, 2) that the arms reach by taking turns to choose their best point."""
+def _local_optimum(costs: _Costs, ratio: Floats, share: Floats) -> tuple[Ints, Floats]:
+    """The places (n, 2) that the arms reach by turns, and the goal as either one moves."""
     first, second = costs.factors(ratio, share)
     each, column = np.arange(len(first)), second.mean(-1)
     for _ in range(_N_SWEEPS):
-        i = (first @ column[..., None])[..., 0].argmin(1)
-        j = (first[each, i, None] @ second)[:, 0].argmin(1)
-        column = second[each, :, j]
-    return np.column_stack([i, j])
+        along_first = (first @ column[..., None])[..., 0]
+        i = along_first.argmin(1)
+        along_second = (first[each, i, None] @ second)[:, 0]
+        column = second[each, :, (j := along_second.argmin(1))]
+    return np.column_stack([i, j]), np.stack([along_first, along_second], 1)
 
 
 class _Nodes(NamedTuple):
-    """A job, its two ``a`` (n, x, 1, u), and the polytopes of its two ``b``, one after the other."""
+    """A job, its two ``a`` (n, x, 1, u), a good ``b`` for them, and the two polytopes to search."""
 
     job: Ints
     a: Floats
+    b: Floats
     polytopes: Polytopes
     bound: Floats
 
     def only(self, index: Ints) -> "_Nodes":
         both = (2 * index[:, None] + np.arange(2)).ravel()
-        return _Nodes(self.job[index], self.a[index], self.polytopes.only(both), self.bound[index])
+        return _Nodes(
+            self.job[index],
+            self.a[index],
+            self.b[index],
+            self.polytopes.only(both),
+            self.bound[index],
+        )
 
     def halves(self, arm: Ints, level: Ints, at: Floats) -> "_Nodes":
         """Each node on either side of ``at``, in one class's share of one arm's ``b``."""
@@ -139,24 +147,34 @@ class _Search:
         """Bound every pair of vertices of ``a``. ``cells`` (job, x, 2) has those of a and of b."""
         n_jobs, width, n_classes = len(cells), *polytopes.points.shape[1:]
         vertices = polytopes.points[cells] * self._law[..., None, None]
-        bounds = np.empty((n_jobs, width, width))
+        bounds, touching = np.empty((n_jobs, width, width)), np.empty_like(vertices[:, :, 0])
         for rows in batches(n_jobs, width**4):
             job = np.arange(n_jobs)[rows]
             costs, shape = self._costs.only(job), (len(job), 2, width**2, n_classes)
             a, b = vertices[rows, :, 0, None], vertices[rows, :, 1, :, None]
             share = (a + b).reshape(shape)
-            of_b, of_a = np.divmod(_local_optimum(costs, _ratio(a, b).reshape(shape), share), width)
+            best, heights = _local_optimum(costs, _ratio(a, b).reshape(shape), share)
+            of_b, of_a = np.divmod(best, width)
             found = _pick(a[:, :, 0], of_a), _pick(b[..., 0, :], of_b)
             self._offer(job, *found, costs.at(*found)[:, 0])
-            values = costs.at_pairs(_tangent(a, b, found[1][:, :, None]).reshape(shape), share)
+            # Each vertex of a has its tangent at the b that suits it best.
+            suited = heights.reshape(len(job), 2, width, width).argmin(2)
+            touching[rows] = np.take_along_axis(b[..., 0, :], suited[..., None], 2)
+            values = costs.at_pairs(_tangent(a, b, touching[rows, :, None]).reshape(shape), share)
             by_first = values.reshape(len(job), width, -1).min(1)
             bounds[rows] = by_first.reshape(len(job), width, width, width).min(2)
         in_use = polytopes.facets[cells[..., 0]] != 0
         job, *places = np.nonzero(in_use[:, 0, :, None] & in_use[:, 1, None])
         is_open = self._stay_open(job, bounds[job, *places])
         job, pairs = job[is_open], np.column_stack(places)[is_open]
-        a = vertices[job[:, None], np.arange(2), 0, pairs][:, :, None]
-        return _Nodes(job, a, polytopes.only(cells[job, :, 1].ravel()), bounds[job, *pairs.T])
+        own = job[:, None], np.arange(2), pairs, None
+        return _Nodes(
+            job,
+            vertices[:, :, 0][own],
+            touching[own],
+            polytopes.only(cells[job, :, 1].ravel()),
+            bounds[job, *pairs.T],
+        )
 
     def refine(self, nodes: _Nodes) -> _Nodes:
         """Bound each node by tangents at its own best point, and halve those that stay open."""
@@ -164,8 +182,7 @@ class _Search:
         costs, splits = self._costs.only(job), nodes.polytopes.points
         splits = splits.reshape(len(job), 2, *splits.shape[1:])
         b = splits * self._law[job, :, 1, None, None]
-        share, ratio = a + b, _ratio(a, b)
-        touching = _pick(b, _least_pair(costs.at_pairs(ratio, share))[1])
+        share, touching = a + b, nodes.b
         first, places = _least_pair(costs.at_pairs(_tangent(a, b, touching), share))
         # A step towards the bound's own optimum finds one that lies on an edge.
         line = touching + _STEPS * (_pick(b, places) - touching)
@@ -174,8 +191,9 @@ class _Search:
         self._offer(job, a, touching, values.min(1))
         tangent = _tangent(a, b, touching)
         second, places = _least_pair(costs.at_pairs(tangent, share))
-        nodes = nodes._replace(bound=np.maximum(nodes.bound, np.maximum(first, second)))
-        errors = _pick(ratio - tangent, places) * (costs.weight * _pick(share, places))[:, ::-1]
+        nodes = nodes._replace(b=touching, bound=np.maximum(nodes.bound, np.maximum(first, second)))
+        worst = _pick(b, places)
+        errors = (_ratio(a, worst) - _pick(tangent, places)) * (costs.weight * (a + worst))[:, ::-1]
         arm, level = np.divmod(errors.reshape(len(job), -1).argmax(1), a.shape[-1])
         along = splits[each, arm, :, level]
         middle = (along.min(1) + along.max(1)) / 2

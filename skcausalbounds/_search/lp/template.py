@@ -1,7 +1,6 @@
 """Compile pieces through cvxpy, once for each shape, into a map from parameters to matrices."""
 
 import threading
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +18,9 @@ from ..._typing import Bools, Floats, Ints
 #: cvxpy objects hold their values, and its expression ids come from one counter.
 CVXPY_LOCK = threading.RLock()
 _MAX_TEMPLATES = 64
+# Compiling takes time as the square of the parameters. Past this many, it is quicker to put numbers
+# in their place and compile four times.
+_MAX_PARAMETERS = 2000
 _templates: dict[Hashable, "Template"] = {}
 
 
@@ -94,19 +96,23 @@ def _compile(pieces: Sequence[Piece]) -> Template:
     unknowns, n_unknowns = _lay_out({k: v for p in pieces for k, v in p.unknowns.items()})
     knowns, n_knowns = _lay_out({k: v for p in pieces for k, v in p.knowns.items()})
     variable, parameter = cp.Variable(n_unknowns), cp.Parameter(max(n_knowns, 1))
-    names = {name: Tensor(variable[at.span], at.sizes) for name, at in unknowns.items()}
-    names |= {name: Tensor(parameter[at.span], at.sizes) for name, at in knowns.items()}
-    stated = [(constraint, piece.lazy) for piece in pieces for constraint in piece.state(names)]
-    # cvxpy puts equalities first and otherwise keeps the order given.
-    stated.sort(key=lambda item: not isinstance(item[0], cp.constraints.Zero))
+
+    def state(values: cp.Expression) -> list[tuple[cp.Constraint, bool]]:
+        names = {name: Tensor(variable[at.span], at.sizes) for name, at in unknowns.items()}
+        names |= {name: Tensor(values[at.span], at.sizes) for name, at in knowns.items()}
+        found = [(constraint, piece.lazy) for piece in pieces for constraint in piece.state(names)]
+        # cvxpy puts equalities first and otherwise keeps the order given.
+        return sorted(found, key=lambda item: not isinstance(item[0], cp.constraints.Zero))
+
+    stated = state(parameter)
     constraints = [constraint for constraint, _ in stated]
-    problem = cp.Problem(cp.Minimize(0), constraints)
+    in_parameters = cp.Problem(cp.Minimize(0), constraints)
 
     def probe(values: Floats) -> tuple[Any, Floats]:
-        parameter.value = values
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message=".*too many parameters")
-            data = problem.get_problem_data(cp.SCS, enforce_dpp=True)[0]
+        parameter.value, problem = values, in_parameters
+        if n_knowns > _MAX_PARAMETERS:
+            problem = cp.Problem(cp.Minimize(0), [c for c, _ in state(cp.Constant(values))])
+        data = problem.get_problem_data(cp.SCS, enforce_dpp=True)[0]
         return sparse.csr_matrix(-data["A"]), -data["b"]
 
     # Each number involves one parameter at most, so three evaluations reveal the whole map,

@@ -34,7 +34,7 @@ def share_ranges(tables: Floats, model: Model) -> tuple[Floats, Floats, Bools]:
 
 
 class Edge(NamedTuple):
-    """Segments along the last axis: the share and events at the end of each, its length and slope."""
+    """Segments on the last axis: the share and events at each one's end, its length and slope."""
 
     share: Floats
     events: Floats
@@ -127,7 +127,7 @@ class ByProxyLevel(Arms):
         )
 
     def _lines(self, at: Ints, order: Ints) -> tuple[Floats, Floats, Floats]:
-        """Each proxy level's outcomes (..., w, y) in order, and the lines' intercepts and slopes."""
+        """Each level's outcomes (..., w, y) in order, and the lines' intercepts and slopes."""
         room = np.take_along_axis(self._joint[at], order[..., None, :], -1)
         negative, positive = np.moveaxis(room.cumsum(-1)[..., :-1], -2, 0)
         own = (
@@ -137,7 +137,7 @@ class ByProxyLevel(Arms):
         return room, intercepts, np.concatenate([next(own), 0 * positive, 0 * negative + 1], -1)
 
     def _taken(self, at: Ints, order: Ints, share: Floats) -> tuple[Floats, Floats]:
-        """At shares (..., k): how far each line is from feasible, and the nearest split (..., y)."""
+        """At shares (..., k): how far each line is from feasible, and the split nearest to it."""
         room, intercepts, slopes = self._lines(at, order)
         masses = intercepts[..., None, :] + slopes[..., None, :] * share[..., None]
         floor, ceiling = largest(masses[..., :8:2], "l->"), smallest(masses[..., 1:8:2], "l->")

@@ -23,7 +23,7 @@ _NO_CLASS_0, _NO_CLASS_1, POINTS, _SEGMENTS = 0, 1, slice(2), slice(2, None)
 
 
 class Pieces(NamedTuple):
-    """Parts of curves, for shares from ``start`` to ``end``. One that does not exist starts at NaN."""
+    """Parts of curves, for shares from ``start`` to ``end``. A missing one starts at NaN."""
 
     start: Floats
     end: Floats

@@ -1,0 +1,116 @@
+"""Each route without LPs against the general one and SCIP, on degenerate tables too."""
+
+import json
+from itertools import product
+
+import numpy as np
+import pytest
+from oracle import exact
+from scipy.optimize import linprog
+from worlds import KINDS, as_frame, assert_encloses, assert_sharp, true_assumptions, world
+
+import skcausalbounds as sk
+from skcausalbounds._programmes.model import Model
+from skcausalbounds._search.polytopes import cell_polytopes
+
+
+def floor(truth):
+    mass = truth.joint.sum((0, 2, 3))
+    return {"min_mass": mass.min()}
+
+
+def linear_claims(truth):
+    return {"assumptions": true_assumptions(truth, 0.01)[:2]}
+
+
+#: A world's shape, and the options that hold in it.
+CASES = {
+    "five arms": ({"x": 5}, dict),
+    "a floor": ({"x": 3, "y": 3}, floor),
+    "W -> Y": ({"direct": True}, dict),
+    "W -> Y, a floor": ({"direct": True, "y": 3}, floor),
+    "claims": ({}, linear_claims),
+    "three classes": ({"u": 3}, dict),
+    "three classes, five levels": ({"u": 3, "w": 5}, dict),
+    "three classes, two levels": ({"u": 3, "w": 2}, dict),
+    "four classes": ({"u": 4}, dict),
+}
+
+
+@pytest.fixture
+def no_lps(monkeypatch):
+    return lambda: monkeypatch.setattr("skcausalbounds._search.route._with_lps", None)
+
+
+def build(case, seed, kind="plain", width=0.05):
+    shape, options = CASES[case]
+    truth = world(seed, kind, width=width, **shape)
+    return truth, {} if options is dict else options(truth)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("case", CASES)
+def test_the_general_route_agrees(case, seed, no_lps):
+    truth, options = build(case, seed, KINDS[seed], (0.2, 0.05, 0.0, 0.03)[seed])
+    options["population"] = "treated" if seed == 1 else "all"
+    general = truth.fit(method="box", **options)
+    no_lps()
+    found = truth.fit(**options)
+    assert found.converged_
+    assert found.ace_interval_ == pytest.approx(general.ace_interval_, abs=2e-4)
+    assert found.bounds_.to_numpy() == pytest.approx(general.bounds_.to_numpy(), abs=1e-4)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_scip_agrees(case, no_lps):
+    no_lps()
+    truth, options = build(case, 5, width=0.02)
+    _, n_arms, n_outcomes, _ = truth.table.shape
+    weights = np.eye(n_arms)[-1] - np.eye(n_arms)[0]
+    direct = truth.options["proxy_affects_outcome"]
+    sharp = exact(
+        truth.table, truth.lower, truth.upper, weights, proxy_affects_outcome=direct, **options
+    )
+    found = truth.fit(**options)
+    assert_sharp(found.ace_interval_, sharp, 1e-4 * (n_outcomes - 1), 2e-5)
+    joint = found.witness("lower").to_numpy().reshape(truth.joint.shape)
+    assert joint.sum(-1) == pytest.approx(truth.table, abs=1e-8)
+
+
+@pytest.mark.parametrize("n_classes", [3, 4])
+@pytest.mark.parametrize("leakage", [0.0, 0.25, 0.5, 1.0])
+def test_no_vertex_is_missed_where_planes_tie(n_classes, leakage):
+    """Symmetric bounds and whole counts make many ties. The oracle is an LP on the joint split."""
+    random, (lower, upper) = np.random.default_rng(0), sk.leakage_bounds(leakage, n_classes)
+    cells = random.multinomial(4, np.full(n_classes, 1 / n_classes), 6) / 4
+    found = cell_polytopes(cells[None, None], Model("differential", lower, upper))
+    same = np.eye(n_classes)
+    by_level, by_class = np.kron(same, np.ones(n_classes)), np.kron(np.ones(n_classes), same)
+    whole, own = np.tile(by_class, (n_classes, 1)), np.eye(n_classes**2)
+    rows = np.vstack([lower.reshape(-1, 1) * whole - own, own - upper.reshape(-1, 1) * whole])
+    for (cell, points), cost in product(
+        zip(cells, found.points, strict=True), random.normal(size=(5, n_classes))
+    ):
+        least = linprog(cost @ by_class, rows, np.zeros(len(rows)), by_level, cell).fun
+        assert (points @ cost).min() == pytest.approx(least, abs=1e-9)
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.3, 0.5])
+@pytest.mark.parametrize("accuracy", [(0.7, 1.0), (0.4, 1.0)])
+def test_a_non_differential_table_of_one_rate_needs_no_lp(rate, accuracy, no_lps):
+    table = np.array([[0.3, 0.1], [0.2, 0.4]])[None, :, :, None] * [1 - rate, rate]
+    bounds = sk.sensitivity_specificity_bounds(accuracy, accuracy)
+    no_lps()
+    found = sk.ProxyBoundEstimator(*bounds, model="nondifferential", count="n").fit(as_frame(table))
+    assert_sharp(found.ace_interval_, exact(table, *bounds, model="nondifferential"), 1e-4, 1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "box"}], ids=str)
+def test_a_report_has_ratio_intervals_on_any_route(options, tmp_path):
+    truth = world(0, u=3)
+    found = sk.ProxyBoundEstimator(truth.lower, truth.upper, count="n", **options)
+    found.set_params(n_bootstrap=5, random_state=0).fit(as_frame(np.rint(9000 * truth.table)))
+    found.report(tmp_path / "r.json")
+    record, (control, treated) = json.loads((tmp_path / "r.json").read_text()), truth.means()
+    assert_encloses(record["risk_ratio"]["ci"], [treated / control])
+    assert_encloses(record["odds_ratio"]["ci"], [treated / control * (1 - control) / (1 - treated)])
