@@ -16,9 +16,9 @@ def check_number(
     if valid and (low < value < high if strict else low <= value <= high):
         return
     if high == math.inf:
-        span = f"above {low:g}" if strict else f"of at least {low:g}"
+        span = f"above {low:,.10g}" if strict else f"of at least {low:,.10g}"
     else:
-        span = f"{'strictly between' if strict else 'between'} {low:g} and {high:g}"
+        span = f"{'strictly between' if strict else 'between'} {low:,.10g} and {high:,.10g}"
     kind = "whole number" if whole else "number"
     raise ValueError(f"{name} must be a {kind} {span}; got {value!r}.")
 

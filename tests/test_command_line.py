@@ -327,7 +327,7 @@ def test_bounds_by_group_and_further_assumptions(frame, capsys):
         "--validation clean.csv --latent U --no-envelope",
     ):
         assert run(f"clean.csv {flags}")["ace_interval"] == pytest.approx(expected)
-    flags = "--prevalence 0.88 0.89 0 --outcome-association 2.5 inf --treatment-association 1.4 1.8"
+    flags = "--prevalence 0.88 0.89 0 --outcome-association 2.5 5 --treatment-association 1.4 1.8"
     assert run(f"clean.csv {BOUNDS} {flags}")["ace_interval"][0] == pytest.approx(0.06728, abs=1e-4)
     curve = run(f"clean.csv {BOUNDS} --vary max-differential --curve 0.05")["sensitivity"]["curve"]
     assert curve[0]["lower"] == pytest.approx(0.01154, abs=1e-4)

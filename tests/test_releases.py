@@ -41,7 +41,9 @@ def assert_kept(old, new, path=""):
         for pair in zip(old, new, strict=True):
             assert_kept(*pair, path)
     elif isinstance(old, float):
-        assert new == pytest.approx(old, rel=1e-6, abs=1e-7, nan_ok=True), path
+        # A ratio is not stored. It is searched for when read, and promised to within delta.
+        precision = 1e-4 if "risk_ratio" in path else 1e-6
+        assert new == pytest.approx(old, rel=precision, abs=1e-7, nan_ok=True), path
     else:
         assert new == old, path
 

@@ -102,7 +102,10 @@ def test_a_non_differential_table_of_one_rate_needs_no_lp(rate, accuracy, no_lps
     bounds = sk.sensitivity_specificity_bounds(accuracy, accuracy)
     no_lps()
     found = sk.ProxyBoundEstimator(*bounds, model="nondifferential", count="n").fit(as_frame(table))
-    assert_sharp(found.ace_interval_, exact(table, *bounds, model="nondifferential"), 1e-4, 1e-4)
+    may_coincide = accuracy[0] <= rate <= 1 - accuracy[0]
+    # Then the proxy says nothing, and the bounds are Manski's. Otherwise nothing confounds.
+    expected = (0.4 - 0.1 - 0.6, 0.4 - 0.1 + 0.4) if may_coincide else [4 / 6 - 1 / 4] * 2
+    assert_sharp(found.ace_interval_, expected, 1e-4)
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "box"}], ids=str)

@@ -11,7 +11,7 @@ from .._accuracy.validation import validation_bounds
 from .._tabulation.layout import MAX_LEVELS
 from .._tabulation.levels import direction, factorize, preview
 from .._tabulation.outcome import MAX_DISCRETE
-from .files import Data, Reading, read_data, read_matrix
+from .files import Data, Reading, Wanted, read_data, read_matrix
 from .files.header import folded
 
 _SOURCES = (
@@ -94,9 +94,9 @@ def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
         ]
     names = [arguments.latent, arguments.proxy, *(by or ())]
     names += filter(None, [arguments.validation_weight])
-    sample = read_data(
-        arguments.validation, names, reading._replace(sheet=None), arguments.count, cells
-    )
+    labels = [] if arguments.learner else arguments.covariates
+    wanted = Wanted(names, cells, [arguments.validation_weight], labels)
+    sample = read_data(arguments.validation, wanted, reading._replace(sheet=None), arguments.count)
     frame = sample.frame
     if by is None:
         by = [name for name in cells if name in frame and frame[name].nunique() <= MAX_DISCRETE]

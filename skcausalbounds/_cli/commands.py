@@ -19,7 +19,7 @@ from .._tabulation.frames import check_names
 from ..datasets import load_wilms
 from .assumptions import assumptions_from
 from .bounds import check_source, proxy_bounds
-from .files import Data, Reading, read_data
+from .files import Data, Reading, Wanted, read_data
 from .parser import PASSED
 from .sensitivity import analyse, check_sensitivity
 
@@ -142,13 +142,20 @@ def fit(arguments: Namespace) -> None:
     reading = Reading(**{name: given[name] for name in Reading._fields})
     notes, event = list[str](), None
     with _noted(notes):
-        data = read_data(
-            arguments.file, names, reading, count=arguments.count, verbose=bool(estimator.verbose)
-        )
+        learned = arguments.covariates if arguments.learner else []
+        labels = [
+            arguments.groups,
+            arguments.survey_strata,
+            *([] if learned else arguments.covariates),
+        ]
+        wanted = Wanted(names, amounts=[arguments.sample_weight], labels=labels, learned=learned)
+        data = read_data(arguments.file, wanted, reading, arguments.count, bool(estimator.verbose))
         if arguments.event is None:
             data.use_codes(arguments.outcome)
         else:
             event = data.level(arguments.outcome, arguments.event, "--event")
+        for caution in data.labelled_codes():
+            warnings.warn(caution, stacklevel=1)
         lower_P, upper_P = proxy_bounds(arguments, data, reading)
     contrast = _contrast(arguments.contrast, data, arguments.treatment)
     estimator.set_params(

@@ -4,6 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from .._options.choices import CHOICES
+from .._text import one_line
 from .._version import __version__
 
 #: Flags that go to the estimator as they are, under the parameter's own name.
@@ -87,7 +88,14 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         # The top parser reports the flags that fit does not know.
         command = "fit " if message.startswith("unrecognized") else ""
-        self.exit(2, f"error: {message}. See '{self.prog} {command}--help'.\n")
+        self.exit(2, f"error: {one_line(message)}. See '{self.prog} {command}--help'.\n")
+
+
+class _Gather(argparse.Action):
+    """Keeps several flags with their values, in the order typed."""
+
+    def __call__(self, _: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, (*getattr(namespace, self.dest), (option_string, values)))
 
 
 def _add_columns(fit: argparse.ArgumentParser) -> None:
@@ -171,6 +179,7 @@ def _add_assumptions(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group(
         "further assumptions; CLASS is a level of U, by default its last, and REFERENCE its first"
     ).add_argument
+    gathered: dict[str, Any] = {"action": _Gather, "dest": "assumptions", "default": ()}
     for name, (classes, what) in {
         "--prevalence": ("[CLASS]", "the class's share of the population"),
         "--outcome-association": ("[CLASS [REFERENCE]]", "its risk over the reference's"),
@@ -179,8 +188,14 @@ def _add_assumptions(fit: argparse.ArgumentParser) -> None:
             "its share of the treated over that of the controls",
         ),
     }.items():
-        add(name, nargs="+", action="append", metavar="WORD", help=f"LO HI {classes}: {what}")
-    add("--max-differential", type=float, metavar="AMOUNT", help="how far cells' P(W|U) may differ")
+        add(name, nargs="+", metavar="WORD", help=f"LO HI {classes}: {what}", **gathered)
+    add(
+        "--max-differential",
+        type=float,
+        metavar="AMOUNT",
+        help="how far cells' P(W|U) may differ",
+        **gathered,
+    )
 
 
 def _add_sensitivity(fit: argparse.ArgumentParser) -> None:
@@ -212,7 +227,7 @@ def _add_reading(fit: argparse.ArgumentParser) -> None:
         "--na-values",
         nargs="*",
         metavar="TEXT",
-        help="more values that mean missing, such as 99",
+        help="more values that mean missing, such as 99; COLUMN=99 for one column",
     )
     add("--keep-case", action="store_true", help="levels that differ in letter case are different")
 
@@ -233,7 +248,7 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "file",
         metavar="FILE",
-        help="CSV, TSV, Excel, Parquet, Stata, SPSS or SAS; - for standard input",
+        help="CSV, a spreadsheet, Parquet, Feather, R, Stata, SPSS or SAS; - for standard input",
     )
     for command in (demo, fit):
         command.add_argument(

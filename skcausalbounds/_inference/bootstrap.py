@@ -22,7 +22,8 @@ from .._tabulation.sampling import Units
 from .._typing import Bools, Floats
 from .estimate import Comparison
 
-# A replicate's ratio is found to this share of its standard error, and to this relative precision.
+# A replicate's odds ratio is found to this share of its standard error, and to this relative
+# precision.
 _SHARE_OF_ERROR, _COARSEST = 0.1, 0.02
 
 
@@ -169,7 +170,8 @@ def replicate_ratio(
     are_sharp = question.continuous or len(question.outcome_values) == 2
     room = np.minimum(scaled, 1 - scaled) if comparison.odds else scaled
     known = scaled if are_sharp and room.min() > 20 * question.delta else None
-    question = replace(question, delta=precision)
+    if comparison.odds:
+        question = replace(question, delta=precision)
     batch = partial(
         _ratio_batch,
         source=replicates.source,

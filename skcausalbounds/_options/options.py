@@ -25,6 +25,8 @@ from .learner import check_cv, check_learner
 # Below this, rounding and the LP tolerances are as large as the gap asked for.
 _LEAST_DELTA = 1e-9
 
+MAX_REPLICATES = 1_000_000
+
 
 @dataclass(frozen=True)
 class Options:
@@ -94,7 +96,7 @@ def _check_each(p: Mapping[str, Any]) -> None:
     check_number("delta", p["delta"], _LEAST_DELTA, 1)
     check_number("min_mass", p["min_mass"], 0, 1)
     check_level(p["confidence_level"])
-    check_number("n_bootstrap", p["n_bootstrap"], 0, math.inf, whole=True)
+    check_number("n_bootstrap", p["n_bootstrap"], 0, MAX_REPLICATES, whole=True)
     if not isinstance(p["verbose"], bool):
         check_number("verbose", p["verbose"], 0, math.inf, whole=True)
     if p["max_iter"] is not None:

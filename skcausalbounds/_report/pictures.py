@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import re
 import warnings
 from typing import Any
 
@@ -12,9 +13,11 @@ from matplotlib.figure import Figure
 from .. import plotting
 from .._result import wording
 from .._result.result import Result
+from .._text import one_line
 from ..plotting._base import BLUE, INK, LITERAL, wrap
 from .blocks import Picture
 
+_ILLEGIBLE = re.compile("Glyph .* missing|.*does not support .* natively", re.DOTALL)
 _PLACES = {
     "z": (0.14, 0.8),
     "u": (0.5, 0.8),
@@ -81,12 +84,22 @@ def plots(result: Result) -> list[Picture]:
 
 
 def data_uri(figure: Figure, kind: str) -> str:
-    """A figure as "svg" or "png". In SVG the browser sets the text, so it can show any script."""
-    buffer = io.BytesIO()
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing|.*does not support .* natively")
-        figure.savefig(
-            buffer, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None
-        )
+    """A figure as "svg" or "png".
+
+    In SVG the browser sets the text, so it can show any script. A figure with a character that the
+    font lacks is therefore SVG in either case.
+    """
+    buffer, metadata = io.BytesIO(), {"Date": None} if kind == "svg" else None
+    with (
+        rc_context({"svg.fonttype": "none", "svg.hashsalt": "report"}),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always")
+        figure.savefig(buffer, format=kind, dpi=130, metadata=metadata)
+    content = buffer.getvalue()
+    if kind == "svg":
+        content = "\n".join(map(one_line, content.decode().split("\n"))).encode()
+    elif any(_ILLEGIBLE.match(str(warning.message)) for warning in caught):
+        return data_uri(figure, "svg")
     media = "svg+xml" if kind == "svg" else kind
-    return f"data:image/{media};base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    return f"data:image/{media};base64,{base64.b64encode(content).decode()}"

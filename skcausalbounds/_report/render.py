@@ -6,17 +6,12 @@ import textwrap
 from collections.abc import Sequence
 from importlib.resources import files
 
+from .._text import one_line
 from .blocks import Block, Bullets, Paragraph, Picture, Section, Table
 
 TITLE = "Bounds on a causal effect"
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 # An underscore within a word is never emphasis. The last two stop text from becoming a link.
 _MARKDOWN = re.compile(r"[\\`*\[\]|$~#&@^{]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
-
-
-def one_line(text: str) -> str:
-    """Text with its line breaks and terminal controls spelled out."""
-    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], text)
 
 
 def _aligned(table: Table, rows: Sequence[Sequence[str]]) -> list[list[str]]:

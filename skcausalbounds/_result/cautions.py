@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -18,8 +19,9 @@ from .._inference.thinness import has_thin_strata
 from .._learning.crossfit import Factor
 from .._learning.diagnostics import Diagnostics
 from .._options.options import Options
+from .._tabulation.codes import unknown_codes
 from .._tabulation.layout import CountTable
-from .._tabulation.levels import preview, unknown_code
+from .._tabulation.levels import find, preview
 from .compatibility import Compatibility, cells_in_words, is_checked, is_refuted
 from .frames import lack_an_arm
 
@@ -63,6 +65,32 @@ def about_row_order(table: CountTable) -> Iterator[Warning]:
         )
 
 
+def odd_codes(name: Hashable, codes: list[Any]) -> UserWarning:
+    """The warning for values that may stand for missing ones."""
+    listed = ", ".join(map(repr, codes[:8]))
+    taken = "is taken as a real value" if len(codes) == 1 else "are each taken as a real value"
+    return UserWarning(f"In column {name!r}, {listed} {taken}. If it means missing, recode it.")
+
+
+def _about_codes(table: CountTable) -> Iterator[Warning]:
+    layout, outcome = table.layout, table.outcome
+    columns = {
+        layout.treatment: table.arms,
+        layout.outcome: [] if outcome.continuous else outcome.levels,
+        layout.proxy: table.proxy_levels,
+        layout.exposure_proxy: table.exposure_levels,
+        layout.confounder: table.classes or [],
+    }
+    for name, levels in zip(layout.covariates, zip(*table.strata, strict=True), strict=True):
+        columns[name] = list(dict.fromkeys(levels))
+    # A level that the user named is a real one.
+    named = {layout.treatment: layout.arms, layout.outcome: [layout.event]}
+    found = [(name, unknown_codes(levels)) for name, levels in columns.items() if len(levels) > 2]
+    for name, codes in (*found, *table.odd_values):
+        if codes := [code for code in codes if find(code, named.get(name, ())) is None]:
+            yield odd_codes(name, codes)
+
+
 def about_reading(table: CountTable, options: Options) -> Iterator[Warning]:
     """How the data were read, where that was a guess or left something out."""
     layout, outcome = table.layout, table.outcome
@@ -97,17 +125,7 @@ def about_reading(table: CountTable, options: Options) -> Iterator[Warning]:
             f"{preview(table.proxy_levels)}, in those orders. Label them with those levels to "
             "choose."
         )
-    read_by_value = {}
-    if options.contrast is None:
-        read_by_value[layout.treatment] = table.arms
-    if outcome.event is None and not outcome.continuous:
-        read_by_value[layout.outcome] = outcome.levels
-    for name, levels in read_by_value.items():
-        if (code := unknown_code(levels)) is not None:
-            yield UserWarning(
-                f"Column {name!r} has the levels {preview(levels)}, and {code} is taken as a real "
-                "value. If it means missing, recode it."
-            )
+    yield from _about_codes(table)
     if table.n_dropped:
         yield UserWarning(f"Dropped {table.n_dropped:,.10g} row(s) with missing values.")
 

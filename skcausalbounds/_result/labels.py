@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._tabulation.layout import CountTable
+from .._text import one_line
 from .._typing import Floats
 
 Axis = tuple[Hashable, Sequence[Any]]
@@ -85,7 +86,7 @@ def ends_frame(ends: Floats, index: pd.Index) -> pd.DataFrame:
 
 def describe(names: Sequence[Hashable], levels: Sequence[Any]) -> str:
     """A cell or stratum in words."""
-    return ", ".join(f"{name}={level}" for name, level in zip(names, levels, strict=True))
+    return one_line(", ".join(f"{name}={level}" for name, level in zip(names, levels, strict=True)))
 
 
 def free_name(wanted: str, taken: Sequence[Hashable]) -> str:

@@ -109,7 +109,7 @@ class SimplexTree(Tree):
         )
         self._lp = LinearProgramme((*root.pieces, simplex), root.settings.solver, root.deadline)
         self._cost = np.zeros(len(self._lp.lower))
-        self._cost[root.share] = linear_part(root.programme, self.goal)[..., None]
+        self._cost[root.share] = linear_part(root.programme, self.goal)
         weights = self.goal.weights / (root.programme.arm_mass @ self.goal.population)
         self._weights = weights[weighted_arms(self.goal)].repeat(root.share.shape[-1])
         self._depth = 0

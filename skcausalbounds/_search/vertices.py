@@ -96,11 +96,10 @@ def _local_optimum(costs: _Costs, ratio: Floats, share: Floats) -> tuple[Ints, F
 
 
 class _Nodes(NamedTuple):
-    """A job, its two ``a`` (n, x, 1, u), a good ``b`` for them, and the two polytopes to search."""
+    """A job, its two ``a`` (n, x, 1, u), and the polytopes of its two ``b`` in turn."""
 
     job: Ints
     a: Floats
-    b: Floats
     polytopes: Polytopes
     bound: Floats
 
@@ -109,7 +108,6 @@ class _Nodes(NamedTuple):
         return _Nodes(
             self.job[index],
             self.a[index],
-            self.b[index],
             self.polytopes.only(both),
             self.bound[index],
         )
@@ -147,7 +145,7 @@ class _Search:
         """Bound every pair of vertices of ``a``. ``cells`` (job, x, 2) has those of a and of b."""
         n_jobs, width, n_classes = len(cells), *polytopes.points.shape[1:]
         vertices = polytopes.points[cells] * self._law[..., None, None]
-        bounds, touching = np.empty((n_jobs, width, width)), np.empty_like(vertices[:, :, 0])
+        bounds = np.empty((n_jobs, width, width))
         for rows in batches(n_jobs, width**4):
             job = np.arange(n_jobs)[rows]
             costs, shape = self._costs.only(job), (len(job), 2, width**2, n_classes)
@@ -159,8 +157,8 @@ class _Search:
             self._offer(job, *found, costs.at(*found)[:, 0])
             # Each vertex of a has its tangent at the b that suits it best.
             suited = heights.reshape(len(job), 2, width, width).argmin(2)
-            touching[rows] = np.take_along_axis(b[..., 0, :], suited[..., None], 2)
-            values = costs.at_pairs(_tangent(a, b, touching[rows, :, None]).reshape(shape), share)
+            touching = np.take_along_axis(b[..., 0, :], suited[..., None], 2)
+            values = costs.at_pairs(_tangent(a, b, touching[:, :, None]).reshape(shape), share)
             by_first = values.reshape(len(job), width, -1).min(1)
             bounds[rows] = by_first.reshape(len(job), width, width, width).min(2)
         in_use = polytopes.facets[cells[..., 0]] != 0
@@ -171,7 +169,6 @@ class _Search:
         return _Nodes(
             job,
             vertices[:, :, 0][own],
-            touching[own],
             polytopes.only(cells[job, :, 1].ravel()),
             bounds[job, *pairs.T],
         )
@@ -182,7 +179,8 @@ class _Search:
         costs, splits = self._costs.only(job), nodes.polytopes.points
         splits = splits.reshape(len(job), 2, *splits.shape[1:])
         b = splits * self._law[job, :, 1, None, None]
-        share, touching = a + b, nodes.b
+        share = a + b
+        touching = _pick(b, _least_pair(costs.at_pairs(_ratio(a, b), share))[1])
         first, places = _least_pair(costs.at_pairs(_tangent(a, b, touching), share))
         # A step towards the bound's own optimum finds one that lies on an edge.
         line = touching + _STEPS * (_pick(b, places) - touching)
@@ -191,7 +189,7 @@ class _Search:
         self._offer(job, a, touching, values.min(1))
         tangent = _tangent(a, b, touching)
         second, places = _least_pair(costs.at_pairs(tangent, share))
-        nodes = nodes._replace(b=touching, bound=np.maximum(nodes.bound, np.maximum(first, second)))
+        nodes = nodes._replace(bound=np.maximum(nodes.bound, np.maximum(first, second)))
         worst = _pick(b, places)
         errors = (_ratio(a, worst) - _pick(tangent, places)) * (costs.weight * (a + worst))[:, ::-1]
         arm, level = np.divmod(errors.reshape(len(job), -1).argmax(1), a.shape[-1])

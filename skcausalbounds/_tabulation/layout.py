@@ -105,6 +105,8 @@ class CountTable:
     class_order_guessed : bool
     tilt : ndarray of shape (y,), or None
         In a case-control sample, the factor that ``counts`` has for each outcome.
+    odd_values : tuple of (column name, list)
+        What look like codes for "unknown", in the columns whose values the table does not keep.
     """
 
     counts: Floats
@@ -129,6 +131,7 @@ class CountTable:
     classes: list[Any] | None = None
     class_order_guessed: bool = False
     tilt: Floats | None = None
+    odd_values: tuple[tuple[Hashable, list[Any]], ...] = ()
 
     def pooled(self) -> "CountTable":
         """The table with no strata and no exposure proxy."""

@@ -21,7 +21,6 @@ _NO_YES = (
     ("neg", "pos"),
     ("absent", "present"),
 )
-_UNKNOWN_CODES = {9, 77, 88, 98, 99, 999, 9999, -9, -99, -999}
 
 
 class Factor(NamedTuple):
@@ -81,17 +80,6 @@ def direction(levels: Sequence[Any], ordered: bool) -> tuple[list[int], bool]:
     """The positions from low to high, and whether that order is a guess."""
     natural = None if ordered else natural_order(levels)
     return natural or list(range(len(levels))), not ordered and natural is None
-
-
-def unknown_code(levels: Sequence[Any]) -> Any:
-    """A level such as 99, far from the others, of the kind that surveys use for "unknown"."""
-    values = [value for value in map(number, levels) if value is not None]
-    if len(values) == len(levels) > 2:
-        rest = [value for value in values if value not in _UNKNOWN_CODES]
-        for level, value in zip(levels, values, strict=True):
-            if len(rest) > 1 and min(abs(value - other) for other in rest) > max(rest) - min(rest):
-                return level
-    return None
 
 
 def _sorted(levels: list[Any]) -> list[int]:

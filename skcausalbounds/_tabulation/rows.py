@@ -67,9 +67,12 @@ def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
             given[role] = (
                 columns[value] if isinstance(value, str) else as_column(value, role, n_rows)
             )
-            if (absent := missing_rows(given[role], role)) is not None:
+            if (
+                absent := missing_rows(given[role], role)
+            ) is not None and layout.missing == "raise":
                 raise ValueError(
-                    f"{role} has {absent.sum()} missing value(s). Fill them or remove those rows."
+                    f"{role} has {absent.sum()} missing value(s). Fill them, or set missing='drop' "
+                    "to leave those rows out."
                 )
     count = weight = group = block = None
     if layout.count is not None:
@@ -81,12 +84,14 @@ def _read(frame: Any, layout: Layout, y: Any, extras: dict[str, Any]) -> Rows:
     if "survey_strata" in given:
         block = pd.factorize(given["survey_strata"])[0]
         if group is not None:  # surveys number their units afresh in each stratum
-            group = pd.factorize(group * (block.max() + 1) + block)[0]
+            group = np.where(group < 0, -1, pd.factorize(group * (block.max() + 2) + block)[0])
     return Rows({name: columns[name] for _, name in roles}, count, weight, group, block, reordered)
 
 
 def _without_missing(rows: Rows, layout: Layout) -> Rows:
-    dropped = None
+    lacking = [codes < 0 for codes in (rows.group, rows.block) if codes is not None]
+    lacking += [] if rows.weight is None else [np.isnan(rows.weight)]
+    dropped = np.any(lacking, axis=0) if np.any(lacking) else None
     for role, name in layout.roles:
         if role == "confounder" or (name in layout.learned and not layout.drop_learned):
             continue

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._typing import Floats
 from . import distributed
+from .codes import codes_in
 from .layout import MAX_COVARIATE_LEVELS, MAX_ENTRIES, MAX_LEVELS, CountTable, Layout
 from .levels import Factor, direction, factorize, find, preview, too_many_levels, with_levels
 from .outcome import continuous_outcome, discrete_outcome, is_continuous
@@ -182,7 +183,12 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         groups_by_arm = np.bincount(pairs % shape[2], minlength=shape[2])
     if rows.weight is not None and amount is not None:
         n_effective = float(amount.sum() ** 2 / (amount @ rows.weight))
+    measured = [*layout.learned, *([layout.outcome] if outcome.continuous else [])]
+    measured += [] if layout.follow_up is None else [layout.follow_up]
     table = CountTable(
+        odd_values=tuple(
+            (name, codes) for name in measured if (codes := codes_in(rows.columns[name]))
+        ),
         counts=sampling.counts,
         layout=asked,
         strata=strata.levels,

@@ -5,6 +5,7 @@ interpreted, so that every decision is taken once, on the whole file.
 """
 
 from .data import Data, read_data, read_matrix
+from .header import Wanted
 from .source import Reading
 
-__all__ = ["Data", "Reading", "read_data", "read_matrix"]
+__all__ = ["Data", "Reading", "Wanted", "read_data", "read_matrix"]

@@ -1,26 +1,27 @@
-"""Excel, Parquet, Stata, SPSS and SAS, through optional libraries."""
+"""Files that declare their columns: Parquet, Feather, R, Stata, SPSS and SAS."""
 
 import importlib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._tabulation.levels import preview
-from .header import MAX_PREAMBLE, Tally, Wanted, best_header, folded, locate, tally_rows
+from .header import Tally, Wanted, locate, n_matches
 from .source import Reading, Source
 
 _CHUNK = 250_000
 
 
-def _library(module: str, extra: str, source: Source) -> Any:
+def library_for(module: str, extra: str, source: Source) -> Any:
+    """An optional reader, or an error that names its extra."""
     try:
         return importlib.import_module(module)
     except ImportError:
-        package = module.partition(".")[0]
+        package = module.partition(".")[0].replace("_", "-")
         raise ValueError(
             f"Reading {source.name} needs {package}. Install the extra skcausalbounds[{extra}], "
             f"or run: pip install {package}"
@@ -28,52 +29,17 @@ def _library(module: str, extra: str, source: Source) -> Any:
 
 
 @contextmanager
-def _reading(source: Source) -> Iterator[None]:
+def reading_of(source: Source) -> Iterator[None]:
     """Each library has errors of its own for a damaged file."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and metadata, which are not used
             yield
     except Exception as error:
-        raise ValueError(
-            f"{source.name} cannot be read: {error}. Is it whole, and free of a password?"
-        ) from None
-
-
-def read_sheets(source: Source, reading: Reading) -> dict[str, list[list[Any]]]:
-    """The cells of every sheet, or of the one chosen."""
-    with source.path.open("rb") as file:
-        engine = "openpyxl" if file.read(2) == b"PK" else "xlrd"
-        _library(engine, "excel", source)
-        with _reading(source):
-            book = pd.ExcelFile(file, engine=engine)
-        names = [
-            name
-            for name in book.sheet_names
-            if reading.sheet is None or folded(name) == folded(reading.sheet)
-        ]
-        if not names:
-            raise ValueError(
-                f"{source.name} has no sheet {reading.sheet!r}: it has {preview(book.sheet_names)}."
-            )
-        with _reading(source):
-            sheets = book.parse(names, header=None, dtype=object, na_filter=False)
-    return {name: sheet.to_numpy().tolist() for name, sheet in sheets.items()}
-
-
-def read_excel(source: Source, wanted: Wanted, reading: Reading) -> Tally:
-    """Tally the one sheet that has the wanted columns."""
-    sheets = read_sheets(source, reading)
-    headers = {name: best_header(rows[:MAX_PREAMBLE], wanted) for name, rows in sheets.items()}
-    complete = [name for name, (merit, _) in headers.items() if merit[0] == len(wanted.required)]
-    if len(complete) > 1:
-        raise ValueError(
-            f"The sheets {preview(complete)} of {source.name} all have the columns. Choose with "
-            "--sheet."
-        )
-    name = max(headers, key=lambda name: headers[name][0])
-    rows, position = sheets[name] or [[]], headers[name][1]
-    return tally_rows(rows[position], rows[position + 1 :], wanted, source.name)
+        cause = str(error).rstrip(".") or type(error).__name__
+        is_coding = isinstance(error, UnicodeError) or "encoding" in cause
+        advice = "Name its --encoding." if is_coding else "Is it whole, and free of a password?"
+        raise ValueError(f"{source.name} cannot be read: {cause}. {advice}") from None
 
 
 def _tally_chunks(chunks: Iterable[pd.DataFrame], columns: dict[str, str]) -> Tally:
@@ -91,43 +57,105 @@ def _own_names(header: list[str], wanted: Wanted, source: Source) -> dict[str, s
     return {name: header[place] for name, place in locate(header, wanted, source.name).items()}
 
 
-def read_parquet(source: Source, wanted: Wanted) -> Tally:
-    """Tally a Parquet file batch by batch, keeping the order of ordered categories."""
-    parquet = _library("pyarrow.parquet", "parquet", source)
-    with _reading(source):
-        file = parquet.ParquetFile(source.path)
-    columns = _own_names(file.schema_arrow.names, wanted, source)
+def _with_orders(
+    chunks: Iterable[pd.DataFrame], columns: dict[str, str], lost: Sequence[str] = ()
+) -> Tally:
+    """Tally frames, and keep the order of their ordered categories unless it was ``lost``."""
     orders: dict[str, dict[Any, Any]] = {}
 
-    def chunks() -> Iterator[pd.DataFrame]:
-        for batch in file.iter_batches(_CHUNK, columns=list(columns.values())):
-            chunk = batch.to_pandas(ignore_metadata=True)
+    def noted() -> Iterator[pd.DataFrame]:
+        for chunk in chunks:
             for name, own in columns.items():
-                if getattr(chunk[own].dtype, "ordered", False):
-                    orders.setdefault(name, {}).update(
-                        {level: level for level in chunk[own].cat.categories}
-                    )
+                if getattr(chunk[own].dtype, "ordered", False) and own not in lost:
+                    levels = chunk[own].cat.categories
+                    orders.setdefault(name, {}).update(zip(levels, levels, strict=True))
             yield chunk
 
-    with file, _reading(source):
-        tally = _tally_chunks(chunks(), columns)
+    tally = _tally_chunks(noted(), columns)
     tally.value_labels, tally.ordered = orders, set(orders)
     return tally
 
 
+def _without_dictionary(dataset: Any) -> set[str]:
+    """Parquet keeps the order of categories only in a dictionary page."""
+    files = [fragment.metadata for fragment in dataset.get_fragments()]
+    groups = [file.row_group(i) for file in files for i in range(file.num_row_groups)]
+    parts = (group.column(i) for group in groups for i in range(group.num_columns))
+    return {part.path_in_schema for part in parts if not part.has_dictionary_page}
+
+
+def read_arrow(source: Source, wanted: Wanted) -> Tally:
+    """Tally a Feather or Parquet file, or a folder of Parquet files, batch by batch."""
+    library = library_for("pyarrow.dataset", "parquet", source)
+    if (source.path / "_delta_log").is_dir():
+        raise ValueError(
+            f"{source.name} is a Delta table, whose files may hold deleted rows. Export it as "
+            "Parquet."
+        )
+    with reading_of(source):
+        dataset = library.dataset(str(source.path), format=source.kind, partitioning="hive")
+    if not dataset.files:
+        raise ValueError(f"{source.name} is a folder with no Parquet files. Name a file.")
+    columns = _own_names(dataset.schema.names, wanted, source)
+    lost = [
+        own for own in columns.values() if getattr(dataset.schema.field(own).type, "ordered", False)
+    ]
+    plain = _without_dictionary(dataset) if lost and source.kind == "parquet" else set()
+    for own in (lost := [own for own in lost if own in plain]):
+        warnings.warn(
+            f"{source.name} says that the levels of {own!r} have an order, but does not store it. "
+            "Check the direction of the effect.",
+            stacklevel=2,
+        )
+    with reading_of(source):
+        batches = dataset.to_batches(
+            columns=list(columns.values()), batch_size=_CHUNK, batch_readahead=1
+        )
+        return _with_orders(
+            (batch.to_pandas(ignore_metadata=True) for batch in batches), columns, lost
+        )
+
+
+def read_r(source: Source, wanted: Wanted, reading: Reading) -> Tally:
+    """Tally an ``.rds`` file's data frame, or the one in an ``.RData`` that has the columns."""
+    read = getattr(library_for("rdata", "stats", source), f"read_{source.kind}")
+    with reading_of(source):
+        found = read(source.path, default_encoding=reading.encoding or "utf-8")
+    objects = found.values() if source.kind == "rda" else [found]
+    frames = [frame.rename(columns=str) for frame in objects if isinstance(frame, pd.DataFrame)]
+    if len(frames) > 1:
+        frames = [
+            frame for frame in frames if n_matches(list(frame), wanted) == len(wanted.required)
+        ]
+    if len(frames) != 1:
+        raise ValueError(
+            f"{source.name} holds {len(frames)} data frames that may have the columns. Save one "
+            "alone, with saveRDS."
+        )
+    return _with_orders(frames, _own_names(list(frames[0]), wanted, source))
+
+
 def read_statistical(source: Source, wanted: Wanted, reading: Reading) -> Tally:
     """Tally a Stata, SPSS or SAS file chunk by chunk, as codes with their value labels."""
-    library = _library("pyreadstat", "stats", source)
+    library = library_for("pyreadstat", "stats", source)
     read, path = getattr(library, f"read_{source.kind}"), str(source.path)
     options = {"encoding": reading.encoding} if reading.encoding else {}
-    with _reading(source):
+    with reading_of(source):
         about = read(path, metadataonly=True, **options)[1]
     columns = _own_names(about.column_names, wanted, source)
-    with _reading(source):
-        chunks = library.read_file_in_chunks(
-            read, path, _CHUNK, usecols=list(columns.values()), **options
-        )
-        tally = _tally_chunks((chunk for chunk, _ in chunks), columns)
+
+    def chunks() -> Iterator[pd.DataFrame]:
+        for start in count(0, _CHUNK):
+            chunk = read(
+                path, row_offset=start, row_limit=_CHUNK, usecols=list(columns.values()), **options
+            )[0]
+            if len(chunk):
+                yield chunk
+            if len(chunk) < _CHUNK or start + _CHUNK == about.number_rows:
+                return
+
+    with reading_of(source):
+        tally = _tally_chunks(chunks(), columns)
     for name, own in columns.items():
         labels = about.variable_value_labels.get(own, {})
         if labels:

@@ -1,17 +1,20 @@
 """A file as a frame of counts, or as a matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._result.cautions import odd_codes
 from ..._result.labels import free_name
+from ..._tabulation.codes import unknown_codes
 from ..._tabulation.frames import as_amounts
 from ..._tabulation.levels import find, preview
-from . import binary, numbers, text
+from . import binary, numbers, sheets, text
 from .header import Tally, Wanted, folded, tidy
+from .rows import check_margins, without_extras
 from .source import Reading, Source, opened
 from .values import Column, with_labels
 
@@ -52,6 +55,13 @@ class Data:
             )
         return self.frame[column].iloc[[row]].tolist()[0]
 
+    def labelled_codes(self) -> Iterator[Warning]:
+        """Labels that hide a code for "unknown", unless the fit will see as much in the labels."""
+        for name, stored in self.codes.items():
+            codes, labels = unknown_codes(stored.dropna().unique().tolist()), self.frame[name]
+            if codes and not unknown_codes(labels.dropna().unique().tolist()):
+                yield odd_codes(name, labels[stored.isin(codes)].unique().tolist())
+
     def use_codes(self, column: str) -> None:
         """Go back to the stored numbers of a labelled scale with more than two points."""
         if column in self.codes and self.frame[column].nunique() > 2:
@@ -62,28 +72,38 @@ def _tally(source: Source, wanted: Wanted, reading: Reading, verbose: bool) -> T
     if source.kind == "text":
         return text.read_text(source, wanted, reading, verbose)
     if source.kind == "excel":
-        return binary.read_excel(source, wanted, reading)
-    if source.kind == "parquet":
-        return binary.read_parquet(source, wanted)
+        return sheets.read_workbook(source, wanted, reading)
+    if source.kind in ("parquet", "feather"):
+        return binary.read_arrow(source, wanted)
+    if source.kind in ("rds", "rda"):
+        return binary.read_r(source, wanted, reading)
     return binary.read_statistical(source, wanted, reading)
 
 
-def read_data(
-    name: str,
-    columns: Sequence[str],
-    reading: Reading,
-    count: str | None = None,
-    optional: Sequence[str] = (),
-    verbose: bool = False,
-) -> Data:
-    """Read the named columns. ``count`` need be in the file only if it is among ``columns``."""
-    with opened(name) as source:
-        tally = _tally(
-            source, Wanted(columns, [*optional, *filter(None, [count])]), reading, verbose
-        )
+def _columns(
+    tally: Tally, wanted: Wanted, reading: Reading, source: Source
+) -> tuple[Tally, list[Column]]:
+    """The rows that are data, and their columns."""
     if tally.frame.empty:
         raise ValueError(f"{source.name} has a header, but no rows.")
-    raw = [Column(name, tally.frame[name], tally.repeats, reading) for name in tally.frame]
+    columns = [Column(name, tally, wanted, reading) for name in tally.frame]
+    kept = without_extras(tally, [c for c in columns if c.name not in wanted.amounts], source)
+    if kept is not tally:
+        return _columns(kept, wanted, reading, source)
+    for column in columns:
+        column.settle()
+    return tally, columns
+
+
+def read_data(
+    name: str, wanted: Wanted, reading: Reading, count: str | None = None, verbose: bool = False
+) -> Data:
+    """Read the wanted columns. ``count`` need be in the file only if it is required."""
+    wanted = wanted._replace(
+        optional=[*wanted.optional, *filter(None, [count])], amounts=[*wanted.amounts, count]
+    )
+    with opened(name) as source:
+        tally, raw = _columns(_tally(source, wanted, reading, verbose), wanted, reading, source)
     texts = (text for column in raw for text in column.number_texts)
     mark = reading.decimal or numbers.decimal_mark(texts, tally.delimiter, source.name)
     frame = pd.DataFrame(
@@ -95,6 +115,7 @@ def read_data(
             codes[name], frame[name] = frame[name], labelled
     if count in frame:
         frame[count] = as_amounts(frame[count], f"The count column {count!r}") * tally.repeats
+        check_margins(frame, str(count), source)
     else:
         count = free_name("rows", list(frame))
         frame[count] = tally.repeats
@@ -116,12 +137,16 @@ def read_matrix(name: str, proxy: str, reading: Reading) -> Any:
     """Bounds as bare numbers, or with a header row, and columns for any groups and the proxy."""
     with opened(name) as source:
         if source.kind == "excel":
-            cells = next(iter(binary.read_sheets(source, reading._replace(sheet=None)).values()))
+            cells = next(iter(sheets.read_sheets(source, reading._replace(sheet=None))[0].values()))
         elif source.kind == "text":
             cells = text.read_text_grid(source, reading)
         else:
             raise ValueError(f"{source.name} must be CSV or Excel to serve as a matrix of bounds.")
-    rows = [[tidy(cell) for cell in row] for row in cells if any(map(tidy, row))]
+    rows = [
+        [tidy(cell).removesuffix(".0") if isinstance(cell, float) else tidy(cell) for cell in row]
+        for row in cells
+        if any(map(tidy, row))
+    ]
     header = None if not rows or all(map(numbers.is_number, rows[0])) else rows.pop(0)
     n_labels = 0 if header is None else _n_labels(header, rows, proxy)
     entries = [row[n_labels:] for row in rows]

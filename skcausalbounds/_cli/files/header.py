@@ -1,31 +1,33 @@
-"""Find the wanted columns, and tally the rows below them."""
+"""Find the wanted columns."""
 
 import unicodedata
-from collections import Counter, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from operator import itemgetter
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ..._tabulation.levels import preview
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 
 #: The header must be among this many first rows.
 MAX_PREAMBLE = 200
-_N_LAST = 200
-_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 
 class Wanted(NamedTuple):
-    """Column names as the user typed them."""
+    """Column names as the user typed them.
+
+    ``amounts`` are counts and weights. ``labels`` are columns whose values only tell rows apart,
+    and ``learned`` those that may be labels or measurements.
+    """
 
     required: Sequence[str]
     optional: Sequence[str] = ()
+    amounts: Sequence[str | None] = ()
+    labels: Sequence[str | None] = ()
+    learned: Sequence[str] = ()
 
 
 @dataclass
@@ -33,11 +35,13 @@ class Tally:
     """Distinct raw rows, and how often each occurs.
 
     ``value_labels`` maps a column's codes to their labels, and ``ordered`` names the columns
-    whose codes the file itself declares to be in order.
+    whose codes the file itself declares to be in order. ``lines`` has the first line of each row,
+    where people may have typed among the data.
     """
 
     frame: pd.DataFrame
     repeats: Floats
+    lines: Ints | None = None
     delimiter: str | None = None
     value_labels: dict[str, dict[Any, Any]] = field(default_factory=dict)
     ordered: set[str] = field(default_factory=set)
@@ -99,39 +103,3 @@ def locate(header: Sequence[Any], wanted: Wanted, source: str) -> dict[str, int]
                 f"{source} has no column {name!r}: its columns are {preview(cells, 20)}. {advice}"
             )
     return found
-
-
-def _check_for_totals(last: list[Sequence[Any]], source: str) -> None:
-    """Refuse a summary below the data. A word that other rows have too is a level."""
-    words = Counter(word for row in last for word in {folded(cell).rstrip(":") for cell in row})
-    for row in last[-3:]:
-        for cell in row:
-            if (word := folded(cell).rstrip(":")) in _SUMMARIES and words[word] == 1:
-                raise ValueError(
-                    f"{source} ends with what looks like a row of totals, with {tidy(cell)!r}. "
-                    "Remove that row, or move it up if it is data."
-                )
-
-
-def tally_rows(
-    header: Sequence[Any], rows: Iterable[Sequence[Any]], wanted: Wanted, source: str
-) -> Tally:
-    """Tally rows that are as long as the header, less the empty ones and repeats of the header."""
-    places = locate(header, wanted, source)
-    pick = itemgetter(*places.values())
-    counts: Counter[Any] = Counter()
-    last: deque[Sequence[Any]] = deque(maxlen=_N_LAST)
-    for row in rows:
-        key = pick(row)
-        # Only a row that is blank in the wanted columns needs a closer look.
-        if (key[0] and not str(key[0]).isspace()) or any(tidy(cell) for cell in row):
-            counts[key] += 1
-            last.append(row)
-    _check_for_totals(list(last), source)
-    names = [folded(cell) for cell in pick(header)]
-    for key in [
-        key for key in counts if folded(key[0]) == names[0] and list(map(folded, key)) == names
-    ]:
-        del counts[key]
-    frame = pd.DataFrame(list(counts), columns=list(places), dtype=object)
-    return Tally(frame, np.fromiter(counts.values(), float, len(counts)))

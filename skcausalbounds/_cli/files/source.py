@@ -3,19 +3,25 @@
 import bz2
 import gzip
 import lzma
-import shutil
+import re
 import sys
 import tempfile
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _SIGNATURES = {
     b"PAR1": "parquet",
+    b"ARROW1": "feather",
+    b"X\n\x00\x00\x00": "rds",
+    b"RDX2\n": "rda",
+    b"RDX3\n": "rda",
     b"PK\x03\x04": "excel",
     b"\xd0\xcf\x11\xe0": "excel",
     b"<stata_dta>": "dta",
@@ -29,9 +35,15 @@ _SUFFIXES = {".dta": "dta", ".por": "por", ".sas7bdat": "sas7bdat", ".parquet": 
 _UNSUPPORTED = {
     b"\x28\xb5\x2f\xfd": "Zstandard",
     b"7z\xbc\xaf": "7-Zip",
-    b"ARROW1": "Arrow",
+    b"FEA1": "version 1 Feather",
     b"%PDF": "PDF",
 }
+_MARKUP = re.compile(
+    rb"\W*?(<(!doctype|\?xml|html|head|meta|body|style|div|table)\b|mime-version:)", re.IGNORECASE
+)
+#: In bytes.
+MAX_LINE = 32 << 20
+_BLOCK = 1 << 20
 
 
 class Reading(NamedTuple):
@@ -52,16 +64,56 @@ class Source(NamedTuple):
     name: str
     kind: str
 
+    def place(self, line: int) -> str:
+        """A line or a row, for the start of a sentence."""
+        return f"{'Line' if self.kind == 'text' else 'Row'} {line} of {self.name}"
+
 
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(32)
+        return file.read(256)
 
 
-def _copy(stream: IO[bytes], target: Path) -> Path:
+def _blocks(stream: IO[bytes], name: str) -> Iterator[bytes]:
+    """A stream's bytes. Text is refused as soon as a line is too long."""
+    length, is_text = 0, None
+    for block in iter(partial(stream.read, _BLOCK), b""):
+        is_text = not block.startswith(tuple(_SIGNATURES)) if is_text is None else is_text
+        end = max(block.rfind(b"\n"), block.rfind(b"\r"))
+        length = length + len(block) if end < 0 else len(block) - end
+        if is_text and length > MAX_LINE:
+            raise ValueError(
+                f"{name} has a line of over {MAX_LINE >> 20} MB, which is the limit. Is it a "
+                "table, with a row on each line?"
+            )
+        yield block
+
+
+def _copy(stream: IO[bytes], target: Path, name: str) -> Path:
     with target.open("wb") as file:
-        shutil.copyfileobj(stream, file)
+        file.writelines(_blocks(stream, name))
     return target
+
+
+def _kind(path: Path, name: str, inner: str) -> str:
+    if not (head := _head(path)):
+        raise ValueError(f"{name} is empty.")
+    unreadable = [kind for signature, kind in _UNSUPPORTED.items() if head.startswith(signature)]
+    if _MARKUP.match(head.replace(b"\x00", b"")):
+        raise ValueError(
+            f"{name} is a web page (HTML or XML), whatever its ending. Open it in a spreadsheet, "
+            "and save it as CSV or .xlsx."
+        )
+    if unreadable:
+        raise ValueError(
+            f"{name} is a {unreadable[0]} file, which cannot be read. Save the data as CSV or "
+            "Parquet."
+        )
+    signed = (kind for signature, kind in _SIGNATURES.items() if head.startswith(signature))
+    if (kind := next(signed, _SUFFIXES.get(Path(inner).suffix.lower(), "text"))) == "text":
+        with path.open("rb") as file:
+            deque(_blocks(file, name), maxlen=0)
+    return kind
 
 
 def _unpack(path: Path, name: str, target: Path) -> tuple[Path, str]:
@@ -72,7 +124,7 @@ def _unpack(path: Path, name: str, target: Path) -> tuple[Path, str]:
     for signature, opener in _COMPRESSED.items():
         if head.startswith(signature):
             with opener(path) as stream:
-                return _copy(stream, target), Path(name).stem
+                return _copy(stream, target, name), Path(name).stem
     if head.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
@@ -87,7 +139,7 @@ def _unpack(path: Path, name: str, target: Path) -> tuple[Path, str]:
                         f"{name} holds {len(members)} files. Unpack it, and name one of them."
                     )
                 with archive.open(members[0]) as stream:
-                    return _copy(stream, target), members[0]
+                    return _copy(stream, target, name), members[0]
     return path, name
 
 
@@ -97,9 +149,15 @@ def opened(name: str) -> Iterator[Source]:
     with ExitStack() as stack:
         scratch, path = Path(stack.enter_context(tempfile.TemporaryDirectory())), Path(name)
         if name == "-":
-            path, name = _copy(sys.stdin.buffer, scratch / "stream"), "standard input"
+            path, name = (
+                _copy(sys.stdin.buffer, scratch / "stream", "standard input"),
+                "standard input",
+            )
+        elif path.is_dir():
+            yield Source(path, name, "parquet")
+            return
         elif not path.is_file():  # a pipe can be read only once
-            path = _copy(stack.enter_context(path.open("rb")), scratch / "stream")
+            path = _copy(stack.enter_context(path.open("rb")), scratch / "stream", name)
         try:
             path, inner = _unpack(path, name, scratch / "unpacked")
         except (
@@ -113,14 +171,4 @@ def opened(name: str) -> Iterator[Source]:
             raise ValueError(
                 f"{name} cannot be unpacked: {error}. Is it whole and readable?"
             ) from None
-        head = _head(path)
-        if not head:
-            raise ValueError(f"{name} is empty.")
-        for signature, kind in _UNSUPPORTED.items():
-            if head.startswith(signature):
-                raise ValueError(
-                    f"{name} is a {kind} file, which cannot be read. Save the data as CSV or "
-                    "Parquet."
-                )
-        signed = (kind for signature, kind in _SIGNATURES.items() if head.startswith(signature))
-        yield Source(path, name, next(signed, _SUFFIXES.get(Path(inner).suffix.lower(), "text")))
+        yield Source(path, name, _kind(path, name, inner))

@@ -10,7 +10,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .header import MAX_PREAMBLE, Tally, Wanted, best_header, folded, tally_rows, tidy
+from .header import MAX_PREAMBLE, Tally, Wanted, best_header, folded, tidy
+from .numbers import is_number
+from .rows import tally_rows
 from .source import Reading, Source
 
 _MARKS = (
@@ -35,6 +37,7 @@ _CODE_PAGES = (
 )
 _DELIMITERS = ",;\t| "
 _SAMPLE = 1 << 20
+_FIRST_ROWS = 20
 csv.field_size_limit(1 << 27)  # a free-text column may be long
 
 
@@ -105,16 +108,38 @@ def _opening(source: Source, encoding: str) -> list[str]:
     )
 
 
+def _has_row_names(opening: list[str], delimiter: str, width: int) -> bool:
+    """As R writes them: each row has one more field than the header, and it is unique."""
+    lines = [line for line in opening[:-1] or opening if tidy(line)]
+    rows = list(_reader(lines, delimiter))[:_FIRST_ROWS]
+    are_longer = (
+        bool(rows)
+        and all(len(row) == width + 1 for row in rows)
+        and any(tidy(row[-1]) for row in rows)
+    )
+    # An unquoted decimal comma would make a row longer too.
+    is_marked = are_longer and (delimiter != "," or lines[0].startswith('"'))
+    return is_marked and len({row[0] for row in rows}) == len(rows)
+
+
 def _body(
-    lines: Iterable[str], delimiter: str, header: list[str], first: int, name: str
-) -> Iterator[list[str]]:
-    """The rows, each as long as the header. One that is not would put values in wrong columns."""
+    lines: Iterable[str],
+    delimiter: str,
+    header: list[str],
+    first: int,
+    name: str,
+    usual: list[list[str]],
+) -> Iterator[tuple[int, list[str]]]:
+    """The numbered rows, each as long as the header; else values would go to the wrong columns."""
     reader, width = _reader(lines, delimiter), len(header)
     named = max(i for i, cell in enumerate(header) if tidy(cell)) + 1
     line = 0
     for row in reader:
-        if reader.line_num > line + 1:  # a quoted line break, or a quote that swallows rows
-            _check_quotes(row, delimiter, width, f"Line {first + line + 1} of {name}")
+        if reader.line_num > line + 1 and _swallows_rows(row, delimiter, width, usual):
+            raise ValueError(
+                f"Line {first + line + 1} of {name} opens a quote that takes in the rows after it. "
+                "Close or remove the quote."
+            )
         line = reader.line_num
         if len(row) != width:
             filled = [i for i, cell in enumerate(row) if tidy(cell)]
@@ -127,15 +152,26 @@ def _body(
                     f"quote any value that holds {delimiter!r}, and check that the file is whole."
                 )
             row = (row + [""] * width)[:width]
-        yield row
+        yield first + line, row
 
 
-def _check_quotes(row: list[str], delimiter: str, width: int, where: str) -> None:
-    inner = [line for cell in row for line in cell.splitlines()[1:]]
-    if width > 1 and any(line.count(delimiter) == width - 1 for line in inner):
-        raise ValueError(
-            f"{where} opens a quote that takes in the rows after it. Close or remove the quote."
-        )
+def _swallows_rows(row: list[str], delimiter: str, width: int, usual: list[list[str]]) -> bool:
+    """Whether a quoted line break is followed by something like the ``usual`` rows."""
+    inner = [line.split(delimiter) for cell in row for line in cell.splitlines()[1:]]
+
+    def resembles(fields: list[str], other: list[str]) -> bool:
+        pairs = zip(map(tidy, fields), map(tidy, other), strict=True)
+        return 2 * sum(a == b or (is_number(a) and is_number(b)) for a, b in pairs) >= width
+
+    whole = [fields for fields in inner if len(fields) == width > 1]
+    if len(row) != width:
+        return bool(whole)
+    return any(
+        resembles(fields, other)
+        for fields in whole
+        for other in [row, *usual]
+        if len(other) == width
+    )
 
 
 def read_text(source: Source, wanted: Wanted, reading: Reading, verbose: bool) -> Tally:
@@ -153,12 +189,18 @@ def read_text(source: Source, wanted: Wanted, reading: Reading, verbose: bool) -
         header = next(reader := _reader(lines, delimiter), list[str]())
         if not any(map(tidy, header)):
             raise ValueError(f"{source.name} has no header row.")
-        body = _body(lines, delimiter, header, position + reader.line_num, source.name)
+        below = opening[(first := position + reader.line_num) :]
+        if _has_row_names(below, delimiter, len(header)):
+            header.insert(0, "")
+        usual = [
+            line.rstrip("\r\n").split(delimiter) for line in below[:_FIRST_ROWS] if '"' not in line
+        ]
+        body = _body(lines, delimiter, header, first, source.name, usual)
         try:
             with tqdm(
                 body, "Reading", unit=" rows", unit_scale=True, delay=1, disable=not verbose
             ) as bar:
-                tally = tally_rows(header, bar, wanted, source.name)
+                tally = tally_rows(header, bar, wanted, source)
         except csv.Error as error:
             raise ValueError(f"{source.name} cannot be read as delimited text: {error}.") from None
     labels = (cell for name in tally.frame for cell in tally.frame[name])

@@ -4,44 +4,111 @@ import re
 import warnings
 from collections import Counter
 from decimal import Decimal
+from functools import cached_property
+from itertools import compress
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._tabulation.codes import unknown_codes
 from ..._tabulation.levels import natural_order, no_yes, preview
 from ..._typing import Floats
 from . import numbers
-from .header import folded, tidy
+from .header import Tally, Wanted, folded, tidy
 from .source import Reading
 
 # These mean missing among numbers. Among words, only the first kind is even in doubt.
-_MARKERS = re.compile(r"\.|n/?a|n\.a\.|nan|null|<na>|#n/a|#null!|#div/0!|#value!|\\n")
-_MARKERS_AMONG_NUMBERS = re.compile(r"\.[a-z_]|[-\u2013\u2014?]|--|\.\.")
+_MARKERS = re.compile(r"\.[a-z_]?|n/?a|n\.a\.|nan|null|<na>|#n/a|#null!|#div/0!|#value!|\\n")
+_MARKERS_AMONG_NUMBERS = re.compile(r"[-\u2013\u2014?]|--|\.\.")
+_SHORT_SCALE = 6
 
 
 class Column:
-    """One column of a tally. ``cells`` are its distinct values: None, numbers or tidy text."""
+    """One column of a tally.
 
-    def __init__(self, name: str, raw: pd.Series, repeats: Floats, reading: Reading) -> None:
-        self.name, self._reading = name, reading
-        self._codes, distinct = pd.factorize(raw.to_numpy(object))
-        self._repeats = np.bincount(self._codes + 1, repeats)[1:]
+    ``cells`` are its distinct values, which are None, numbers or tidy text, and ``repeats`` says
+    how often each occurs. ``notes`` are warnings about how it was read.
+    """
+
+    def __init__(self, name: str, tally: Tally, wanted: Wanted, reading: Reading) -> None:
+        self.name, self._reading, self.notes = name, reading, list[str]()
+        self._codes, distinct = pd.factorize(tally.frame[name].to_numpy(object))
+        self.repeats = np.bincount(self._codes + 1, tally.repeats)[1:]
         self.cells = [_cell(value) for value in distinct]
-        self._drop_markers()
+        self._drop_named(wanted, tally.value_labels.get(name, {}))
+        self._in_doubt = self._drop_markers()
+        self.is_numeric = not self._words()
+        self._is_label, self._is_typed = name in wanted.labels, tally.delimiter is None
+        self._is_learned = name in wanted.learned
+
+    def by_row(self, values: Any) -> Any:
+        """From a value for each of `cells` to one for each row; zero or false where it is empty."""
+        values = np.asarray(values) if len(values) else np.zeros(0, bool)
+        return np.append(values, np.zeros(1, values.dtype))[self._codes]
+
+    @property
+    def are_words(self) -> list[bool]:
+        return [isinstance(cell, str) and not numbers.is_number(cell) for cell in self.cells]
+
+    @cached_property
+    def plain_numbers(self) -> Floats:
+        """The cells as numbers, before the decimal mark is known; zero where they are none."""
+        return np.array([_plain(cell) or 0.0 for cell in self.cells], float)
 
     def _words(self) -> list[str]:
-        return [
-            cell for cell in self.cells if isinstance(cell, str) and not numbers.is_number(cell)
-        ]
+        return list(compress(self.cells, self.are_words))
 
     def _drop(self, missing: set[Any]) -> None:
         self.cells = [None if cell in missing else cell for cell in self.cells]
 
-    def _drop_markers(self) -> None:
-        named = {folded(value) for value in self._reading.na_values or ()}
-        self._drop({cell for cell in self.cells if folded(cell).removesuffix(".0") in named})
+    def _drop_named(self, wanted: Wanted, labels: dict[Any, Any]) -> None:
+        """A number that is named for every column is no code in an amount, or amid measurements."""
+        own, general = list[str](), list[str]()
+        columns = {folded(name) for name in (*wanted.required, *wanted.optional)}
+        for word in self._reading.na_values or ():
+            column, equals, value = word.partition("=")
+            if not (equals and folded(column) in columns):
+                general.append(word)
+            elif folded(column) == folded(self.name):
+                own.append(value)
+
+        def named(words: list[str]) -> set[Any]:
+            texts, values = set(map(folded, words)), {_plain(word) for word in words} - {None}
+            found = {_cell(code) for code, label in labels.items() if folded(label) in texts}
+            if not words:
+                return found
+            return found | {
+                c
+                for c in self.cells
+                if c is not None and (folded(c) in texts or _plain(c) in values)
+            }
+
+        self._drop(named(own))
+        codes = named(general)
+        others = (
+            sorted({_plain(cell) for cell in self.cells if cell not in codes} - {None})
+            if codes
+            else []
+        )
+        kept = {
+            code
+            for code in codes
+            if (value := _plain(code)) is not None
+            and code in self.cells
+            and (self.name in wanted.amounts or _is_amid(value, others))
+        }
+        if kept and self.name not in wanted.amounts:
+            first = min(kept, key=str)
+            self.notes.append(
+                f"In column {self.name!r}, {first} lies among the other values, and is kept. If it "
+                f"means missing there too, use --na-values {self.name}={first}."
+            )
+        self._drop(codes - kept)
+
+    def _drop_markers(self) -> list[str]:
+        """Drop the usual marks for a missing value, or give those that may be levels."""
         words = self._words()
         sure = [word for word in words if _MARKERS.fullmatch(word.casefold())]
         markers = {*sure, *(word for word in words if _MARKERS_AMONG_NUMBERS.fullmatch(word))}
@@ -49,13 +116,37 @@ class Column:
         has_numbers = len(words) < sum(cell is not None for cell in self.cells)
         if no_yes(others) if others else has_numbers:
             self._drop(markers)
-        elif sure and self._reading.na_values is None:
-            raise ValueError(
-                f"Column {self.name!r} has {sure[0]!r} among the levels {preview(others)}. If "
-                f"that means missing, use --na-values {sure[0]}; if it is a level, use "
-                "--na-values with nothing after it."
+            return []
+        return sure
+
+    def settle(self) -> None:
+        """Warn, refuse what is in doubt, and keep as text what only looks like numbers."""
+        if self._in_doubt and self._reading.na_values != []:
+            others = sorted(
+                {word.casefold() for word in self._words() if word not in self._in_doubt}
             )
-        self.is_numeric = not self._words()
+            text = (
+                f"Column {self.name!r} has {self._in_doubt[0]!r} among the levels "
+                f"{preview(others)}. If that means missing, use --na-values "
+                + " ".join(self._in_doubt)
+            )
+            if self._reading.na_values is None:
+                raise ValueError(
+                    f"{text}; if it is a level, use --na-values with nothing after it."
+                )
+            self.notes.append(f"{text} too.")
+        texts = set(self.number_texts)
+        if texts and (self._is_typed or self._is_label):
+            collide = len({_plain(text) for text in texts}) < len(texts)
+            all_text = self._is_typed and all(cell is None or cell in texts for cell in self.cells)
+            self.is_numeric = not (collide or (all_text and (self._is_label or self._is_learned)))
+            if collide and not self._is_typed:
+                self.notes.append(
+                    f"Column {self.name!r} spells some number in two ways, so it is read as text, "
+                    "and they are different levels."
+                )
+        for note in self.notes:
+            warnings.warn(note, stacklevel=2)
 
     @property
     def number_texts(self) -> list[str]:
@@ -84,7 +175,7 @@ class Column:
         texts = [None if cell is None else str(cell) for cell in self.cells]
         key = str if self._reading.keep_case else folded
         spellings: dict[str, Counter[str]] = {}
-        for text, repeats in zip(texts, self._repeats, strict=True):
+        for text, repeats in zip(texts, self.repeats, strict=True):
             if text is not None:
                 spellings.setdefault(key(text), Counter())[text] += repeats
         merged = [
@@ -103,6 +194,26 @@ class Column:
         codes = np.array([-1 if text is None else order[key(text)] for text in texts] + [-1])
         levels = [spellings[word].most_common(1)[0][0] for word in order]
         return pd.Series(pd.Categorical.from_codes(codes[self._codes], levels))
+
+
+def _plain(cell: Any) -> Any:
+    """A cell's number, with either decimal mark."""
+    if not isinstance(cell, str):
+        return cell
+    number = numbers.parse(cell, ".")
+    return numbers.parse(cell, ",") if number is None else number
+
+
+def _is_amid(value: float, others: list[Any]) -> bool:
+    """Whether a number belongs to a scale, given its other values in order."""
+    if len(others) <= _SHORT_SCALE:
+        return False
+    step = np.diff(others).max()
+    return bool(
+        others[0] - step <= value <= others[-1] + step
+        and (value >= 0 or others[0] < 0)
+        and not unknown_codes([*others, value]).count(value)
+    )
 
 
 def _cell(value: Any) -> Any:

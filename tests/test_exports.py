@@ -1,0 +1,289 @@
+"""Real exports: each is read as the clean table, or refused by its cause."""
+
+import base64
+import gzip
+import re
+import warnings
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyreadstat
+import pytest
+import rdata
+import xlwt
+from test_command_line import csv, refused, run, save
+from worlds import as_frame
+
+import skcausalbounds as sk
+from skcausalbounds._cli.files import source
+from skcausalbounds._cli.main import main
+
+COUNTS = np.array([[[196, 63], [28, 36]], [[78, 58], [56, 85]]])
+BOUNDS = "--sensitivity 0.8 0.95 --specificity 0.85 0.95"
+LIMITS = sk.sensitivity_specificity_bounds((0.8, 0.95), (0.85, 0.95))
+
+
+@pytest.fixture
+def rows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = as_frame(COUNTS)
+    found = table.loc[table.index.repeat(table.pop("n"))].sample(frac=1, random_state=0)
+    return found.reset_index(drop=True).rename_axis("id").reset_index()
+
+
+def is_clean(command):
+    return run(f"{command} {BOUNDS}")["data"]["counts"] == [[COUNTS.tolist()]]
+
+
+def said(command):
+    return " ".join(caution["message"] for caution in run(command)["cautions"])
+
+
+def grid(frame):
+    return [list(frame), *frame.astype(object).to_numpy().tolist()]
+
+
+def workbook(cells, name="data.xlsx", merged=()):
+    book = openpyxl.Workbook()
+    for row in cells:
+        book.active.append(row)
+    for span in merged:
+        book.active.merge_cells(span)
+    book.save(name)
+    return name
+
+
+def old_workbook(frame, name):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
+    for (row, column), value in np.ndenumerate(np.array(grid(frame), object)):
+        sheet.write(row, column, value)
+    book.save(name)
+
+
+def worded(frame):
+    return frame.assign(**{name: frame[name].map({0: "No", 1: "Yes"}) for name in "XYW"})
+
+
+def with_questions(frame):
+    first, rest = csv(frame).split("\n", 1)
+    return f'{first}\nNúmero,¿Lo tomó?,¿Murió?,¿Fuma?\n"{{""Id"":0}}",Q1,Q2,Q3\n{rest}'
+
+
+FILES = {
+    "row_names.txt": lambda f, name: f.drop(columns="id").to_csv(name, sep=" ", index_label=False),
+    "questions.csv": lambda f, name: save(with_questions(f), name),
+    "worded.csv": lambda f, name: save(with_questions(worded(f)), name),
+    "units.xlsx": lambda f, name: workbook(
+        [list(f), [None, "0/1", None, None], *grid(f)[1:]], name
+    ),
+    "notes.csv": lambda f, name: save(
+        csv(f.assign(note="Seen.\nTired, cold, sore, pale, thin")), name
+    ),
+    "rating.csv": lambda f, name: save(csv(f.assign(rating=["Good"] * 599 + ["Total"])), name),
+    "footnote.xlsx": lambda f, name: workbook([*grid(f), [], ["Quelle: Register"]], name),
+    "data.ods": lambda f, name: f.to_excel(name, index=False),
+    "data.xls": old_workbook,
+    "data.feather": lambda f, name: f.to_feather(name),
+    "data.rds": lambda f, name: rdata.write_rds(name, f),
+    "data.RData": lambda f, name: rdata.write_rda(name, {"study": f, "other": f[["id"]]}),
+    "folder": lambda f, name: f.to_parquet(name, partition_cols=["X"]),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_ordinary_files_are_read(rows, name):
+    FILES[name](rows, name)
+    assert is_clean(name)
+
+
+def test_a_merged_cell_holds_its_value_in_every_row(rows):
+    name = workbook(grid(as_frame(COUNTS)), merged=["A2:A5", "A6:A9", "B2:B3", "B8:B9"])
+    assert is_clean(f"{name} --count n")
+
+
+def with_subtotals(frame):
+    parts = (grid(part)[1:] for _, part in frame.groupby(frame.index // 10))
+    return [list(frame), *(row for p in parts for row in [*p, [None, *np.sum(p, 0)[1:].tolist()]])]
+
+
+def with_margins():
+    table = as_frame(COUNTS)
+    return pd.concat([table, table.groupby(["Y", "W"], as_index=False)["n"].sum().assign(X="Alle")])
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (lambda f: [*grid(f), [None, 277, 205, 242]], "Row 602 .* totals"),
+        (
+            lambda f: [*grid(f), ["合計", 277, 205, 242], ["平均", 0.46, 0.34, 0.4]],
+            "Row 602 .* totals",
+        ),
+        (lambda f: [list(f), [None, 277, 205, 242], *grid(f)[1:]], "Row 2 .* totals"),
+        (with_subtotals, r"Row \d+ .* totals"),
+        (lambda f: [*grid(f), [], *grid(f[:50])], "Row 603 .* second table"),
+        (
+            lambda f: [*grid(f), [], ["no", "arm", "dead", "pipe"], *grid(f[:9])[1:]],
+            "Row 603 .* header",
+        ),
+        (lambda f: [*grid(f.drop(columns="id")), ["Source: the ward"]], "Row 602 .* a note"),
+        (lambda f: grid(f.assign(Y="=A2>1")), "'Y' .* formulas with no stored results"),
+    ],
+)
+def test_rows_that_are_not_data_are_named(rows, capsys, cells, message):
+    assert re.search(
+        message, refused(f"{workbook(cells(rows))} --leakage 0.2 --missing drop", capsys)
+    )
+
+
+def test_other_causes_are_named(rows, capsys, monkeypatch):
+    assert "'Alle' is a row of totals" in refused(
+        f"{save(csv(with_margins()))} --count n {BOUNDS}", capsys
+    )
+    assert "a web page" in refused(f"{save(rows.to_html(), 'data.xls')} {BOUNDS}", capsys)
+    assert "1,000,000" in refused(f"data --n-bootstrap {10**12} {BOUNDS}", capsys)
+    book = openpyxl.load_workbook(workbook(grid(rows)))
+    book.active["XFD1048576"] = 1
+    book.save("data.xlsx")
+    assert "row 1,048,576 and column 16,384" in refused(f"data.xlsx {BOUNDS}", capsys)
+    monkeypatch.setattr(source, "MAX_LINE", 2 << 20)
+    assert "a line of over 2 MB" in refused(
+        f"{save(gzip.compress(b'1,' * 2**21))} {BOUNDS}", capsys
+    )
+
+
+@pytest.mark.parametrize("codes", [[9], [7, 9], [8, 9], [77, 88, 99], [-1], [-9, 999]], ids=str)
+@pytest.mark.parametrize("column", ["X", "Y", "W", "S", "U", "age"])
+def test_codes_for_unknown_give_a_warning_in_any_column(rows, column, codes):
+    frame = rows.assign(S=rows["id"] % 4 + 1, U=rows["W"], age=rows["id"] % 40 + 20)
+    if column == "age":
+        codes, frame["Y"], column = [c for c in codes if not 0 < c < 20] or [999], frame["age"], "Y"
+    frame.loc[: 4 * len(codes) - 1, column] = codes * 4
+    found = sk.ProxyBoundEstimator(confounder="U", covariates="S", time_limit=0.01)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found.fit(frame)
+    assert f"In column {column!r}, {', '.join(map(str, codes))} " in str(
+        [*map(str, found.cautions_)]
+    ).replace("\\", "")
+
+
+@pytest.mark.parametrize(
+    "levels", [range(10), range(-3, 4), [0, 5, 9], [-1, 1], range(90, 100)], ids=str
+)
+def test_a_scale_has_no_codes(rows, levels):
+    found = sk.ProxyBoundEstimator(*LIMITS, covariates="S")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found.fit(rows.assign(S=np.resize(levels, len(rows))))
+    assert "real value" not in str(found.cautions_)
+
+
+def test_counts_weights_and_measurements_are_never_codes(rows):
+    table = as_frame(COUNTS).assign(n=[9, 63, 28, 9, 78, 58, 56, 85], weight=9)
+    more = pd.DataFrame({"X": 1, "Y": [9, 0], "W": 0, "n": [3, 2], "weight": [9, None]})
+    flags = "--count n --sample-weight weight --na-values 9 --missing drop --leakage 0.3"
+    found = run(f"{save(csv(pd.concat([table, more])))} {flags}")["data"]
+    assert (found["n_observations"], found["n_dropped"]) == (table["n"].sum(), 5)
+    command = (
+        f"{save(csv(rows.assign(Y=rows['id'] % 20)))} --leakage 0.4 --missing drop --na-values"
+    )
+    assert "9 lies among the other values, and is kept" in said(f"{command} 9")
+    assert run(f"{command} Y=9")["data"]["n_dropped"] == 30
+
+
+@pytest.mark.parametrize("column", "XY")
+def test_a_value_label_may_name_what_is_missing(rows, column):
+    frame = pd.concat([rows, rows[:6].assign(**{column: [8, 9] * 3})])
+    labels = {column: {0: "Nein", 1: "Ja", 8: "Unklar", 9: "Verweigert"}}
+    pyreadstat.write_sav(frame, "data.sav", variable_value_labels=labels)
+    assert "taken as a real value" in said(f"data.sav {BOUNDS}")
+    assert is_clean("data.sav --missing drop --na-values unklar Verweigert")
+
+
+@pytest.mark.parametrize("kind", ["parquet", "xlsx", "csv"])
+def test_text_that_looks_like_numbers_stays_text(rows, kind):
+    frame = rows.assign(icd=np.resize(["250.1", "250.10", "038", "38"], len(rows)))
+    {"parquet": frame.to_parquet, "xlsx": frame.to_excel, "csv": frame.to_csv}[kind](f"data.{kind}")
+    assert len(run(f"data.{kind} {BOUNDS} --covariates icd")["strata"]) == 4
+
+
+def test_an_order_that_parquet_lost_is_not_made_up(rows):
+    frame = rows.assign(X=pd.Categorical.from_codes(rows["X"], ["placebo", "active"], True))
+    pq.write_table(pa.Table.from_pandas(frame), "data.parquet", use_dictionary=False)
+    assert "does not store it" in said(f"data.parquet {BOUNDS}")
+
+
+def test_statas_missing_values_among_words(rows, capsys):
+    name = save(csv(rows.assign(sex=np.resize(["F", "M", ".a"], len(rows)))))
+    assert "'.a' among the levels" in refused(f"{name} {BOUNDS} --covariates sex", capsys)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_mix_of_untidiness_gives_the_clean_table_or_a_cause(rows, capsys, seed):
+    random = np.random.default_rng(seed)
+    frame = (worded(rows) if random.random() < 0.3 else rows)[random.permutation(list(rows))]
+    header, *body = grid(frame)
+    sums = [rows[name].sum() if name != "id" else "Σ" for name in header]
+    habits = random.random(6) < 0.35
+    above = (
+        [["A study"], []] * int(habits[0])
+        + [header]
+        + [[f"About {n}" for n in header]] * int(habits[1])
+    )
+    body[100:100] = [[]] * int(habits[2])
+    below = (
+        [[], ["See the protocol"]] * int(habits[3])
+        + [sums] * int(habits[4])
+        + [[], header, *body[:9]] * int(habits[5])
+    )
+    cells = pd.DataFrame(above + body + below, dtype=object)
+    name = (
+        workbook(above + body + below)
+        if seed % 2
+        else save(csv(cells, header=False, sep=random.choice([*",;\t"])))
+    )
+    if (status := main(["fit", name, *BOUNDS.split(), "--missing", "drop"])) == 0:
+        assert is_clean(name)
+    else:
+        assert re.search(r"error: (Row|Line) [67]\d\d of", capsys.readouterr().err)
+    assert status == 2 * habits[4:].any() or habits[3]
+
+
+def test_labels_stay_text_and_legible(rows, capsys):
+    name = save(
+        csv(
+            rows.assign(
+                S=np.resize(["a\x1b[31m", "東京"], len(rows)), W=rows["W"] * (rows["id"] % 2)
+            )
+        )
+    )
+    assert (
+        main(
+            [
+                "fit",
+                name,
+                *BOUNDS.split(),
+                "--covariates",
+                "S",
+                "--on-incompatible",
+                "project",
+                "--report",
+                "r.md",
+            ]
+        )
+        == 0
+    )
+    assert "a\\x1b[31m" in (printed := capsys.readouterr().err)
+    assert "\x1b" not in printed
+    images = re.findall(r"svg\+xml;base64,(\S+)", Path("r.md").read_text(encoding="utf-8"))
+    assert any(
+        "東京" in "".join(ElementTree.fromstring(base64.b64decode(image)).itertext())
+        for image in images
+    )
