@@ -150,6 +150,37 @@ def test_several_prevalences_hold_the_truth_over_strata():
     assert_encloses(free, found)
 
 
+@pytest.mark.parametrize(("first", "last"), [((0.4, 0.45), (0, 0.05)), ((0.3, 0.4), (0.1, 0.2))])
+def test_prevalences_that_conflict_only_together_are_refused_over_strata(first, last):
+    """The proxy's rate is 0.5 + 0.4 times the last class's share less the first's."""
+    counts = [
+        1650,
+        1350,
+        500,
+        500,
+        1000,
+        1000,
+        900,
+        1100,
+        1000,
+        1000,
+        450,
+        550,
+        550,
+        450,
+        1500,
+        1500,
+    ]
+    frame, matrix = (
+        as_frame(np.reshape(counts, (2, 2, 2, 2)), "SXYW"),
+        [[0.9, 0.5, 0.1], [0.1, 0.5, 0.9]],
+    )
+    known = [Prevalence(*first, level=0), Prevalence(*last, level=2)]
+    estimator = ProxyBoundEstimator(matrix, matrix, covariates="S", count="n", assumptions=known)
+    with pytest.raises(sk.IncompatibleBoundsError, match="Prevalence"):
+        estimator.set_params(on_incompatible="raise", time_limit=2).fit(frame)
+
+
 def test_ratios_are_narrowed_too(wilms, estimator):
     table = wilms.value_counts(["X", "Y", "W"], normalize=True).sort_index().to_numpy()
     given = table.reshape(1, 2, 2, 2), estimator.lower_P, estimator.upper_P

@@ -77,6 +77,13 @@ def test_scip_agrees(case, no_lps):
     assert joint.sum(-1) == pytest.approx(truth.table, abs=1e-8)
 
 
+def test_a_class_that_the_proxy_rules_out_of_an_arm():
+    table = np.array([[[[3, 11], [5, 9]], [[7, 3], [29, 1]]]]) / 68
+    matrix, direct = [[0.9, 0], [0.1, 1]], {"proxy_affects_outcome": True}
+    found = sk.ProxyBoundEstimator(matrix, matrix, count="n", **direct).fit(as_frame(table))
+    assert_sharp(found.ace_interval_, exact(table, matrix, matrix, **direct), 1e-4, 2e-5)
+
+
 @pytest.mark.parametrize("n_classes", [3, 4])
 @pytest.mark.parametrize("leakage", [0.0, 0.25, 0.5, 1.0])
 def test_no_vertex_is_missed_where_planes_tie(n_classes, leakage):

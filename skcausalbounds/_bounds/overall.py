@@ -23,6 +23,7 @@ from .question import Question
 
 _MAX_STEPS, _FIRST_PRICE, _GROWTH = 14, 0.5, 4.0
 _SLACK = 1e-9
+_MAX_APPROACHES, _APPROACH = 30, np.append(0.0, np.geomspace(1e-3, 1, 60))[:, None, None]
 
 
 class Overall(NamedTuple):
@@ -83,18 +84,43 @@ class _Strata:
             tables, self.question.with_time(seconds), goals, tolerance, True
         ).ends
 
-    def limits(self) -> Floats:
-        """Each class's least and greatest share of each stratum, as (2, sample, stratum, u)."""
-        (n_samples, *_, n_arms), n_classes = self.goals.weights.shape, self.question.model.n_classes
-        price = np.tile(np.vstack([np.eye(n_classes), -np.eye(n_classes)]), (n_samples, 1, 1))
+    def cheapest(self, price: Floats, rows: Bools) -> Ends:
+        """Each stratum's least price (sample, k, u) of its classes' shares."""
+        n_arms = self.goals.weights.shape[-1]
         nothing, values = (
             np.zeros((*price.shape[:2], n_arms)),
-            self.goals.values[[0] * 2 * n_classes],
+            self.goals.values[[0] * price.shape[1]],
         )
         goals = Goal(nothing, values, np.ones(n_arms, bool), price)
-        tolerance = np.full(price.shape[:2], self.question.delta)
-        outer = self.search(goals, tolerance, np.ones(n_samples, bool)).outer
+        return self.search(goals, np.full(price.shape[:2], self.question.delta), rows)
+
+    def limits(self) -> Floats:
+        """Each class's least and greatest share of each stratum, as (2, sample, stratum, u)."""
+        n_samples, n_classes = len(self.counts), self.question.model.n_classes
+        price = np.tile(np.vstack([np.eye(n_classes), -np.eye(n_classes)]), (n_samples, 1, 1))
+        outer = self.cheapest(price, np.ones(n_samples, bool)).outer
         return np.array([outer[..., :n_classes], -outer[..., n_classes:]])
+
+    def miss(self, low: Floats, high: Floats, live: Bools) -> Bools:
+        """The samples whose prevalences are proven never to lie within these ranges (sample, u).
+
+        Frank-Wolfe steps go towards the ranges, and the way that is left prices the classes.
+        """
+        missed, way, here = np.zeros_like(live), np.zeros_like(low), None
+        for _ in range(_MAX_APPROACHES):
+            ends = self.cheapest(way[:, None], live)
+            allowed = total(way * np.where(way > 0, high, low), "u->")
+            missed |= live & (average(self.mass, ends.outer)[:, 0] > allowed + _SLACK)
+            found = average_classes(self.mass, np.nan_to_num(np.asarray(ends.latent)))[:, 0]
+            path = found[None] if here is None else here + _APPROACH * (found - here)
+            excess = path - np.clip(path, low, high)
+            nearest = total(excess**2, "u->").argmin(0), np.arange(len(low))
+            here, distance = path[nearest], total(np.abs(excess[nearest]), "u->", keepdims=True)
+            way = divide(excess[nearest], distance)
+            live = live & ~missed & (distance[:, 0] > self.question.delta)
+            if not live.any() or time.perf_counter() > self.deadline:
+                break
+        return missed
 
     def point(self, ends: Ends, price: Floats) -> _Point:
         """At a search's incumbents. Strata outside the population are left out."""
@@ -141,7 +167,10 @@ def _allowed(strata: _Strata, claims: list[Claim]) -> tuple[Floats, Floats, Bool
         )
         floor, ceiling = np.maximum(lower, least), np.minimum(upper, most)
         broken = some(floor > ceiling + _SLACK, "u->") | (total(floor, "u->") > 1 + _SLACK)
-        dropped[:, number] = broken = broken | (total(ceiling, "u->") < 1 - _SLACK)
+        broken |= total(ceiling, "u->") < 1 - _SLACK
+        if low.shape[1] > 2 and len({other.level for other in claims[: number + 1]}) > 1:
+            broken |= strata.miss(lower, upper, ~broken)
+        dropped[:, number] = broken
         low, high = np.where(broken[:, None], low, lower), np.where(broken[:, None], high, upper)
     return (low - elsewhere[1])[:, None], (high - elsewhere[0])[:, None], dropped
 

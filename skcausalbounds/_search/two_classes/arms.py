@@ -168,7 +168,8 @@ class ByProxyLevel(Arms):
         share, events = (np.take_along_axis(array, kept, -1) for array in (share, events))
         length = np.diff(share)
         length[length < EASED] = 0.0
-        return Edge(share[..., 1:], events[..., 1:], length, divide(np.diff(events), length))
+        slope = divide(np.diff(events), length).clip(0, 1)  # a sliver's is mostly rounding
+        return Edge(share[..., 1:], events[..., 1:], length, slope)
 
     def first_class(self, at: Ints, values: Floats, regime: Ints, share: Floats) -> Floats:
         order = _order(values, regime)
