@@ -82,6 +82,7 @@ FILES = {
     "units.xlsx": lambda f, name: workbook(
         [list(f), [None, "0/1", None, None], *grid(f)[1:]], name
     ),
+    "unit.csv": lambda f, name: save(csv(f).replace("\n", "\n(number),,,\n", 1), name),
     "notes.csv": lambda f, name: save(
         csv(f.assign(note="Seen.\nTired, cold, sore, pale, thin")), name
     ),
@@ -218,6 +219,11 @@ def test_an_order_that_parquet_lost_is_not_made_up(rows):
     frame = rows.assign(X=pd.Categorical.from_codes(rows["X"], ["placebo", "active"], True))
     pq.write_table(pa.Table.from_pandas(frame), "data.parquet", use_dictionary=False)
     assert "does not store it" in said(f"data.parquet {BOUNDS}")
+
+
+def test_a_word_among_numbers_is_named(rows):
+    name = save(csv(rows.assign(S=["about 1"] * 4 + [0, 1] * 298)))
+    assert "['about 1'] among its numbers" in said(f"{name} {BOUNDS} --covariates S")
 
 
 def test_statas_missing_values_among_words(rows, capsys):

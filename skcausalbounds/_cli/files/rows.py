@@ -34,7 +34,8 @@ def tally_rows(
 ) -> Tally:
     """Tally numbered rows that are as long as the header.
 
-    Empty rows are left out, as are notes below the data, and a header that is repeated with no gap.
+    Empty rows are left out, as are notes around the data, and a header that is repeated with no
+    gap.
     """
     places = locate(header, wanted, source.name)
     pick = itemgetter(*places.values())
@@ -56,18 +57,19 @@ def tally_rows(
             counts[key], lines[key] = 1, line
         else:
             if any(map(tidy, row)):
-                notes.append((line, _is_note(row, last_filled < line - 1)))
+                notes.append((line, _is_note(row, last_filled < line - 1 or last_data < 0)))
                 last_filled = line
             continue
         last_data = last_filled = line
-    below = [line for line, is_note in notes if is_note and line > last_data]
-    if below:
+    first_data = next(iter(lines.values()), 0)
+    around = [line for line, is_note in notes if is_note and not first_data < line < last_data]
+    if around:
         warnings.warn(
-            f"{source.place(below[0])} is a note below the data, and is left out.", stacklevel=2
+            f"{source.place(around[0])} is a note beside the data, and is left out.", stacklevel=2
         )
-    if len(notes) > len(below):  # rows that lack all the wanted values
+    if len(notes) > len(around):  # rows that lack all the wanted values
         blank = ("",) * len(places)
-        counts[blank], lines[blank] = len(notes) - len(below), notes[0][0]
+        counts[blank], lines[blank] = len(notes) - len(around), notes[0][0]
     frame = pd.DataFrame(list(counts), columns=list(places), dtype=object)
     return Tally(frame, np.fromiter(counts.values(), float), np.fromiter(lines.values(), int))
 

@@ -23,6 +23,7 @@ from .source import Reading
 _MARKERS = re.compile(r"\.[a-z_]?|n/?a|n\.a\.|nan|null|<na>|#n/a|#null!|#div/0!|#value!|\\n")
 _MARKERS_AMONG_NUMBERS = re.compile(r"[-\u2013\u2014?]|--|\.\.")
 _SHORT_SCALE = 6
+_STRAY = 0.1
 
 
 class Column:
@@ -51,6 +52,10 @@ class Column:
     @property
     def are_words(self) -> list[bool]:
         return [isinstance(cell, str) and not numbers.is_number(cell) for cell in self.cells]
+
+    @property
+    def _are_numbers(self) -> list[bool]:
+        return [_plain(cell) is not None for cell in self.cells]
 
     @cached_property
     def plain_numbers(self) -> Floats:
@@ -135,6 +140,13 @@ class Column:
                     f"{text}; if it is a level, use --na-values with nothing after it."
                 )
             self.notes.append(f"{text} too.")
+        if not self.is_numeric and self.repeats @ self.are_words < _STRAY * (
+            self.repeats @ self._are_numbers
+        ):
+            self.notes.append(
+                f"Column {self.name!r} is read as labels, since it has {preview(self._words(), 3)} "
+                "among its numbers. Correct those, or name them with --na-values."
+            )
         texts = set(self.number_texts)
         if texts and (self._is_typed or self._is_label):
             collide = len({_plain(text) for text in texts}) < len(texts)
