@@ -249,7 +249,7 @@ def test_any_mix_of_untidiness_gives_the_clean_table_or_a_cause(rows, capsys, se
         + [sums] * int(habits[4])
         + [[], header, *body[:9]] * int(habits[5])
     )
-    cells = pd.DataFrame(above + body + below, dtype=object)
+    cells = pd.DataFrame([(row + [None] * 4)[:4] for row in above + body + below], dtype=object)
     name = (
         workbook(above + body + below)
         if seed % 2

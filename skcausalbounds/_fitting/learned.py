@@ -193,6 +193,8 @@ class LearnedStudy(Study):
             checked, misfit = scored.misfit()
             refuse_misfit(checked, misfit, options)
             bias = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
+            if not scored.design.is_cohort:  # the jackknife does not see a design's own weights
+                bias = _MOST_BIAS
             widening = Widening(options.confidence_level, options.ci_method, min(bias, _MOST_BIAS))
             hurried = scored.question.with_time(deadline - time.perf_counter())
             estimate = replace(scored, question=hurried).estimate(widening)

@@ -23,7 +23,7 @@ SIZES = {
     "heavily censored": (300, 200, 39),
     "censored, 20 strata": (1000, 200, 39),
 }
-WITH_LEARNER = 2000, 300, 0
+WITH_LEARNER = 2000, 500, 0
 
 
 def one_sample(name, n, seed, n_bootstrap):
