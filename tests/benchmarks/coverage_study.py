@@ -138,18 +138,19 @@ CONFOUNDED = Design(
     (0.5, 0.5), (0.2, 0.8), ((0.15, 0.7),) * 2, **around(0.8, 0.03), tilt=(0, 0), sizes=(1000,)
 )
 RARE = {"matrix": np.array([[0.95, 0.15], [0.05, 0.85]]), "bounds": LOOSE, "prevalence": (0.6, 0.4)}
+THREE_LEVELS = Design(
+    (0.4, 0.35, 0.25),
+    (0.3, 0.5, 0.7),
+    ((0.2, 0.35, 0.5), (0.3, 0.45, 0.65)),
+    THREE,
+    (np.maximum(THREE - 0.03, 0), THREE + 0.03),
+    sizes=(200, 1000, 10_000),
+)
 DESIGNS = {
     "binary": Design(),
     "non-differential": Design(options={"model": "nondifferential"}),
-    "three levels": Design(
-        (0.4, 0.35, 0.25),
-        (0.3, 0.5, 0.7),
-        ((0.2, 0.35, 0.5), (0.3, 0.45, 0.65)),
-        THREE,
-        (np.maximum(THREE - 0.03, 0), THREE + 0.03),
-        n_bootstrap=39,  # each needs LPs
-        n_samples=200,
-    ),
+    "three levels": THREE_LEVELS,
+    "three levels, thin": replace(THREE_LEVELS, n_bootstrap=39, n_samples=200, sizes=(50,)),
     "continuous": Design(options={"outcome_knots": np.linspace(0, 1, 5)}),
     "rare outcome": Design(risk=((0.005, 0.02), (0.01, 0.035))),
     "five strata": Design(n_strata=5),
