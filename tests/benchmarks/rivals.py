@@ -70,7 +70,11 @@ def _subsets(n_levels, solver):
 
 
 def _assume(rival, item, q, table, lower, upper):
-    """One of the package's assumption objects, on the last class."""
+    """One of the package's assumption objects, on the last class.
+
+    It gives the risks that it restricts, which bind the goal even where an arm lacks the class.
+    """
+    risks = {}
     kind, (n_proxy, n_classes), last = type(item).__name__, lower.shape, lower.shape[1] - 1
     mass, arms = [q[x, 0, last] + q[x, 1, last] for x in (0, 1)], table.sum((1, 2)).tolist()
 
@@ -84,10 +88,10 @@ def _assume(rival, item, q, table, lower, upper):
         between(mass[1] * arms[0], mass[0] * arms[1])
     elif kind == "OutcomeAssociation":
         for x in (0, 1):
-            risks = {u: rival.variable() for u in (0, last)}
-            for u, risk in risks.items():
+            for u in (0, last):
+                risks[x, u] = risk = rival.variable()
                 rival.add(risk * (q[x, 0, u] + q[x, 1, u]) == q[x, 1, u])
-            between(risks[last], risks[0])
+            between(risks[x, last], risks[x, 0])
     else:
         cells, entries = list(np.ndindex(2, 2)), list(np.ndindex(lower.shape))
         rate = {(c, at): rival.variable(lower[at], upper[at]) for c in cells for at in entries}
@@ -98,6 +102,7 @@ def _assume(rival, item, q, table, lower, upper):
                 rival.add(sum(rate[c, (w, u)] * q[*c, u] for u in range(n_classes)) == table[*c, w])
         for (first, second), at in itertools.product(itertools.permutations(cells, 2), entries):
             rival.add(rate[first, at] - rate[second, at] <= item.amount)
+    return risks
 
 
 def _state(rival, table, lower, upper, model, weights, lift):
@@ -116,12 +121,13 @@ def _state(rival, table, lower, upper, model, weights, lift):
             rival.add(sum(matrix[w, u] for w in range(n_proxy)) == 1)
         for x, y, w in np.ndindex(table.shape):
             rival.add(sum(matrix[w, u] * q[x, y, u] for u in classes) == table[x, y, w])
-    elif model != "differential":
-        _assume(rival, model, q, table, lower, upper)
+    risks = {} if isinstance(model, str) else _assume(rival, model, q, table, lower, upper)
     objective = 0
     for x, u in itertools.product(np.flatnonzero(weights).tolist(), classes):
         others, term = q[1 - x, 0, u] + q[1 - x, 1, u], rival.variable()
-        if lift == "risk":
+        if (x, u) in risks:
+            rival.add(term == risks[x, u] * others)
+        elif lift == "risk":
             risk = rival.variable()
             rival.add(risk * (q[x, 0, u] + q[x, 1, u]) == q[x, 1, u])
             rival.add(term == risk * others)

@@ -125,7 +125,7 @@ def nondifferential():
 
 
 def assumptions():
-    """Each assumption holds the truth to within 5%, and `MaxDifferential` is 0.02."""
+    """Each assumption holds the truth to within 5%, and `MaxDifferential` is 0.02. Both get 5 s."""
     rows = []
     for n_levels, seed in itertools.product((2, 3), (1, 2)):
         truth = problem(n_levels, seed)
@@ -133,13 +133,14 @@ def assumptions():
         joint = joint.reshape(1, 2, 2, n_levels, n_levels)
         response = joint.sum((0, 3)) / joint.sum((0, 2, 3))[:, None]
         for item in true_assumptions(SimpleNamespace(joint=joint, response=response)):
-            fit = estimator(truth, assumptions=[item])
+            fit = estimator(truth, assumptions=[item], time_limit=5)
             ours = timed(lambda fit=fit, truth=truth: fit.fit(truth.frame).bounds_)
-            theirs, ends = rivals.race(rivals.Scip, *arrays(truth), item, DELTA, BUDGET / 2)
+            theirs, ends = rivals.race(rivals.Scip, *arrays(truth), item, DELTA, 5)
             assert (minima(fit) <= ends[:, 1] + DELTA).all(), (item, n_levels, seed)
             assert (ends[:, 0] <= minima(fit) + fit.gap_ + DELTA).all(), (item, n_levels, seed)
             row = {"assumption": type(item).__name__, "levels": n_levels, "ms": 1e3 * ours}
             rows.append(row | {"x SCIP": theirs / ours, "converged": fit.converged_})
+            print(rows[-1], file=sys.stderr, flush=True)
     show("a whole warm fit under each assumption", rows)
     numbers = pd.DataFrame(rows).drop(columns="converged")
     show("geometric means", numbers.groupby(["assumption", "levels"], as_index=False).agg(gmean))
