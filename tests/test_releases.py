@@ -41,9 +41,10 @@ def assert_kept(old, new, path=""):
         for pair in zip(old, new, strict=True):
             assert_kept(*pair, path)
     elif isinstance(old, float):
-        # A ratio is not stored. It is searched for when read, and promised to within delta.
-        precision = 1e-4 if "risk_ratio" in path else 1e-6
-        assert new == pytest.approx(old, rel=precision, abs=1e-7, nan_ok=True), path
+        # A ratio and a score are not stored. They are searched for afresh, to within delta.
+        relative = 1e-4 if "risk_ratio" in path else 1e-6
+        absolute = 1e-4 if path == "/score" else 1e-7
+        assert new == pytest.approx(old, rel=relative, abs=absolute, nan_ok=True), path
     else:
         assert new == old, path
 
