@@ -252,7 +252,7 @@ def scaling():
 
 def cores():
     truth, rows = problem(3, 1, 20_000), []
-    fit = estimator(truth, n_bootstrap=1000, random_state=0)
+    fit = estimator(truth, n_bootstrap=1000, random_state=0, method="box")
     for label, n_jobs in (
         ("one core", 1),
         ("two, starting the workers", 2),
@@ -278,7 +278,9 @@ def steps():
     for model, levels in (("differential", (3, 4, 6)), ("nondifferential", (3,))):
         truths = [problem(n, seed) for n in levels for seed in range(len(HALF_WIDTHS))]
         fits = [
-            result_of(estimator(truth, model=model, time_limit=10).fit(truth.frame)).estimate
+            result_of(
+                estimator(truth, model=model, method="box", time_limit=10).fit(truth.frame)
+            ).estimate
             for truth in truths
         ]
         for label, change in changes.items():
