@@ -8,6 +8,7 @@ tables found at the two nearest prices give a feasible one, which measures it.
 
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -68,11 +69,11 @@ class _Strata:
     tolerance: Floats
     deadline: float
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         return self.question.strata(self.counts)[1]
 
-    @property
+    @cached_property
     def mass(self) -> Floats:
         """Each stratum's share of everyone."""
         return conditional(total(self.counts, "szxyw->s"), "s->")

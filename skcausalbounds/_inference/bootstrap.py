@@ -161,16 +161,17 @@ def replicate_ratio(
 ) -> tuple[Floats, Bools]:
     """A ratio's bounds in the same replicates, and whether each converged.
 
-    ``risks`` (replicate, 2, 2) has the two arms' proven limits. Their spread sets the precision.
+    ``risks`` (replicate, 2, 2) has the two arms' proven limits. Their spread sets an odds
+    ratio's precision.
     """
-    error = smallest(largest(divide(risks.std(0), risks.mean(0)), "xe->x"), "x->")
-    precision = max(question.delta, min(_SHARE_OF_ERROR * float(error), _COARSEST))
     # Limits that are sharp, and well clear of the search's tolerance, need not be found again.
     scaled = risks / (question.scaling.span or 1.0)
     are_sharp = question.continuous or len(question.outcome_values) == 2
     room = np.minimum(scaled, 1 - scaled) if comparison.odds else scaled
     known = scaled if are_sharp and room.min() > 20 * question.delta else None
     if comparison.odds:
+        error = smallest(largest(divide(risks.std(0), risks.mean(0)), "xe->x"), "x->")
+        precision = max(question.delta, min(_SHARE_OF_ERROR * float(error), _COARSEST))
         question = replace(question, delta=precision)
     batch = partial(
         _ratio_batch,

@@ -152,8 +152,7 @@ def tipping(curve: Curve) -> str | None:
         return f"The bounds exclude zero at every {curve.varied} {span} that the data allow."
     return (
         f"The tipping point is a {curve.varied} of {point:.3g}: just past it, the bounds include "
-        "zero. "
-        "It leaves sampling error out."
+        "zero. It leaves sampling error out."
     )
 
 

@@ -41,7 +41,7 @@ def _check(n_rows: int, n_columns: int, source: Source) -> None:
 
 
 def _check_open_document(stream: IO[bytes], source: Source) -> None:
-    row = column = n_rows = n_columns = 0
+    row = column = n_columns = 0
     for piece in _pieces(stream, b">"):
         for tag, attributes in _OPEN_DOCUMENT.findall(piece):
             times = int(repeated[1]) if (repeated := _REPEATED.search(attributes)) else 1
@@ -52,8 +52,8 @@ def _check_open_document(stream: IO[bytes], source: Source) -> None:
             else:
                 column += times
                 if b"value-type" in attributes:
-                    n_rows, n_columns = row, max(n_columns, column)
-                    _check(n_rows, n_columns, source)
+                    n_columns = max(n_columns, column)
+                    _check(row, n_columns, source)
 
 
 def inspect(source: Source) -> list[tuple[int, int]]:

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._arrays import some
 from ..._typing import Bools
 from .header import Tally, Wanted, folded, locate, tidy
 from .source import Source
@@ -88,9 +87,7 @@ def _odd_rows(columns: list[Column], tally: Tally) -> tuple[Bools, Bools]:
         filled += present
         unique += present & column.by_row(column.repeats == 1)
         words += column.by_row(column.are_words)
-    has_number = [
-        c.by_row([cell is not None for cell in c.cells]) & ~c.by_row(c.are_words) for c in columns
-    ]
+    has_number = [column.by_row(column.are_numbers) for column in columns]
     assert tally.lines is not None
     is_last = tally.lines > tally.lines.max() - 3
     all_odd = (unique == filled) & ((unique > 1) | ((words > 0) & (filled < len(discrete))))
@@ -154,9 +151,8 @@ def check_margins(frame: pd.DataFrame, count: str, source: Source) -> None:
         is_total = frame[name].isin([level := totals.idxmax()])
         signed = frame[count].where(is_total, -frame[count])
         others = [frame[other] for other in names if other != name]
-        if not some(
-            signed.groupby(others, observed=True, dropna=False).sum().abs().to_numpy() > 1e-9, "n->"
-        ):
+        left_over = signed.groupby(others, observed=True, dropna=False).sum().abs()
+        if not (left_over > 1e-9).any():
             raise ValueError(
                 f"In {source.name}, each row where {name!r} is {level!r} is a row of totals: it "
                 "adds up the other levels. Remove those rows."

@@ -38,6 +38,7 @@ class Column:
         self._codes, distinct = pd.factorize(tally.frame[name].to_numpy(object))
         self.repeats = np.bincount(self._codes + 1, tally.repeats)[1:]
         self.cells = [_cell(value) for value in distinct]
+        self.are_words = [isinstance(c, str) and not numbers.is_number(c) for c in self.cells]
         self._drop_named(wanted, tally.value_labels.get(name, {}))
         self._in_doubt = self._drop_markers()
         self.is_numeric = not self._words()
@@ -50,12 +51,10 @@ class Column:
         return np.append(values, np.zeros(1, values.dtype))[self._codes]
 
     @property
-    def are_words(self) -> list[bool]:
-        return [isinstance(cell, str) and not numbers.is_number(cell) for cell in self.cells]
-
-    @property
-    def _are_numbers(self) -> list[bool]:
-        return [_plain(cell) is not None for cell in self.cells]
+    def are_numbers(self) -> list[bool]:
+        return [
+            c is not None and not word for c, word in zip(self.cells, self.are_words, strict=True)
+        ]
 
     @cached_property
     def plain_numbers(self) -> Floats:
@@ -67,6 +66,9 @@ class Column:
 
     def _drop(self, missing: set[Any]) -> None:
         self.cells = [None if cell in missing else cell for cell in self.cells]
+        self.are_words = [
+            word and c is not None for c, word in zip(self.cells, self.are_words, strict=True)
+        ]
 
     def _drop_named(self, wanted: Wanted, labels: dict[Any, Any]) -> None:
         """A number that is named for every column is no code in an amount, or amid measurements."""
@@ -141,7 +143,7 @@ class Column:
                 )
             self.notes.append(f"{text} too.")
         if not self.is_numeric and self.repeats @ self.are_words < _STRAY * (
-            self.repeats @ self._are_numbers
+            self.repeats @ self.are_numbers
         ):
             self.notes.append(
                 f"Column {self.name!r} is read as labels, since it has {preview(self._words(), 3)} "
