@@ -252,7 +252,9 @@ def test_a_curve_shows_how_differential_the_errors_must_be(wilms, estimator):
     def family(amount):
         return {"assumptions": [MaxDifferential(amount)]}
 
-    point = sk.tipping_point(estimator, wilms, family, null=0.01154, between=(0, 0.2))
+    point = sk.tipping_point(
+        estimator.set_params(delta=1e-5), wilms, family, null=0.01154, between=(0, 0.2)
+    )
     assert point == pytest.approx(0.05, abs=2e-3)
 
 

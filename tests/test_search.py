@@ -30,9 +30,9 @@ def test_cvxpy_and_the_compiled_route_give_one_answer(solver, options):
 
 
 def test_a_shape_is_compiled_once(monkeypatch):
-    world(31, u=3).fit()
+    world(31, u=3).fit(method="box")
     monkeypatch.setattr(template, "_compile", lambda pieces: pytest.fail("compiled again"))
-    assert_encloses(world(32, u=3).fit().ace_interval_, [world(32, u=3).ace])
+    assert_encloses(world(32, u=3).fit(method="box").ace_interval_, [world(32, u=3).ace])
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

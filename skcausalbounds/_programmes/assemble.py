@@ -8,6 +8,7 @@ from .._arrays import divide, total
 from .._typing import Floats
 from . import (
     assumptions,
+    differences,
     differential,
     direct_effect,
     latent,
@@ -36,21 +37,23 @@ def _graph(cell_mass: Floats, arm_mass: Floats, model: Model) -> list[Piece]:
     """All but the measurement. ``arm_mass`` has each arm's, or its least and greatest."""
     pieces = []
     has_second_proxy = len(cell_mass) > 1
-    has_response = has_second_proxy or _binds_response(model)
+    has_response = has_second_proxy or bool(_restricted(model))
     if has_response or model.proxy_affects_outcome or model.name == "relaxed":
         pieces.append(latent.arms(cell_mass, model.n_classes))
     if has_response:
         through_proxy = has_second_proxy and model.proxy_affects_outcome
         shape = (*cell_mass.shape, model.n_proxy)
-        pieces.append(second_proxy.piece(shape, model.n_classes, through_proxy))
+        pieces.append(second_proxy.piece(shape, model.n_classes, through_proxy, _restricted(model)))
     if model.min_mass > 0:
         pieces.append(latent.floor(cell_mass, model.min_mass))
     limits = np.broadcast_to(arm_mass, (2, cell_mass.shape[1]))
     return pieces + assumptions.pieces(cell_mass, limits, model)
 
 
-def _binds_response(model: Model) -> bool:
-    return bool(assumptions.named(model, "outcome"))
+def _restricted(model: Model) -> tuple[int, ...]:
+    """The classes whose risks some claim is about."""
+    claims = assumptions.named(model, "outcome")
+    return tuple(sorted({u % model.n_classes for c in claims for u in (c.level, c.reference)}))
 
 
 def _known_table(table: Floats, model: Model) -> tuple[Floats, Floats, list[Piece]]:
@@ -69,13 +72,18 @@ def table_programme(table: Floats, model: Model) -> Programme:
     if shared and model.n_proxy >= model.n_classes and len(pieces) == 1:
         repair = partial(nondifferential.unmix, "square" if inverse else "matrix")
     pieces += [inverse] if inverse else _measurement(table.shape, model)
+    has_band = bool(assumptions.named(model, "differential"))
+    # With two classes, the larger LPs cost more than they save.
+    if has_band and model.n_classes > 2 and not model.proxy_affects_outcome:
+        pieces.append(differences.piece(cell_mass, model))
     if shared and (span := nondifferential.span_piece(observed, model)):
         pieces.append(span)
-    coupling = "arm" if model.proxy_affects_outcome or len(table) > 1 or model.claims else "none"
-    if model.name == "nondifferential" or assumptions.named(model, "differential"):
+    coupling = "arm" if model.proxy_affects_outcome or len(table) > 1 else "none"
+    if model.name == "nondifferential" or has_band:
         coupling = "all"
+    arm_mass, restricted = total(cell_mass, "zxy->x"), _restricted(model)
     return Programme(
-        tuple(pieces), cell_mass, total(cell_mass, "zxy->x"), coupling, repair, model.resolution
+        tuple(pieces), cell_mass, arm_mass, coupling, repair, model.resolution, restricted
     )
 
 
@@ -84,7 +92,11 @@ def relaxed_programme(table: Floats, model: Model, goal: Goal) -> tuple[Programm
     cell_mass, _, pieces = _known_table(relaxed.collapse(table, goal.values), model)
     pieces.append(relaxed.piece(model, goal.weights != 0))
     programme = Programme(
-        tuple(pieces), cell_mass, total(cell_mass, "zxy->x"), resolution=model.resolution
+        tuple(pieces),
+        cell_mass,
+        total(cell_mass, "zxy->x"),
+        resolution=model.resolution,
+        restricted=_restricted(model),
     )
     return programme, Goal(goal.weights, np.array([0.0, 1.0]), goal.population)
 
@@ -94,7 +106,13 @@ def unresolved_programme(table: Floats, model: Model) -> Programme:
     cell_mass, pieces = unresolved.pieces(table, model.n_classes)
     arm_mass, shape = total(table, "zxyw->x"), (*cell_mass.shape, model.n_proxy)
     pieces += [*_graph(cell_mass, arm_mass, model), *_measurement(shape, model)]
-    return Programme(tuple(pieces), cell_mass, arm_mass, resolution=model.resolution)
+    return Programme(
+        tuple(pieces),
+        cell_mass,
+        arm_mass,
+        resolution=model.resolution,
+        restricted=_restricted(model),
+    )
 
 
 def region_programme(bounds: region.Region, model: Model) -> Programme:
@@ -107,4 +125,4 @@ def region_programme(bounds: region.Region, model: Model) -> Programme:
         *_measurement(highest.shape, model),
     )
     middle = bounds.arm.mean(0)
-    return Programme(pieces, bounds.cell_mass, middle / middle.sum())
+    return Programme(pieces, bounds.cell_mass, middle / middle.sum(), restricted=_restricted(model))

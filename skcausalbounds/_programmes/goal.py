@@ -47,7 +47,7 @@ class Goal:
     def value(self, latent: Floats, response: Floats | None = None) -> Floats:
         """The least value that latent tables of shape (..., z, x, y, u) allow.
 
-        ``response`` (..., x, y, u) is ``P(y | x, u)``, where that is more than the table shows.
+        ``response`` (..., x, y, u) is ``P(y | x, u)``, or NaN where the table shows all there is.
         """
         joint = total(latent, "zxyu->xyu")
         class_mass = total(joint, "xyu->xu")
@@ -56,14 +56,15 @@ class Goal:
         weights = self.weights[..., None]
         risk = np.where(present, events / np.where(present, class_mass, 1.0), weights < 0)
         if response is not None:
-            risk = total(response * self.values[..., None, :, None], "xyu->xu")
+            given = total(response * self.values[..., None, :, None], "xyu->xu")
+            risk = np.where(np.isnan(given), risk, given)
         prevalence = total(class_mass[..., self.population, :], "xu->u")
         by_class = total(weights * risk, "xu->u") * prevalence
         if self.price is not None:
             by_class = by_class + self.price * total(class_mass, "xu->u")
         return divide(total(by_class, "u->"), total(prevalence, "u->"))
 
-    def doubt(self, latent: Floats, error: float) -> float:
+    def doubt(self, latent: Floats, error: float, response: Floats | None = None) -> float:
         """How much higher the value may be, if each cell's shares are off by ``error``."""
         law = conditional(total(latent, "zxyu->xyu"), "xyu->x")
         share = total(law, "xyu->xu")
@@ -72,6 +73,8 @@ class Goal:
         pull = total(moved * np.abs(self.values[:, None] - risk[:, None]), "xyu->xu")
         # An absent class stays absent unless the error is well above what counts as none.
         of_risk = np.where(share > ABSENT, divide(pull, share).clip(max=1), error > 10 * ABSENT)
+        if response is not None:
+            of_risk = of_risk * np.isnan(response[:, 0])
         prevalence = conditional(total(latent[:, self.population], "zxyu->u"), "u->")
         return float(np.abs(self.weights) @ (of_risk @ prevalence + error * np.ptp(risk, axis=1)))
 

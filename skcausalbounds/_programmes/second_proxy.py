@@ -17,8 +17,16 @@ def _shared_outcome_and_proxy(s: Names) -> Constraints:
     ]
 
 
-def piece(shape: tuple[int, ...], n_classes: int, through_proxy: bool) -> Piece:
-    """The constraints. With ``through_proxy``, the levels of Z share ``P(y, w | x, u)``."""
+def piece(
+    shape: tuple[int, ...], n_classes: int, through_proxy: bool, restricted: tuple[int, ...]
+) -> Piece:
+    """The constraints. With ``through_proxy``, the levels of Z share ``P(y, w | x, u)``.
+
+    With one level of Z they only define ``response``, which the ``restricted`` classes alone need.
+    """
+    only: tuple[tuple[str, tuple[int, ...]], ...] = ()
+    if shape[0] == 1:  # of two outcome levels, either one's product implies the other's
+        only = (("u", restricted), ("y", (1,))) if shape[2] == 2 else (("u", restricted),)
     if through_proxy:
         state, axes, sizes = _shared_outcome_and_proxy, "zxywu", (*shape, n_classes)
     else:
@@ -26,5 +34,5 @@ def piece(shape: tuple[int, ...], n_classes: int, through_proxy: bool) -> Piece:
     return Piece(
         state,
         {"response": fraction(axes[1:], sizes[1:]), "tied": fraction(axes, sizes)},
-        products=(Product("tied", "response", "arm_share"),),
+        products=(Product("tied", "response", "arm_share", only),),
     )

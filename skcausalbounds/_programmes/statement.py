@@ -40,11 +40,15 @@ class Known(NamedTuple):
 
 
 class Product(NamedTuple):
-    """The constraint ``result = left * right`` between variables, broadcast by axis."""
+    """The constraint ``result = left * right`` between variables, broadcast by axis.
+
+    ``only`` names the axes along which it holds at some places alone, with those places.
+    """
 
     result: str
     left: str
     right: str
+    only: tuple[tuple[str, tuple[int, ...]], ...] = ()
 
 
 def fraction(axes: str, shape: tuple[int, ...]) -> Unknown:
@@ -89,7 +93,7 @@ class Programme:
     ----------
     pieces : tuple of Piece
         The first declares ``share[zxyu]``. One that declares ``response`` promises that its
-        sums over ``w``, if it has that axis, are ``P(y | x, u)``.
+        sums over ``w``, if it has that axis, can be ``P(y | x, u)``.
     cell_mass : ndarray of shape (z, x, y)
         The latent table is ``cell_mass * share``, which keeps rare cells well scaled.
     arm_mass : ndarray of shape (x,)
@@ -103,6 +107,8 @@ class Programme:
     resolution : float
         A point that misses the constraints by some amount may be that amount over this from any
         feasible ``share``.
+    restricted : tuple of int
+        The classes whose ``response`` is restricted even in an arm that lacks them.
     """
 
     pieces: tuple[Piece, ...]
@@ -111,11 +117,7 @@ class Programme:
     coupling: str = "arm"
     repair: Callable[[Callable[[str], Floats]], Floats | None] | None = None
     resolution: float = 1.0
-
-    @property
-    def binds_response(self) -> bool:
-        """Whether ``response`` is restricted even for a class that an arm lacks."""
-        return any("risk_weight" in piece.knowns for piece in self.pieces)
+    restricted: tuple[int, ...] = ()
 
     @property
     def products(self) -> tuple[Product, ...]:

@@ -17,7 +17,7 @@ from .tree import Node, Tree
 # A box that tightening shrinks to this share of its sides is solved again before it is split.
 _RESOLVE_BELOW = 0.85
 _NARROWEST = 1e-10
-_N_STARTS = 2
+_HOLD_EVERY = 4
 
 
 def linear_part(programme: Programme, goal: Goal) -> Floats:
@@ -85,11 +85,18 @@ class BoxTree(Tree):
         self.offer(local.dive(self._solve, accept, self._first_box, self._columns, solution))
         self._next_dive = self._n_explored + 20 + self._n_explored // 5
 
+    def _hold_left_factors(self, solution: Solution, box: Floats) -> None:
+        """With one factor of each product held, the LP's solution is feasible, if it has one."""
+        assert self.root.envelopes and solution.point is not None
+        (lower, upper), held = self._whole(box), self.root.envelopes.left
+        lower[held] = upper[held] = solution.point[held]
+        if (point := self._solve(lower, upper, solution.basis).point) is not None:
+            self.offer(self.root.candidate(point, self._lp))
+
     def _descend(self) -> None:
         """The pre-pass's costly part, which waits for the first branching: many ends need none."""
         if self.root.settings.local_search and self.best and not self.root.envelopes:
-            for start in [self.best, *self.ranked_candidates(_N_STARTS - 1)]:
-                local.descend(self, start)
+            local.descend(self, self.best)
 
     def _tighten(self, solution: Solution, lower: Floats, upper: Floats) -> Floats:
         gap = self.inner - solution.bound
@@ -166,6 +173,8 @@ class BoxTree(Tree):
         box = self._tighten(solution, lower, upper)
         if self.root.envelopes and self._n_explored >= self._next_dive:
             self._dive(solution)
+        elif self.root.envelopes and self._n_explored % _HOLD_EVERY == 0:
+            self._hold_left_factors(solution, node.region)
         width = box[1] - box[0]
         if width.min() < 0:
             return  # nothing here beats the incumbent

@@ -9,7 +9,6 @@ from .._programmes.statement import Constraints, Known, Names, Piece, Product, P
 from .._programmes.tensor import Tensor, positions
 from .._typing import Floats, Ints
 from .lp.linear import LinearProgramme, Solution
-from .lp.template import Place
 
 # At each corner c of a box, (left - its bound) * (right - its bound) has this sign.
 _SIGN = np.array([[1.0], [1.0], [-1.0], [-1.0]])
@@ -17,14 +16,25 @@ _SIGN = np.array([[1.0], [1.0], [-1.0], [-1.0]])
 _LEAST_PRICE = 1e-3
 
 
-def _entries(names: Mapping[str, Tensor | Place], product: Product, role: int) -> Ints:
-    return positions(names[product[role]].sizes, names[product.result].sizes)
+def _entries(sizes: Mapping[str, int], within: Mapping[str, int], product: Product) -> Ints:
+    """A variable's entry in each of the product's equations, whose axes are ``within``."""
+    found = positions(sizes, within).reshape(tuple(within.values()))
+    for axis, places in product.only:
+        found = found.take(places, list(within).index(axis))
+    return found.ravel()
+
+
+def _by_role(products: tuple[Product, ...]) -> list[list[tuple[str, Product]]]:
+    """The names of the results, of the left factors and of the right ones."""
+    return [[(getattr(p, role), p) for p in products] for role in ("result", "left", "right")]
 
 
 def _envelopes(s: Names, products: tuple[Product, ...]) -> Constraints:
     result, left, right = (
-        Tensor.concatenate([s[p[role]].take(_entries(s, p, role), "k") for p in products])
-        for role in range(3)
+        Tensor.concatenate(
+            [s[name].take(_entries(s[name].sizes, s[p.result].sizes, p), "k") for name, p in role]
+        )
+        for role in _by_role(products)
     )
     planes = s["left_slope"] * left + s["right_slope"] * right + s["intercept"]
     return [result.constant("c", _SIGN[:, 0]) >= planes]
@@ -39,8 +49,12 @@ def with_envelopes(programme: Programme) -> tuple[Piece, ...]:
     """The programme's pieces, and then one for the envelopes if it has products."""
     if not programme.products:
         return programme.pieces
-    unknowns = {k: v for piece in programme.pieces for k, v in piece.unknowns.items()}
-    count = sum(unknowns[product.result].lower.size for product in programme.products)
+    sizes = {
+        name: dict(zip(unknown.axes, unknown.lower.shape, strict=True))
+        for piece in programme.pieces
+        for name, unknown in piece.unknowns.items()
+    }
+    count = sum(len(_entries({}, sizes[p.result], p)) for p in programme.products)
     blank = Known("ck", np.zeros((4, count)))
     knowns = dict.fromkeys(("left_slope", "right_slope", "intercept"), blank)
     return (*programme.pieces, Piece(_statement(programme.products), {}, knowns))
@@ -56,9 +70,13 @@ class Envelopes:
         places = lp.template.unknowns
         self.result, self.left, self.right = (
             np.concatenate(
-                [places[p[role]].span.start + _entries(places, p, role) for p in products]
+                [
+                    places[name].span.start
+                    + _entries(places[name].sizes, places[p.result].sizes, p)
+                    for name, p in role
+                ]
             )
-            for role in range(3)
+            for role in _by_role(products)
         )
         self.factors = np.union1d(self.left, self.right)
 

@@ -24,7 +24,7 @@ _LEAST_MISS = 1e-15  # by which the rows themselves may be eased for rounding
 class Candidate:
     """A ``share[zxyu]`` within about ``error`` of a feasible one, with any whole point.
 
-    ``response`` is ``P(y | x, u)``, where the programme restricts it.
+    ``response`` is ``P(y | x, u)``, for any classes in which the programme restricts it.
     """
 
     share: Floats
@@ -78,9 +78,12 @@ class Root:
         if of_products <= TOLERANCE:
             error = max(miss, of_products) / resolution
             response = None
-            if self.programme.binds_response:
+            if restricted := self.programme.restricted:
                 response = lp.read(point, "response")
                 response = response if response.ndim == 3 else total(response, "xywu->xyu")
+                response = np.where(
+                    np.isin(range(response.shape[-1]), restricted), response, np.nan
+                )
             return Candidate(point[self.share], point[: len(self.lower)], error, response)
         repair = self.programme.repair
         if (share := repair(lambda name: lp.read(point, name)) if repair else None) is None:

@@ -18,7 +18,7 @@ from .lp.linear import ROUNDING, LinearProgramme, Solution
 
 #: Boxes are left this much wider than proven, so that rounding never empties one.
 PADDING = 1e-11
-_CHARGE, _PARTS = 0.03, (0.8, 0.3)
+_N_RATES = 4
 
 
 class _Slacks(NamedTuple):
@@ -30,22 +30,33 @@ class _Slacks(NamedTuple):
     mixed_gains: Floats
     mixed_prices: Floats
 
+    def _bought(self, rate: Floats) -> Floats:
+        """The gain and the cost (2, row) of all that gains more than ``rate`` times its price."""
+        gains, prices, ranges, mixed_gains, mixed_prices = self
+        taken = (gains > rate[:, None] * prices) * ranges
+        worth = np.multiply.outer(-rate, mixed_prices)
+        worth += mixed_gains
+        best = np.arange(len(mixed_prices)), worth.argmax(2)
+        of_mixtures = mixed_gains[np.arange(len(rate))[:, None], *best].sum(1)
+        gain = np.einsum("rs,rs->r", taken, gains) + of_mixtures
+        return np.array([gain, taken @ prices + mixed_prices[best].sum(1)])
+
     def most(self, budget: float) -> Floats:
         """Bound each row's gain, for slacks that cost no more than ``budget`` in all.
 
-        Any rate of exchange between gain and price gives a bound. A good one is about the best
-        slack's, once each is charged a part of the budget, so that free ones do not set it.
+        Any rate of exchange between gain and price gives a bound, but only one very near the best
+        gives a good one. Each next rate is the slope between two purchases, one on either side of
+        the budget (Kelley's method).
         """
-        gains, prices, ranges, mixed_gains, mixed_prices = self
-        charge, found = _CHARGE * budget + 1e-30, np.inf
-        rate = (gains * (ranges / (prices * ranges + charge))).max(1, initial=0.0)
-        of_mixed = mixed_gains * (1 / (np.maximum(mixed_prices, 0.0) + charge))
-        rate = np.maximum(rate, of_mixed.max((1, 2), initial=0.0))
-        for part in _PARTS:
-            own = part * rate
-            plain = np.maximum(gains - own[:, None] * prices, 0.0) @ ranges
-            mixed = (mixed_gains - own[:, None, None] * mixed_prices).max(2, initial=0.0).sum(1)
-            found = np.minimum(found, own * budget + plain + mixed)
+        over = self._bought(np.zeros(len(self.gains)))
+        under, found = np.zeros_like(over), over[0]
+        for _ in range(_N_RATES):
+            rise, run = over - under
+            rate = np.maximum(rise, 0.0) / np.maximum(run, 1e-3 * budget + 1e-30)
+            gain, cost = bought = self._bought(rate)
+            found = np.minimum(found, gain + rate * (budget - cost))
+            is_over = cost > budget
+            over, under = np.where(is_over, bought, over), np.where(is_over, under, bought)
         return np.asarray(found)
 
 
@@ -87,14 +98,17 @@ def by_tableau(
     gains = np.hstack([multipliers[:, rows], residual[:, free] * np.where(at_upper[free], -1, 1)])
     prices = np.concatenate([solution.duals[rows], np.abs(solution.reduced_costs[free])])
     ranges = np.concatenate([np.maximum(slack_range, 0.0), width[free]])
-    mixed = np.ascontiguousarray(residual[:, n_plain:]).reshape(len(basic), *terms)
+    mixed = residual[:, n_plain:]
+    mixed = np.concatenate([mixed, -mixed], out=np.empty((2 * len(basic), mixture.size)))
     mixed_prices = solution.reduced_costs[n_plain:].reshape(terms)
-    budget = gap - np.minimum(mixed_prices, 0.0).sum()
-    both = (
-        _Slacks(gains, prices, ranges, mixed, mixed_prices),
-        _Slacks(-gains, prices, ranges, -mixed, mixed_prices),
+    both_ways = _Slacks(
+        np.concatenate([gains, -gains]),
+        prices,
+        ranges,
+        mixed.reshape(len(mixed), *terms),
+        mixed_prices,
     )
-    reach = np.array([slacks.most(budget) for slacks in both])
+    reach = both_ways.most(gap - np.minimum(mixed_prices, 0.0).sum()).reshape(2, -1)
     reach += PADDING + ROUNDING * np.abs(multipliers).sum(1)
     new_upper[basic] = np.minimum(new_upper[basic], centre + reach[0])
     new_lower[basic] = np.maximum(new_lower[basic], centre - reach[1])

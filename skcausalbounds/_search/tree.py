@@ -108,9 +108,9 @@ class Tree(ABC):
         if (value := float(self.values(candidate.share, candidate.response))) >= self.attained:
             return
         doubt = 0.0
-        if candidate.error > _ROUNDING and candidate.response is None:
+        if candidate.error > _ROUNDING:
             latent = candidate.share * self.root.programme.cell_mass[..., None]
-            doubt = self.goal.doubt(latent, candidate.error)
+            doubt = self.goal.doubt(latent, candidate.error, candidate.response)
         if value + doubt < self.attained:
             self.attained, self.best = value + doubt, candidate
         self.inner = min(self.inner, value)

@@ -12,6 +12,7 @@ and one class.
 
 import numpy as np
 
+from ..._arrays import total
 from ..._programmes.goal import Goal
 from ..root import Root
 from .base import Hull, weighted_arms
@@ -21,13 +22,17 @@ from .risks import RiskHull
 
 __all__ = ["Hull", "hull_for"]
 
+_RARE = 1e-3
+
 
 def hull_for(root: Root, goal: Goal, tolerance: float) -> Hull | None:
     """The hull whose boxes hug the feasible set best; None if the goal is linear."""
     arms, coupling = weighted_arms(goal), root.programme.coupling
     if not len(arms):
         return None
-    if coupling == "none" and set(goal.values.tolist()) <= {0.0, 1.0}:
+    # Only a box of risks can hold the risk of a class that is absent.
+    least = total(root.lower[root.share][:, arms], "zxyu->xu")[:, list(root.programme.restricted)]
+    if coupling == "none" and set(goal.values.tolist()) <= {0.0, 1.0} and (least > _RARE).all():
         return EventHull(root, goal, tolerance)
     has_three_masses = len(arms) == 2 and np.delete(goal.population, arms).any()
     if coupling == "all" and not has_three_masses:

@@ -1,6 +1,7 @@
 """The one module that talks to HiGHS."""
 
 import threading
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -36,16 +37,19 @@ def _instance() -> Any:
     return _local.highs
 
 
-def _load_basis(highs: Any, basis: tuple[Any, int], n_rows: int) -> None:
-    statuses, n_rows_then = basis
-    if n_rows_then < n_rows:
-        longer = highspy.HighsBasis()
-        longer.col_status = statuses.col_status
-        added = [highspy.HighsBasisStatus.kBasic] * (n_rows - n_rows_then)
-        longer.row_status = statuses.row_status + added
-        longer.valid, longer.alien = True, False
-        statuses = longer
-    highs.setBasis(statuses)
+@dataclass
+class _Basis:
+    """HiGHS's statuses, and the number of rows that they cover."""
+
+    statuses: Any
+    n_rows: int
+
+    def load(self, highs: Any, n_rows: int) -> None:
+        """Rows are only ever added, and start out slack."""
+        if self.n_rows < n_rows:
+            added = [highspy.HighsBasisStatus.kBasic] * (n_rows - self.n_rows)
+            self.statuses.row_status, self.n_rows = self.statuses.row_status + added, n_rows
+        highs.setBasis(self.statuses)
 
 
 def solve(
@@ -62,7 +66,7 @@ def solve(
     if loaded == highspy.HighsStatus.kError:
         return Answer(Status.UNKNOWN)
     if basis is not None:
-        _load_basis(highs, basis, n_rows)
+        basis.load(highs, n_rows)
     highs.setOptionValue("simplex_iteration_limit", 500 + 5 * (n_rows + n_columns))  # if it cycles
     highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # its clock is never reset
     highs.run()
@@ -76,7 +80,7 @@ def solve(
     if not (solution.value_valid and solution.dual_valid and basis.valid):
         return Answer(Status.UNKNOWN)
     return Answer(
-        status, np.array(solution.col_value), np.array(solution.row_dual), (basis, n_rows)
+        status, np.array(solution.col_value), np.array(solution.row_dual), _Basis(basis, n_rows)
     )
 
 
