@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from oracle import exact
 from sklearn import clone
-from worlds import as_frame, assert_encloses, assert_sharp, true_assumptions, world
+from worlds import KINDS, as_frame, assert_encloses, assert_sharp, true_assumptions, world
 
 import skcausalbounds as sk
 from skcausalbounds import (
@@ -61,6 +61,27 @@ def test_scip_agrees(seed, form, shape, kind):
     gap = 1e-3 if kind == 3 else 1e-5  # SCIP takes minutes to prove the last digits of that one
     sharp = exact(truth.table, truth.lower, truth.upper, assumptions=assumptions, gap=gap, **direct)
     assert_sharp(found.ace_interval_, sharp, 1e-4 * (shape.get("y", 2) - 1) + gap, 2e-5)
+
+
+@pytest.mark.parametrize("kind", range(3))
+@pytest.mark.parametrize("form", ["plain", "vanishing"])
+def test_scip_agrees_with_three_classes(form, kind):
+    truth = world(5, form, u=3, width=0.02)
+    assumptions = true_assumptions(truth)[kind : kind + 1]
+    sharp = exact(truth.table, truth.lower, truth.upper, assumptions=assumptions, gap=1e-4)
+    assert_sharp(truth.fit(assumptions=assumptions).ace_interval_, sharp, 2e-4, 2e-5)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("form", KINDS)
+def test_a_band_holds_a_truth_on_its_edge(form):
+    """Each cell has a matrix of its own, at a corner of the band."""
+    truth, random = world(6, form, u=3, width=0.02), np.random.default_rng(0)
+    moves = random.permuted(np.tile([[0.005], [-0.005], [0]], (1, 2, 2, 1, 3)), axis=-2)
+    truth.joint = truth.joint.sum(3, keepdims=True) * (truth.matrix + moves)
+    bounds = truth.matrix - 0.005, truth.matrix + 0.01
+    found = truth.fit(bounds, assumptions=[MaxDifferential(0.01)], max_iter=50)
+    assert_encloses(found.ace_interval_, [truth.ace])
 
 
 @pytest.mark.parametrize(("seed", "n_classes"), [(0, 2), (1, 2), (0, 3), (1, 3), (0, 4)])

@@ -317,6 +317,24 @@ def test_the_curve_and_the_tipping_point(frame, capsys, tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("flags", "verdict"),
+    [
+        ("0 0.001", "The bounds exclude zero at every widening"),
+        ("0.2 0.3", "There is no tipping point"),
+    ],
+)
+def test_a_tipping_point_outside_the_range_is_said_to_be(frame, flags, verdict):
+    found = run(f"clean.csv {BOUNDS} --vary widening --tipping-point {flags}")["sensitivity"]
+    assert found["tipping_point"] is None
+    assert found["verdict"].startswith(verdict)
+
+
+def test_a_conservative_interval_with_a_learner_is_refused_before_reading(capsys):
+    flags = "--covariates study --learner auto --conservative"
+    assert "--conservative needs one table" in refused(f"absent.csv {BOUNDS} {flags}", capsys)
+
+
 def test_bounds_by_group_and_further_assumptions(frame, capsys):
     lower, upper = validation_bounds(frame, "U", "W", ["X", "Y"], envelope=False)
     lower.to_csv("lower.csv")

@@ -6,12 +6,13 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import linprog
 from worlds import WILMS, as_frame, assert_encloses, assert_sharp, world
 
 from skcausalbounds import ProxyBoundEstimator
 from skcausalbounds._programmes.goal import Goal
 from skcausalbounds._programmes.model import Model
-from skcausalbounds._search import general
+from skcausalbounds._search import general, tighten
 from skcausalbounds._search.lp import highs, template
 from skcausalbounds._search.lp.answer import Answer, Status
 from skcausalbounds._search.settings import Settings
@@ -27,6 +28,29 @@ def test_cvxpy_and_the_compiled_route_give_one_answer(solver, options):
     truth = world(30, width=0.02)
     compiled = truth.fit(**options | {"method": "box", "delta": 1e-7})
     assert_sharp(truth.fit(solver=solver, delta=2e-3, **options).bounds_, compiled.bounds_, 2e-3)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_knapsack_bounds_its_linear_programme_closely(seed):
+    random, n_slacks, terms = np.random.default_rng(seed), 12, (3, 8)
+    gains, mixed = random.normal(size=(6, n_slacks)), random.normal(size=(6, *terms))
+    prices = random.exponential(size=n_slacks) * (random.random(n_slacks) > 0.2)
+    mixed_prices, ranges = random.exponential(size=terms), random.random(n_slacks)
+    mixed[:, :, 0] = mixed_prices[:, 0] = 0  # the point that the optimum uses
+    budget = 10 ** random.uniform(-2, 1)
+    found = tighten._Slacks(gains, prices, ranges, mixed, mixed_prices).most(budget)
+    programme = {
+        "A_ub": [np.append(prices, mixed_prices)],
+        "b_ub": [budget],
+        "A_eq": np.hstack([np.zeros((3, n_slacks)), np.eye(3).repeat(terms[1], 1)]),
+        "b_eq": np.ones(3),
+        "bounds": [(0, most) for most in np.append(ranges, np.ones(terms))],
+    }
+    best = np.array(
+        [-linprog(-np.append(*row), **programme).fun for row in zip(gains, mixed, strict=True)]
+    )
+    assert (found >= best - 1e-9).all()
+    assert np.median(found / (best + 1e-12)) < 1.2
 
 
 def test_a_shape_is_compiled_once(monkeypatch):

@@ -136,6 +136,8 @@ def fit(arguments: Namespace) -> None:
     check_options(estimator.get_params())
     check_source(arguments)
     check_sensitivity(arguments)
+    if arguments.conservative and arguments.learner:
+        raise ValueError("--conservative needs one table of counts. Drop it, or --learner.")
     for path in arguments.report:
         check_destination(path)
 

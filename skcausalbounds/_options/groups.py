@@ -12,6 +12,7 @@ from .._programmes.model import Model
 from .._tabulation.layout import CountTable
 from .._tabulation.levels import find, preview
 from .._tabulation.proxy_bounds import ProxyBounds
+from .._text import describe
 from .._typing import Ints
 
 _MAX_GROUPS = 100_000
@@ -92,7 +93,7 @@ def spread(
         levels = [[*values, *cell][columns.index(name)] for name in by]
         group[at] = numbers.get(tuple(map(find, levels, labels)), -1)
         if group[at] < 0 and occupied[at]:
-            where = ", ".join(f"{name}={level}" for name, level in zip(by, levels, strict=True))
+            where = describe(by, levels)
             raise ValueError(
                 f"lower_P and upper_P leave out the group {where}, which has rows. They have "
                 f"{preview([own[0] if len(own) == 1 else own for own in groups])}. Add it."

@@ -10,7 +10,8 @@ import pandas as pd
 from .._arrays import divide
 from .._inference.misfit import LEVEL, Misfit
 from .._tabulation.layout import CountTable
-from .labels import cell_axes, describe, table_index
+from .._text import describe
+from .labels import cell_axes, table_index
 
 _MAX_CELLS_NAMED = 4
 

@@ -11,6 +11,7 @@ from .._designs.findings import Findings
 from .._exceptions import ProjectionWarning, ReliabilityWarning
 from .._options.options import Options
 from .._tabulation.layout import CountTable
+from .._text import describe
 from .._typing import Bools
 from . import labels
 
@@ -21,7 +22,7 @@ _MOST_ON_FEW, _MOST_UNTRUSTED = 0.05, 0.01
 
 def _named(table: CountTable, axes: list[labels.Axis], marked: Bools) -> str:
     index = labels.table_index(table, axes)[marked.ravel()]
-    first = f"({labels.describe(index.names, index[0])})"
+    first = f"({describe(index.names, index[0])})"
     return first if len(index) == 1 else f"{first} and {len(index) - 1:,} more"
 
 

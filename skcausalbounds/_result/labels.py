@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from .._tabulation.layout import CountTable
-from .._text import one_line
 from .._typing import Floats
 
 Axis = tuple[Hashable, Sequence[Any]]
@@ -82,11 +81,6 @@ _ENDS = pd.Index(SIDES)
 def ends_frame(ends: Floats, index: pd.Index) -> pd.DataFrame:
     """Rows of (lower, upper)."""
     return pd.DataFrame(ends, index=index, columns=_ENDS.copy(), copy=True)
-
-
-def describe(names: Sequence[Hashable], levels: Sequence[Any]) -> str:
-    """A cell or stratum in words."""
-    return one_line(", ".join(f"{name}={level}" for name, level in zip(names, levels, strict=True)))
 
 
 def free_name(wanted: str, taken: Sequence[Hashable]) -> str:

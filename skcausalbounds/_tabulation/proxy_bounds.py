@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._text import describe
 from .._typing import Floats
 from .layout import MAX_LEVELS
 from .levels import preview
@@ -154,7 +155,7 @@ def _by_group(lower_P: pd.DataFrame, upper_P: pd.DataFrame, proxy: Hashable) -> 
         places.setdefault(tuple(group), {})[level] = place
     found = []
     for group, rows in places.items():
-        where = ", ".join(f"{name}={level}" for name, level in zip(by, group, strict=True))
+        where = describe(by, group)
         if lacking := [level for level in levels if level not in rows]:
             raise ValueError(f"The bounds for {where} have no row for {preview(lacking)}. Add it.")
         own = [rows[level] for level in levels]

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 
 from .._result import labels, wording
 from .._result.result import Result, result_of
+from .._text import describe
 from ._base import BLUE, GREY, INK, LITERAL, Display, legend, wrap
 
 _MAX_STRATA = 30
@@ -143,7 +144,7 @@ class ArmBoundsDisplay(_Forest):
             rows = rows.iloc[outcome.levels.index(outcome.event) :: len(outcome.levels)]
         elif not outcome.continuous:
             quantity, names = "Probability", rows.index.names
-        rows = rows.set_axis([labels.describe(names, row[: len(names)]) for row in rows.index])
+        rows = rows.set_axis([describe(names, row[: len(names)]) for row in rows.index])
         label = f"{quantity} if {result.table.layout.treatment} were set for {wording.whom(result)}"
         return cls(rows, label, null=None, ci_label=wording.ci_label(result))
 
@@ -162,7 +163,7 @@ class StrataDisplay(_Forest):
                 "StrataDisplay needs an estimator fitted with covariates, and no learner."
             )
         shown = np.sort(np.argsort(-strata["weight"].to_numpy(), kind="stable")[:_MAX_STRATA])
-        names = [labels.describe(table.layout.covariates, table.strata[i]) for i in shown]
+        names = [describe(table.layout.covariates, table.strata[i]) for i in shown]
         names.append(f"All {len(strata):,} strata")
         ends = np.vstack([strata[["lower", "upper"]].iloc[shown], result.ace])
         rows = labels.ends_frame(ends, pd.Index(names))
