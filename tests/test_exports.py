@@ -4,6 +4,7 @@ import base64
 import gzip
 import re
 import warnings
+import zipfile
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -90,6 +91,7 @@ FILES = {
     "footnote.xlsx": lambda f, name: workbook([*grid(f), [], ["Quelle: Register"]], name),
     "data.ods": lambda f, name: f.to_excel(name, index=False),
     "data.xls": old_workbook,
+    "data.sas7bdat": lambda f, name: pyreadstat.write_sas7bdat(f, name),
     "data.feather": lambda f, name: f.to_feather(name),
     "data.rds": lambda f, name: rdata.write_rds(name, f),
     "data.RData": lambda f, name: rdata.write_rda(name, {"study": f, "other": f[["id"]]}),
@@ -157,6 +159,20 @@ def test_other_causes_are_named(rows, capsys, monkeypatch):
     assert "a line of over 2 MB" in refused(
         f"{save(gzip.compress(b'1,' * 2**21))} {BOUNDS}", capsys
     )
+
+
+def test_a_far_cell_of_an_open_document_is_refused(rows, capsys):
+    rows.to_excel("near.ods", index=False)
+    far = (
+        '<table:table-row table:number-rows-repeated="999999"><table:table-cell/></table:table-row>'
+        '<table:table-row><table:table-cell table:number-columns-repeated="999"/>'
+        '<table:table-cell office:value-type="float" office:value="1"/></table:table-row>'
+    )
+    with zipfile.ZipFile("near.ods") as old, zipfile.ZipFile("far.ods", "w") as new:
+        for name in old.namelist():
+            end = b"</table:table>"
+            new.writestr(name, old.read(name).replace(end, far.encode() + end))
+    assert "row 1,000,601 and column 1,000" in refused(f"far.ods {BOUNDS}", capsys)
 
 
 @pytest.mark.parametrize("codes", [[9], [7, 9], [8, 9], [77, 88, 99], [-1], [-9, 999]], ids=str)

@@ -104,7 +104,7 @@ def test_the_json_is_strict_and_documented(wilms, estimator, tmp_path):
         found["proxy_bounds"]["lower"], found["proxy_bounds"]["upper"], **found["parameters"]
     )
     assert list(again.fit(wilms).ace_ci_) == found["ace_ci"]
-    manual = (Path(__file__).parents[1] / "doc" / "reports.rst").read_text()
+    manual = (Path(__file__).parents[1] / "doc" / "json_format.rst").read_text()
     nested = [
         key
         for name in (
