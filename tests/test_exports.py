@@ -59,6 +59,12 @@ def workbook(cells, name="data.xlsx", merged=()):
     return name
 
 
+def edited(name, target, pattern, replacement):
+    with zipfile.ZipFile(name) as old, zipfile.ZipFile(target, "w") as new:
+        for part in old.namelist():
+            new.writestr(part, re.sub(pattern, replacement, old.read(part)))
+
+
 def old_workbook(frame, name):
     book = xlwt.Workbook()
     sheet = book.add_sheet("data")
@@ -87,6 +93,13 @@ FILES = {
     "notes.csv": lambda f, name: save(
         csv(f.assign(note="Seen.\nTired, cold, sore, pale, thin")), name
     ),
+    "readings.csv": lambda f, name: save(
+        csv(f.assign(note=["Seen.\nBP 120, 80, 72, 98, 37"] + [""] * 599)), name
+    ),
+    "escaped.txt": lambda f, name: f.assign(note='He said "no more" twice').to_csv(
+        name, sep=" ", index_label=False, quoting=2, doublequote=False, escapechar="\\"
+    ),
+    "ascii.rds": lambda f, name: rdata.write_rds(name, f, file_format="ascii"),
     "rating.csv": lambda f, name: save(csv(f.assign(rating=["Good"] * 599 + ["Total"])), name),
     "footnote.xlsx": lambda f, name: workbook([*grid(f), [], ["Quelle: Register"]], name),
     "data.ods": lambda f, name: f.to_excel(name, index=False),
@@ -108,6 +121,8 @@ def test_ordinary_files_are_read(rows, name):
 def test_a_merged_cell_holds_its_value_in_every_row(rows):
     name = workbook(grid(as_frame(COUNTS)), merged=["A2:A5", "A6:A9", "B2:B3", "B8:B9"])
     assert is_clean(f"{name} --count n")
+    as_frame(COUNTS).set_index(["X", "Y", "W"]).to_excel("data.ods", merge_cells=True)
+    assert is_clean("data.ods --count n")
 
 
 def with_subtotals(frame):
@@ -137,12 +152,57 @@ def with_margins():
         ),
         (lambda f: [*grid(f.drop(columns="id")), ["Source: the ward"]], "Row 602 .* a note"),
         (lambda f: grid(f.assign(Y="=A2>1")), "'Y' .* formulas with no stored results"),
+        (lambda f: [*grid(f), [None, "=SUM(B2:B601)"]], "'X' .* no stored results, as in row 602"),
+        (lambda f: [*grid(f), [], ["Excluded"], *grid(f[:50])[1:]], "Row 603 .* with a title"),
     ],
 )
 def test_rows_that_are_not_data_are_named(rows, capsys, cells, message):
     assert re.search(
         message, refused(f"{workbook(cells(rows))} --leakage 0.2 --missing drop", capsys)
     )
+
+
+def test_a_placeholder_of_zero_is_no_result(rows, capsys):
+    name = workbook(grid(rows.assign(Y=[*rows["Y"][:300], *["=A2>1"] * 300])))
+    edited(name, "zeros.xlsx", rb"<v ?/>|<v></v>", b"<v>0</v>")
+    assert "formulas with no stored results" in refused(f"zeros.xlsx {BOUNDS}", capsys)
+    edited("zeros.xlsx", "saved.xlsx", rb'fullCalcOnLoad="1"', b"")
+    assert run(f"saved.xlsx {BOUNDS}")["data"]["n_observations"] == 600
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+def test_rows_after_a_gap_are_pooled_with_a_warning(rows, kind):
+    text = csv(rows) + "\n" + csv(rows[:50], header=False)
+    name = save(text) if kind == "csv" else workbook([*grid(rows), [], *grid(rows[:50])[1:]])
+    assert re.search("603 of .* follows an empty row", said(f"{name} {BOUNDS}"))
+    assert "empty row" not in said(f"{save(csv(rows).replace(chr(10), 2 * chr(10)))} {BOUNDS}")
+
+
+def test_the_first_missing_value_is_placed(rows, capsys):
+    name = workbook([*grid(rows), [None, None, 205]])
+    assert "Row 602 of data.xlsx has the first" in refused(f"{name} {BOUNDS}", capsys)
+
+
+def test_a_unit_above_measurements_is_part_of_the_header(rows):
+    name = save(csv(rows.assign(Y=rows["id"] % 97)).replace("\n", "\n,,mmHg,\n", 1))
+    assert run(f"{name} --leakage 0.4")["data"]["n_observations"] == 600
+
+
+@pytest.mark.parametrize("flag", ["--count", "--sample-weight"])
+def test_margins_are_found_when_rounded_or_of_an_unused_column(rows, capsys, flag):
+    rounded = with_margins().assign(n=lambda f: f["n"] + (f["n"] == f["n"].max()))
+    assert "row of totals" in refused(f"{save(csv(rounded))} {flag} n {BOUNDS}", capsys)
+    sites = pd.concat(as_frame(COUNTS * k).assign(site=k) for k in (1, 2, 3))
+    assert "row of totals" in refused(f"{save(csv(sites))} {flag} n {BOUNDS}", capsys)
+    sites = pd.concat(as_frame(COUNTS * k).assign(site=k) for k in (1, 2, 4))
+    assert run(f"{save(csv(sites))} {flag} n {BOUNDS}")["data"]["counts"] == [
+        [(7 * COUNTS).tolist()]
+    ]
+
+
+@pytest.mark.parametrize("opening", ["<!-- export -->", "<h2>Report</h2>", "\n" * 400])
+def test_a_web_page_is_known_whatever_opens_it(rows, capsys, opening):
+    assert "a web page" in refused(f"{save(opening + rows.to_html())} {BOUNDS}", capsys)
 
 
 def test_other_causes_are_named(rows, capsys, monkeypatch):
@@ -155,6 +215,12 @@ def test_other_causes_are_named(rows, capsys, monkeypatch):
     book.active["XFD1048576"] = 1
     book.save("data.xlsx")
     assert "row 1,048,576 and column 16,384" in refused(f"data.xlsx {BOUNDS}", capsys)
+    book = openpyxl.load_workbook(workbook(grid(rows)))
+    book.create_sheet("other")["Z1048576"] = 1
+    book.save("data.xlsx")
+    assert "Sheet 'other' of" in refused(f"data.xlsx {BOUNDS}", capsys)
+    assert is_clean("data.xlsx --sheet Sheet")
+    capsys.readouterr()
     monkeypatch.setattr(source, "MAX_LINE", 2 << 20)
     assert "a line of over 2 MB" in refused(
         f"{save(gzip.compress(b'1,' * 2**21))} {BOUNDS}", capsys
@@ -168,10 +234,7 @@ def test_a_far_cell_of_an_open_document_is_refused(rows, capsys):
         '<table:table-row><table:table-cell table:number-columns-repeated="999"/>'
         '<table:table-cell office:value-type="float" office:value="1"/></table:table-row>'
     )
-    with zipfile.ZipFile("near.ods") as old, zipfile.ZipFile("far.ods", "w") as new:
-        for name in old.namelist():
-            end = b"</table:table>"
-            new.writestr(name, old.read(name).replace(end, far.encode() + end))
+    edited("near.ods", "far.ods", rb"(?=</table:table>)", far.encode())
     assert "row 1,000,601 and column 1,000" in refused(f"far.ods {BOUNDS}", capsys)
 
 
@@ -202,6 +265,61 @@ def test_a_scale_has_no_codes(rows, levels):
     assert "real value" not in str(found.cautions_)
 
 
+def codes_found(rows, column, values):
+    found = sk.ProxyBoundEstimator(*sk.leakage_bounds(0.5), covariates="S", time_limit=0.01)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found.fit(rows.assign(S=0).assign(**{column: values}))
+    return re.findall(
+        r"In column '.', (.*) (?:is|are each) taken", "\n".join(map(str, found.cautions_))
+    )
+
+
+@pytest.mark.parametrize("dtype", [float, np.float32, object])
+@pytest.mark.parametrize("code", [-9, -99, -99.9, 99.9, 999, 9999.99])
+def test_a_code_is_found_beside_measurements_of_either_sign(rows, code, dtype):
+    values = np.append(np.random.default_rng(0).normal(size=594), [code] * 6)
+    assert codes_found(rows, "Y", values.astype(dtype)) == [str(code)]
+
+
+@pytest.mark.parametrize(
+    ("levels", "codes"),
+    [
+        (["F", "M", "-99"], ["'-99'"]),
+        (["F", "M", "?"], ["'?'"]),
+        ([0, 1, -1, -2, -13], ["-13, -2, -1"]),
+        (["0", "1", "2 or more", "none"], []),
+        (["-", "+", "++"], []),
+    ],
+    ids=str,
+)
+def test_codes_among_levels(rows, levels, codes):
+    assert codes_found(rows, "S", np.resize(np.array(levels, object), len(rows))) == codes
+
+
+def test_a_tail_with_a_gap_holds_no_code(rows):
+    visits = np.repeat([0, 1, 2, 3, 4, 5, 7], [81, 162, 170, 110, 54, 21, 2])
+    assert codes_found(rows, "Y", visits) == []
+    change = np.random.default_rng(0).normal(5, 2, len(rows)).round()
+    assert change.min() < 0
+    assert codes_found(rows, "Y", change) == []
+
+
+def test_a_weight_that_stands_apart_is_kept_with_a_warning(rows):
+    name = save(csv(rows.assign(weight=[9999] + [1, 2] * 299 + [1])))
+    flags = "--sample-weight weight --na-values 9999 --leakage 0.5"
+    assert "use --na-values weight=9999" in said(f"{name} {flags}")
+
+
+def test_a_label_names_a_code_that_continues_a_scale(rows):
+    labels = {code: str(code) + "." for code in range(1, 8)} | {8: "Unsure"}
+    frame = rows.assign(Y=rows["id"] % 8 + 1)
+    pyreadstat.write_sav(frame, "data.sav", variable_value_labels={"Y": labels})
+    assert (
+        run("data.sav --leakage 0.5 --missing drop --na-values unsure")["data"]["n_dropped"] == 75
+    )
+
+
 def test_counts_weights_and_measurements_are_never_codes(rows):
     table = as_frame(COUNTS).assign(n=[9, 63, 28, 9, 78, 58, 56, 85], weight=9)
     more = pd.DataFrame({"X": 1, "Y": [9, 0], "W": 0, "n": [3, 2], "weight": [9, None]})
@@ -224,10 +342,15 @@ def test_a_value_label_may_name_what_is_missing(rows, column):
     assert is_clean("data.sav --missing drop --na-values unklar Verweigert")
 
 
-@pytest.mark.parametrize("kind", ["parquet", "xlsx", "csv"])
+@pytest.mark.parametrize("kind", ["parquet", "xlsx", "csv", "folder"])
 def test_text_that_looks_like_numbers_stays_text(rows, kind):
     frame = rows.assign(icd=np.resize(["250.1", "250.10", "038", "38"], len(rows)))
-    {"parquet": frame.to_parquet, "xlsx": frame.to_excel, "csv": frame.to_csv}[kind](f"data.{kind}")
+    if kind == "folder":
+        frame.replace({"250.1": "041", "250.10": "41"}).to_parquet(
+            "data.folder", partition_cols="icd"
+        )
+    else:
+        getattr(frame, f"to_{kind.replace('xlsx', 'excel')}")(f"data.{kind}")
     assert len(run(f"data.{kind} {BOUNDS} --covariates icd")["strata"]) == 4
 
 
@@ -240,6 +363,11 @@ def test_an_order_that_parquet_lost_is_not_made_up(rows):
 def test_a_word_among_numbers_is_named(rows):
     name = save(csv(rows.assign(S=["about 1"] * 4 + [0, 1] * 298)))
     assert "['about 1'] among its numbers" in said(f"{name} {BOUNDS} --covariates S")
+
+
+@pytest.mark.parametrize("error", ["#REF!", "#NAME?", "#DIV/0!", "#WERT!"])
+def test_a_spreadsheets_error_is_a_missing_value(rows, error):
+    assert is_clean(f"{save(csv(pd.concat([rows, rows[:5].assign(X=error)])))} --missing drop")
 
 
 def test_statas_missing_values_among_words(rows, capsys):

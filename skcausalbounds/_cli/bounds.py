@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._accuracy.known import leakage_bounds, sensitivity_specificity_bounds
 from .._accuracy.validation import validation_bounds
+from .._result.cautions import odd_codes
 from .._tabulation.layout import MAX_LEVELS
 from .._tabulation.levels import direction, factorize, preview
 from .._tabulation.outcome import MAX_DISCRETE
@@ -98,6 +99,9 @@ def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
     wanted = Wanted(names, cells, [arguments.validation_weight], labels)
     sample = read_data(arguments.validation, wanted, reading._replace(sheet=None), arguments.count)
     frame = sample.frame
+    for name in (arguments.latent, arguments.proxy):
+        if codes := sample.unknown_codes(frame[name]):
+            warnings.warn(odd_codes(name, codes), stacklevel=2)
     if by is None:
         by = [name for name in cells if name in frame and frame[name].nunique() <= MAX_DISCRETE]
         if arguments.learner:  # their cells would be too many to hold any rows

@@ -111,6 +111,18 @@ def _ratio(estimator: ProxyBoundEstimator, kind: str) -> str:
     return text
 
 
+@contextmanager
+def _naming_lines(data: Data) -> Iterator[None]:
+    """The estimator counts missing values, and only the reader knows where they are."""
+    try:
+        yield
+    except ValueError as error:
+        for name, place in data.first_missing.items():
+            if f"column {name!r} has" in str(error) and "missing value(s)" in str(error):
+                raise ValueError(f"{error} {place} has the first.") from None
+        raise
+
+
 def fit(arguments: Namespace) -> None:
     """Analyse a file."""
     given = vars(arguments)
@@ -164,7 +176,8 @@ def fit(arguments: Namespace) -> None:
         lower_P=lower_P, upper_P=upper_P, contrast=contrast, event=event, count=data.count
     )
     extras = {name: given[name] for name in _EXTRAS}
-    result = result_of(estimator.fit(data.frame, **extras))
+    with _naming_lines(data):
+        result = result_of(estimator.fit(data.frame, **extras))
     estimator._result = result = replace(result, notes=(*notes, *result.notes))
 
     more = []

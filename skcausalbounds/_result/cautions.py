@@ -72,20 +72,30 @@ def odd_codes(name: Hashable, codes: list[Any]) -> UserWarning:
     return UserWarning(f"In column {name!r}, {listed} {taken}. If it means missing, recode it.")
 
 
-def _about_codes(table: CountTable) -> Iterator[Warning]:
+def _level_counts(table: CountTable) -> Iterator[tuple[Hashable, dict[Any, float]]]:
+    """Each tabulated column, with the rows at each of its levels."""
     layout, outcome = table.layout, table.outcome
-    columns = {
-        layout.treatment: table.arms,
-        layout.outcome: [] if outcome.continuous else outcome.levels,
-        layout.proxy: table.proxy_levels,
-        layout.exposure_proxy: table.exposure_levels,
-        layout.confounder: table.classes or [],
-    }
-    for name, levels in zip(layout.covariates, zip(*table.strata, strict=True), strict=True):
-        columns[name] = list(dict.fromkeys(levels))
+    axes = [
+        (layout.treatment, table.arms, "x"),
+        (layout.outcome, [] if outcome.continuous else outcome.levels, "y"),
+        (layout.proxy, table.proxy_levels, "w"),
+        (layout.exposure_proxy, table.exposure_levels, "z"),
+    ]
+    of_strata = zip(layout.covariates, zip(*table.strata, strict=True), strict=True)
+    for name, levels, axis in (*axes, *((*pair, "s") for pair in of_strata)):
+        if len(levels) > 2:
+            counts, margin = dict.fromkeys(levels, 0.0), total(table.counts, f"szxyw->{axis}")
+            for level, share in zip(levels, (margin / margin.sum()).tolist(), strict=True):
+                counts[level] += share * table.n_observations
+            yield name, counts
+    yield layout.confounder, dict.fromkeys(table.classes or [], 1.0)
+
+
+def _about_codes(table: CountTable) -> Iterator[Warning]:
+    layout = table.layout
     # A level that the user named is a real one.
     named = {layout.treatment: layout.arms, layout.outcome: [layout.event]}
-    found = [(name, unknown_codes(levels)) for name, levels in columns.items() if len(levels) > 2]
+    found = [(name, unknown_codes(counts)) for name, counts in _level_counts(table)]
     for name, codes in (*found, *table.odd_values):
         if codes := [code for code in codes if find(code, named.get(name, ())) is None]:
             yield odd_codes(name, codes)

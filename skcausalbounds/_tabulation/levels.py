@@ -21,6 +21,7 @@ _NO_YES = (
     ("neg", "pos"),
     ("absent", "present"),
 )
+_LONGEST = 120
 
 
 class Factor(NamedTuple):
@@ -33,7 +34,10 @@ class Factor(NamedTuple):
 
 def preview(items: Sequence[Any], most: int = 8) -> str:
     """A short list for a message."""
-    shown = ", ".join(repr(item) for item in items[:most])
+    shown = ", ".join(
+        text if len(text := repr(item)) <= _LONGEST else f"{text[:_LONGEST]}..."
+        for item in items[:most]
+    )
     return f"[{shown}, ... {len(items) - most} more]" if len(items) > most else f"[{shown}]"
 
 

@@ -84,6 +84,14 @@ def _without_dictionary(dataset: Any) -> set[str]:
     return {part.path_in_schema for part in parts if not part.has_dictionary_page}
 
 
+def _with_text_partitions(dataset: Any, library: Any, source: Source) -> Any:
+    """A folder's names are text, in which 038 is not 38."""
+    arrow, stored = library_for("pyarrow", "parquet", source), next(dataset.get_fragments())
+    keys = [name for name in dataset.schema.names if name not in stored.physical_schema.names]
+    partitions = library.partitioning(arrow.schema(dict.fromkeys(keys, "string")), flavor="hive")
+    return library.dataset(str(source.path), format=source.kind, partitioning=partitions)
+
+
 def read_arrow(source: Source, wanted: Wanted) -> Tally:
     """Tally a Feather or Parquet file, or a folder of Parquet files, batch by batch."""
     library = library_for("pyarrow.dataset", "parquet", source)
@@ -94,6 +102,8 @@ def read_arrow(source: Source, wanted: Wanted) -> Tally:
         )
     with reading_of(source):
         dataset = library.dataset(str(source.path), format=source.kind, partitioning="hive")
+        if source.path.is_dir() and dataset.files:
+            dataset = _with_text_partitions(dataset, library, source)
     if not dataset.files:
         raise ValueError(f"{source.name} is a folder with no Parquet files. Name a file.")
     columns = _own_names(dataset.schema.names, wanted, source)

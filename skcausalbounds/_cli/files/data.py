@@ -1,6 +1,7 @@
 """A file as a frame of counts, or as a matrix."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +13,12 @@ from ..._result.labels import free_name
 from ..._tabulation.codes import unknown_codes
 from ..._tabulation.frames import as_amounts
 from ..._tabulation.levels import find, preview
+from ..._typing import Ints
 from . import binary, numbers, sheets, text
 from .header import Tally, Wanted, folded, tidy
-from .rows import check_margins, without_extras
+from .rows import without_extras
 from .source import Reading, Source, opened
+from .totals import check_margins
 from .values import Column, with_labels
 
 
@@ -23,12 +26,14 @@ from .values import Column, with_labels
 class Data:
     """A file's distinct rows, under the column names that the user typed.
 
-    ``codes`` has the stored values of the columns that show value labels in their place.
+    ``codes`` has the stored values of the columns that show value labels in their place, and
+    ``first_missing`` the line or row where a column first lacks a value.
     """
 
     frame: pd.DataFrame
     count: str
     codes: dict[str, pd.Series]
+    first_missing: dict[Hashable, str]
 
     def _position(self, column: str, word: Any) -> int | None:
         for values in (self.frame[column], self.codes.get(column, self.frame[column])):
@@ -55,11 +60,16 @@ class Data:
             )
         return self.frame[column].iloc[[row]].tolist()[0]
 
+    def unknown_codes(self, column: pd.Series) -> list[Any]:
+        """A column's values that look like codes for "unknown"."""
+        counts = self.frame[self.count].groupby(column, observed=True).sum()
+        return unknown_codes(dict(zip(counts.index.tolist(), counts.tolist(), strict=True)))
+
     def labelled_codes(self) -> Iterator[Warning]:
         """Labels that hide a code for "unknown", unless the fit will see as much in the labels."""
         for name, stored in self.codes.items():
-            codes, labels = unknown_codes(stored.dropna().unique().tolist()), self.frame[name]
-            if codes and not unknown_codes(labels.dropna().unique().tolist()):
+            codes, labels = self.unknown_codes(stored), self.frame[name]
+            if codes and not self.unknown_codes(labels):
                 yield odd_codes(name, labels[stored.isin(codes)].unique().tolist())
 
     def use_codes(self, column: str) -> None:
@@ -90,9 +100,18 @@ def _columns(
     kept = without_extras(tally, [c for c in columns if c.name not in wanted.amounts], source)
     if kept is not tally:
         return _columns(kept, wanted, reading, source)
+    for note in tally.notes:
+        warnings.warn(note, stacklevel=2)
     for column in columns:
         column.settle()
     return tally, columns
+
+
+def _first_missing(frame: pd.DataFrame, lines: Ints, source: Source) -> dict[Hashable, str]:
+    lacking = frame.isna().items()
+    return {
+        name: source.place(lines[rows.to_numpy()].min()) for name, rows in lacking if rows.any()
+    }
 
 
 def read_data(
@@ -113,16 +132,23 @@ def read_data(
     for name, labels in tally.value_labels.items():
         if (labelled := with_labels(frame[name], labels, name in tally.ordered, name)) is not None:
             codes[name], frame[name] = frame[name], labelled
+    first_missing = {} if tally.lines is None else _first_missing(frame, tally.lines, source)
+    amounts = [name for name in frame if name in wanted.amounts]
+    for amount in amounts:
+        if count == amount:
+            frame[count] = as_amounts(frame[count], f"The count column {count!r}")
+        if frame[amount].dtype.kind in "if":
+            each = frame[amount].to_numpy(float, na_value=0.0)
+            check_margins(frame.drop(columns=amounts), each, tally, source)
     if count in frame:
-        frame[count] = as_amounts(frame[count], f"The count column {count!r}") * tally.repeats
-        check_margins(frame, str(count), source)
+        frame[count] *= tally.repeats
     else:
         count = free_name("rows", list(frame))
         frame[count] = tally.repeats
     # A fixed order of rows makes a seed give the same replicates from every format.
     frame = frame.sort_values(list(frame), kind="stable")
     codes = {name: column[frame.index].reset_index(drop=True) for name, column in codes.items()}
-    return Data(frame.reset_index(drop=True), str(count), codes)
+    return Data(frame.reset_index(drop=True), str(count), codes, first_missing)
 
 
 def _n_labels(header: list[str], rows: list[list[str]], proxy: str) -> int:
@@ -137,7 +163,9 @@ def read_matrix(name: str, proxy: str, reading: Reading) -> Any:
     """Bounds as bare numbers, or with a header row, and columns for any groups and the proxy."""
     with opened(name) as source:
         if source.kind == "excel":
-            cells = next(iter(sheets.read_sheets(source, reading._replace(sheet=None))[0].values()))
+            cells = next(
+                iter(sheets.read_sheets(source, reading._replace(sheet=None)).values())
+            ).cells
         elif source.kind == "text":
             cells = text.read_text_grid(source, reading)
         else:

@@ -36,12 +36,13 @@ class Tally:
 
     ``value_labels`` maps a column's codes to their labels, and ``ordered`` names the columns
     whose codes the file itself declares to be in order. ``lines`` has the first line of each row,
-    where people may have typed among the data.
+    where people may have typed among the data, and ``notes`` are warnings about those lines.
     """
 
     frame: pd.DataFrame
     repeats: Floats
     lines: Ints | None = None
+    notes: Sequence[str] = ()
     delimiter: str | None = None
     value_labels: dict[str, dict[Any, Any]] = field(default_factory=dict)
     ordered: set[str] = field(default_factory=set)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 _SPACES = " '\u2019"
 _PATTERNS = {
@@ -25,9 +26,17 @@ def parse(text: str, mark: str) -> int | float | None:
     return int(plain) if len(plain) < 19 and plain.lstrip("+-").isdigit() else float(plain)
 
 
+def either(cell: Any) -> Any:
+    """A cell's number with either decimal mark, or None."""
+    if not isinstance(cell, str):
+        return cell
+    number = parse(cell, ".")
+    return parse(cell, ",") if number is None else number
+
+
 def is_number(text: str) -> bool:
     """Whether text is a number with either decimal mark."""
-    return parse(text, ".") is not None or parse(text, ",") is not None
+    return either(text) is not None
 
 
 def decimal_mark(texts: Iterable[str], delimiter: str | None, source: str) -> str:

@@ -20,8 +20,8 @@ _SIGNATURES = {
     b"PAR1": "parquet",
     b"ARROW1": "feather",
     b"X\n\x00\x00\x00": "rds",
-    b"RDX2\n": "rda",
-    b"RDX3\n": "rda",
+    **dict.fromkeys((b"A\n2\n", b"A\n3\n"), "rds"),
+    **dict.fromkeys((b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"), "rda"),
     b"PK\x03\x04": "excel",
     b"\xd0\xcf\x11\xe0": "excel",
     b"<stata_dta>": "dta",
@@ -39,7 +39,8 @@ _UNSUPPORTED = {
     b"%PDF": "PDF",
 }
 _MARKUP = re.compile(
-    rb"\W*?(<(!doctype|\?xml|html|head|meta|body|style|div|table)\b|mime-version:)", re.IGNORECASE
+    rb"[^\w<]*(<(!doctype|\?xml|html)\b|mime-version:|(?=<).*?<(table|row)[\s/>])",
+    re.IGNORECASE | re.DOTALL,
 )
 #: In bytes.
 MAX_LINE = 32 << 20
@@ -71,7 +72,7 @@ class Source(NamedTuple):
 
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(256)
+        return file.read(1 << 16)
 
 
 def _blocks(stream: IO[bytes], name: str) -> Iterator[bytes]:

@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from .header import MAX_PREAMBLE, Tally, Wanted, best_header, folded, tidy
 from .numbers import is_number
-from .rows import tally_rows
 from .source import Reading, Source
+from .tally import tally_rows
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -108,6 +108,11 @@ def _opening(source: Source, encoding: str) -> list[str]:
     )
 
 
+def _with_doubled_quotes(line: str) -> str:
+    """R puts a backslash before a quote within text."""
+    return line.replace('\\"', '""')
+
+
 def _has_row_names(opening: list[str], delimiter: str, width: int) -> bool:
     """As R writes them: each row has one more field than the header, and it is unique."""
     lines = [line for line in opening[:-1] or opening if tidy(line)]
@@ -143,9 +148,9 @@ def _body(
         line = reader.line_num
         if len(row) != width:
             filled = [i for i, cell in enumerate(row) if tidy(cell)]
-            if not filled or row[0].startswith("#"):
+            if filled and row[0].startswith("#"):
                 continue
-            if len(row) < named or filled[-1] >= width:
+            if filled and (len(row) < named or filled[-1] >= width):
                 raise ValueError(
                     f"Line {first + line} of {name} has {len(row)} field(s) where the header has "
                     f"{width}: {delimiter.join(row)[:60]!r}. Remove it if it is a note; else "
@@ -158,20 +163,17 @@ def _body(
 def _swallows_rows(row: list[str], delimiter: str, width: int, usual: list[list[str]]) -> bool:
     """Whether a quoted line break is followed by something like the ``usual`` rows."""
     inner = [line.split(delimiter) for cell in row for line in cell.splitlines()[1:]]
-
-    def resembles(fields: list[str], other: list[str]) -> bool:
-        pairs = zip(map(tidy, fields), map(tidy, other), strict=True)
-        return 2 * sum(a == b or (is_number(a) and is_number(b)) for a, b in pairs) >= width
-
     whole = [fields for fields in inner if len(fields) == width > 1]
-    if len(row) != width:
+    if len(row) != width or not whole:
         return bool(whole)
-    return any(
-        resembles(fields, other)
-        for fields in whole
-        for other in [row, *usual]
-        if len(other) == width
-    )
+    rows = [other for other in (row, *usual) if len(other) == width]
+    columns = [set(map(tidy, column)) for column in zip(*rows, strict=True)]
+
+    def is_usual(field: str, seen: set[str]) -> bool:
+        is_measured = 2 * len(seen) > len(rows) and any(map(is_number, seen))
+        return field in seen or (is_measured and is_number(field))
+
+    return any(2 * sum(map(is_usual, map(tidy, fields), columns)) >= width for fields in whole)
 
 
 def read_text(source: Source, wanted: Wanted, reading: Reading, verbose: bool) -> Tally:
@@ -185,16 +187,16 @@ def read_text(source: Source, wanted: Wanted, reading: Reading, verbose: bool) -
         candidates.append(((merit[0], delimiter != " ", merit[1]), delimiter, position))
     _, delimiter, position = max(candidates, key=lambda candidate: candidate[0])
     with source.path.open(encoding=encoding, newline="") as file:
-        lines = islice(file, position, None)
+        lines: Iterator[str] = islice(file, position, None)
         header = next(reader := _reader(lines, delimiter), list[str]())
         if not any(map(tidy, header)):
             raise ValueError(f"{source.name} has no header row.")
         below = opening[(first := position + reader.line_num) :]
-        if _has_row_names(below, delimiter, len(header)):
+        as_r_writes = list(map(_with_doubled_quotes, below))
+        if _has_row_names(as_r_writes, delimiter, len(header)):
             header.insert(0, "")
-        usual = [
-            line.rstrip("\r\n").split(delimiter) for line in below[:_FIRST_ROWS] if '"' not in line
-        ]
+            lines, below = map(_with_doubled_quotes, lines), as_r_writes
+        usual = list(_reader((s for s in below[:_FIRST_ROWS] if s.count('"') % 2 == 0), delimiter))
         body = _body(lines, delimiter, header, first, source.name, usual)
         try:
             with tqdm(

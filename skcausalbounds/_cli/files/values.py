@@ -12,17 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._tabulation.codes import unknown_codes
 from ..._tabulation.levels import natural_order, no_yes, preview
 from ..._typing import Floats
 from . import numbers
 from .header import Tally, Wanted, folded, tidy
+from .missing import named_cells
 from .source import Reading
 
 # These mean missing among numbers. Among words, only the first kind is even in doubt.
-_MARKERS = re.compile(r"\.[a-z_]?|n/?a|n\.a\.|nan|null|<na>|#n/a|#null!|#div/0!|#value!|\\n")
+_MARKERS = re.compile(r"\.[a-z_]?|n/?a|n\.a\.|nan|null|<na>|#n/a|#[\w/]+[!?]|\\n")
 _MARKERS_AMONG_NUMBERS = re.compile(r"[-\u2013\u2014?]|--|\.\.")
-_SHORT_SCALE = 6
 _STRAY = 0.1
 
 
@@ -34,12 +33,14 @@ class Column:
     """
 
     def __init__(self, name: str, tally: Tally, wanted: Wanted, reading: Reading) -> None:
-        self.name, self._reading, self.notes = name, reading, list[str]()
+        self.name, self._reading = name, reading
         self._codes, distinct = pd.factorize(tally.frame[name].to_numpy(object))
         self.repeats = np.bincount(self._codes + 1, tally.repeats)[1:]
         self.cells = [_cell(value) for value in distinct]
         self.are_words = [isinstance(c, str) and not numbers.is_number(c) for c in self.cells]
-        self._drop_named(wanted, tally.value_labels.get(name, {}))
+        labels = {_cell(code): label for code, label in tally.value_labels.get(name, {}).items()}
+        missing, self.notes = named_cells(name, self.cells, labels, wanted, reading.na_values or ())
+        self._drop(missing)
         self._in_doubt = self._drop_markers()
         self.is_numeric = not self._words()
         self._is_label, self._is_typed = name in wanted.labels, tally.delimiter is None
@@ -59,7 +60,14 @@ class Column:
     @cached_property
     def plain_numbers(self) -> Floats:
         """The cells as numbers, before the decimal mark is known; zero where they are none."""
-        return np.array([_plain(cell) or 0.0 for cell in self.cells], float)
+        return np.array([numbers.either(cell) or 0.0 for cell in self.cells], float)
+
+    @property
+    def has_stray_words(self) -> bool:
+        """Whether it is numbers, but for a few rows or a few words."""
+        words, figures = np.array([self.are_words, self.are_numbers], bool).reshape(2, -1)
+        few_rows = self.repeats @ words < _STRAY * (self.repeats @ figures)
+        return bool(words.any() and (few_rows or words.sum() < _STRAY * figures.sum()))
 
     def _words(self) -> list[str]:
         return list(compress(self.cells, self.are_words))
@@ -69,50 +77,6 @@ class Column:
         self.are_words = [
             word and c is not None for c, word in zip(self.cells, self.are_words, strict=True)
         ]
-
-    def _drop_named(self, wanted: Wanted, labels: dict[Any, Any]) -> None:
-        """A number that is named for every column is no code in an amount, or amid measurements."""
-        own, general = list[str](), list[str]()
-        columns = {folded(name) for name in (*wanted.required, *wanted.optional)}
-        for word in self._reading.na_values or ():
-            column, equals, value = word.partition("=")
-            if not (equals and folded(column) in columns):
-                general.append(word)
-            elif folded(column) == folded(self.name):
-                own.append(value)
-
-        def named(words: list[str]) -> set[Any]:
-            texts, values = set(map(folded, words)), {_plain(word) for word in words} - {None}
-            found = {_cell(code) for code, label in labels.items() if folded(label) in texts}
-            if not words:
-                return found
-            return found | {
-                c
-                for c in self.cells
-                if c is not None and (folded(c) in texts or _plain(c) in values)
-            }
-
-        self._drop(named(own))
-        codes = named(general)
-        others = (
-            sorted({_plain(cell) for cell in self.cells if cell not in codes} - {None})
-            if codes
-            else []
-        )
-        kept = {
-            code
-            for code in codes
-            if (value := _plain(code)) is not None
-            and code in self.cells
-            and (self.name in wanted.amounts or _is_amid(value, others))
-        }
-        if kept and self.name not in wanted.amounts:
-            first = min(kept, key=str)
-            self.notes.append(
-                f"In column {self.name!r}, {first} lies among the other values, and is kept. If it "
-                f"means missing there too, use --na-values {self.name}={first}."
-            )
-        self._drop(codes - kept)
 
     def _drop_markers(self) -> list[str]:
         """Drop the usual marks for a missing value, or give those that may be levels."""
@@ -126,8 +90,7 @@ class Column:
             return []
         return sure
 
-    def settle(self) -> None:
-        """Warn, refuse what is in doubt, and keep as text what only looks like numbers."""
+    def _ask_about_markers(self) -> None:
         if self._in_doubt and self._reading.na_values != []:
             others = sorted(
                 {word.casefold() for word in self._words() if word not in self._in_doubt}
@@ -142,23 +105,29 @@ class Column:
                     f"{text}; if it is a level, use --na-values with nothing after it."
                 )
             self.notes.append(f"{text} too.")
-        if not self.is_numeric and self.repeats @ self.are_words < _STRAY * (
-            self.repeats @ self.are_numbers
-        ):
-            self.notes.append(
-                f"Column {self.name!r} is read as labels, since it has {preview(self._words(), 3)} "
-                "among its numbers. Correct those, or name them with --na-values."
-            )
+
+    def _keep_text(self) -> None:
+        """What only looks like numbers stays text."""
         texts = set(self.number_texts)
         if texts and (self._is_typed or self._is_label):
-            collide = len({_plain(text) for text in texts}) < len(texts)
+            collide = len({numbers.either(text) for text in texts}) < len(texts)
             all_text = self._is_typed and all(cell is None or cell in texts for cell in self.cells)
             self.is_numeric = not (collide or (all_text and (self._is_label or self._is_learned)))
-            if collide and not self._is_typed:
+            if collide and not (self._is_typed and (self._is_label or self._is_learned)):
                 self.notes.append(
                     f"Column {self.name!r} spells some number in two ways, so it is read as text, "
                     "and they are different levels."
                 )
+
+    def settle(self) -> None:
+        """Decide between numbers and levels, warn, and refuse what is in doubt."""
+        self._ask_about_markers()
+        if self.has_stray_words:
+            self.notes.append(
+                f"Column {self.name!r} is read as labels, since it has {preview(self._words(), 3)} "
+                "among its numbers. Correct those, or name them with --na-values."
+            )
+        self._keep_text()
         for note in self.notes:
             warnings.warn(note, stacklevel=2)
 
@@ -208,26 +177,6 @@ class Column:
         codes = np.array([-1 if text is None else order[key(text)] for text in texts] + [-1])
         levels = [spellings[word].most_common(1)[0][0] for word in order]
         return pd.Series(pd.Categorical.from_codes(codes[self._codes], levels))
-
-
-def _plain(cell: Any) -> Any:
-    """A cell's number, with either decimal mark."""
-    if not isinstance(cell, str):
-        return cell
-    number = numbers.parse(cell, ".")
-    return numbers.parse(cell, ",") if number is None else number
-
-
-def _is_amid(value: float, others: list[Any]) -> bool:
-    """Whether a number belongs to a scale, given its other values in order."""
-    if len(others) <= _SHORT_SCALE:
-        return False
-    step = np.diff(others).max()
-    return bool(
-        others[0] - step <= value <= others[-1] + step
-        and (value >= 0 or others[0] < 0)
-        and not unknown_codes([*others, value]).count(value)
-    )
 
 
 def _cell(value: Any) -> Any:
