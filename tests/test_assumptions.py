@@ -84,6 +84,18 @@ def test_a_band_holds_a_truth_on_its_edge(form):
     assert_encloses(found.ace_interval_, [truth.ace])
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("model", ["differential", "nondifferential"])
+@pytest.mark.parametrize("share", [2e-8, 1e-6, 1e-4])
+def test_the_gap_is_true_when_an_associations_class_is_rare(model, share):
+    """With a perfect proxy the effect is a point."""
+    mass, risk = np.array([[1, 1], [1, share]]) / (3 + share), np.array([[0.2, 0.4], [0.3, 0.6]])
+    options = {"model": model, "assumptions": [OutcomeAssociation(0.1, 10)], "max_iter": 200}
+    found = ProxyBoundEstimator(np.eye(2), np.eye(2), count="n", **options)
+    found.fit(as_frame(np.stack([mass * (1 - risk), mass * risk], 1)))
+    assert_sharp(found.ace_interval_, [(risk[1] - risk[0]) @ mass.sum(0)] * 2, found.gap_, 1e-7)
+
+
 @pytest.mark.parametrize(("seed", "n_classes"), [(0, 2), (1, 2), (0, 3), (1, 3), (0, 4)])
 def test_the_truth_lies_inside_and_no_assumption_widens(seed, n_classes):
     truth = world(seed, u=n_classes, width=0.03)

@@ -13,7 +13,7 @@ from skcausalbounds import ProxyBoundEstimator
 from skcausalbounds._programmes.goal import Goal
 from skcausalbounds._programmes.model import Model
 from skcausalbounds._search import general, tighten
-from skcausalbounds._search.lp import highs, template
+from skcausalbounds._search.lp import highs, template, through_cvxpy
 from skcausalbounds._search.lp.answer import Answer, Status
 from skcausalbounds._search.settings import Settings
 
@@ -28,6 +28,14 @@ def test_cvxpy_and_the_compiled_route_give_one_answer(solver, options):
     truth = world(30, width=0.02)
     compiled = truth.fit(**options | {"method": "box", "delta": 1e-7})
     assert_sharp(truth.fit(solver=solver, delta=2e-3, **options).bounds_, compiled.bounds_, 2e-3)
+
+
+def test_another_solvers_verdict_of_infeasible_needs_a_proof(monkeypatch):
+    monkeypatch.setattr(through_cvxpy, "solve", lambda *problem: Answer(Status.INFEASIBLE))
+    truth = world(30, width=0.02)
+    assert_sharp(
+        truth.fit(solver="CLARABEL").ace_interval_, truth.fit(delta=1e-7).ace_interval_, 1e-4
+    )
 
 
 @pytest.mark.parametrize("seed", range(20))

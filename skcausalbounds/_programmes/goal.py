@@ -57,7 +57,9 @@ class Goal:
         risk = np.where(present, events / np.where(present, class_mass, 1.0), weights < 0)
         if response is not None:
             given = total(response * self.values[..., None, :, None], "xyu->xu")
-            risk = np.where(np.isnan(given), risk, given)
+            # In a rare class the two can differ by a solver's tolerance, and the worse counts.
+            stands = np.isnan(given) | (present & (weights * risk > weights * given))
+            risk = np.where(stands, risk, given)
         prevalence = total(class_mass[..., self.population, :], "xu->u")
         by_class = total(weights * risk, "xu->u") * prevalence
         if self.price is not None:
@@ -74,7 +76,7 @@ class Goal:
         # An absent class stays absent unless the error is well above what counts as none.
         of_risk = np.where(share > ABSENT, divide(pull, share).clip(max=1), error > 10 * ABSENT)
         if response is not None:
-            of_risk = of_risk * np.isnan(response[:, 0])
+            of_risk = of_risk * (np.isnan(response[:, 0]) | (share > ABSENT))
         prevalence = conditional(total(latent[:, self.population], "zxyu->u"), "u->")
         return float(np.abs(self.weights) @ (of_risk @ prevalence + error * np.ptp(risk, axis=1)))
 

@@ -117,9 +117,12 @@ class LinearProgramme:
         if (seconds := self._deadline - time.perf_counter()) <= 0:
             return Answer(Status.UNKNOWN)
         if self.solver is not None:
-            return through_cvxpy.solve(
+            answer = through_cvxpy.solve(
                 self.template, self.parameters, cost, lower, upper, self.solver, seconds
             )
+            if answer.status is not Status.INFEASIBLE:
+                return answer
+            basis = None  # cvxpy passes on no ray, so HiGHS must find one
         answer = highs.solve(cost, self.rows, lower, upper, basis, seconds)
         while answer.point is not None and self._add_violated_rows(answer.point):
             seconds = max(self._deadline - time.perf_counter(), 0.0)
@@ -136,8 +139,6 @@ class LinearProgramme:
         return float(bound - ROUNDING * (np.abs(duals).sum() + abs(bound))), reduced
 
     def _is_proof(self, ray: Floats | None, lower: Floats, upper: Floats) -> bool:
-        if self.solver is not None:
-            return True  # cvxpy passes on no ray, only a clear status
         if ray is None or not ray.any():
             return False
         return self._dual_bound(0 * lower, ray / np.abs(ray).max(), lower, upper)[0] > 1e-11
