@@ -60,9 +60,10 @@ def arrays(truth):
     return table, truth.lower_P, truth.upper_P
 
 
-def timed(work, least=0.3):
+def timed(work, least=0.3, warm=False):
     """The median of warm runs that take ``least`` seconds together."""
-    work()
+    if not warm:
+        work()
     times = []
     while sum(times) < least:
         started = time.perf_counter()
@@ -125,24 +126,26 @@ def nondifferential():
 
 
 def assumptions():
-    """Each assumption holds the truth to within 5%, and `MaxDifferential` is 0.02. Both get 5 s."""
+    """Each assumption holds the truth to within 5%, and `MaxDifferential` is 0.02."""
     rows = []
-    for n_levels, seed in itertools.product((2, 3), (1, 2)):
+    for n_levels, seed in itertools.product((2, 3), range(len(HALF_WIDTHS))):
         truth = problem(n_levels, seed)
         joint = truth.frame.groupby(["X", "Y", "W", "U"])["n"].sum().to_numpy()
         joint = joint.reshape(1, 2, 2, n_levels, n_levels)
         response = joint.sum((0, 3)) / joint.sum((0, 2, 3))[:, None]
         for item in true_assumptions(SimpleNamespace(joint=joint, response=response)):
-            fit = estimator(truth, assumptions=[item], time_limit=5)
-            ours = timed(lambda fit=fit, truth=truth: fit.fit(truth.frame).bounds_)
-            theirs, ends = rivals.race(rivals.Scip, *arrays(truth), item, DELTA, 5)
+            fit = estimator(truth, assumptions=[item], max_iter=1, method="box").fit(truth.frame)
+            fit.set_params(max_iter=None, method="auto", time_limit=BUDGET)
+            ours = timed(lambda fit=fit, truth=truth: fit.fit(truth.frame).bounds_, warm=True)
+            theirs, ends = rivals.race(rivals.Scip, *arrays(truth), item, DELTA, BUDGET)
             assert (minima(fit) <= ends[:, 1] + DELTA).all(), (item, n_levels, seed)
             assert (ends[:, 0] <= minima(fit) + fit.gap_ + DELTA).all(), (item, n_levels, seed)
             row = {"assumption": type(item).__name__, "levels": n_levels, "ms": 1e3 * ours}
             rows.append(row | {"x SCIP": theirs / ours, "converged": fit.converged_})
+            rows[-1] |= {"gap": fit.gap_, "SCIP's gap": np.diff(ends).max()}
             print(rows[-1], file=sys.stderr, flush=True)
     show("a whole warm fit under each assumption", rows)
-    numbers = pd.DataFrame(rows).drop(columns="converged")
+    numbers = pd.DataFrame(rows).drop(columns=["converged", "gap", "SCIP's gap"])
     show("geometric means", numbers.groupby(["assumption", "levels"], as_index=False).agg(gmean))
 
 
