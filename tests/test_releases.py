@@ -64,7 +64,7 @@ def test_names_and_signatures_keep_working(folder):
 
 @releases
 def test_flags_keep_working(folder):
-    now = record.flags()
+    now = json.loads(json.dumps(record.flags()))
     for flag, old in recorded(folder, "surface")["flags"].items():
         assert (now[flag]["form"], now[flag]["default"]) == (old["form"], old["default"]), flag
         assert set(old["choices"]) <= set(now[flag]["choices"]), flag
@@ -110,7 +110,7 @@ def test_a_pickle_opens_before_the_package_is_imported(folder, name):
 
 class Watcher(pickle.Unpickler):
     def find_class(self, module, name):
-        assert not module.startswith("skcausalbounds") or name == "ProxyBoundEstimator", name
+        assert not module.startswith("skcausalbounds") or name in skcausalbounds.__all__, name
         return super().find_class(module, name)
 
 

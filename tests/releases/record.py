@@ -74,6 +74,22 @@ def children():
     return frame.assign(size=np.sin(frame.index) + frame["Y"] + 2, site=frame.index % 40)
 
 
+def later_fits(frame, bounds, resampled):
+    """With the designs and assumptions of version 0.2.0."""
+    checked = frame.assign(U=frame["histology_central"].where(frame.index % 3 == 0))
+    followed = frame.assign(days=100 + frame.index % 900)
+    by_arm = {0: (0.62, 0.70), 1: (0.76, 0.83)}
+    known = [sk.Prevalence(0.1, 0.13), sk.TreatmentAssociation(1.2, 2)]
+    return {
+        "validated": ((), {"confounder": "U", **resampled}, checked, {}),
+        "case-control": (bounds, {"outcome_prevalence": 0.05, **resampled}, frame, {}),
+        "censored": (bounds, {"follow_up": "days", "horizon": 700, **resampled}, followed, {}),
+        "survey strata": (bounds, resampled, frame, {"groups": "site", "survey_strata": "study"}),
+        "groups": (sk.sensitivity_specificity_bounds(by_arm, (0.95, 0.99), by="X"), {}, frame, {}),
+        "assumptions": (bounds, {"assumptions": known, **resampled}, frame, {}),
+    }
+
+
 def fits():
     """Estimators that between them hold every kind of state, each with its data."""
     frame, bounds = children(), sk.sensitivity_specificity_bounds((0.64, 0.81), (0.95, 0.99))
@@ -103,6 +119,7 @@ def fits():
     if "learner" in sk.ProxyBoundEstimator(*bounds).get_params():
         options = {"learner": "auto", "covariates": ["study", "site"], "cv": 2, "random_state": 0}
         cases["learner"] = bounds, options, frame, {}
+        cases |= later_fits(frame, bounds, resampled)
     return {
         name: (sk.ProxyBoundEstimator(*limits, **options), data, extras)
         for name, (limits, options, data, extras) in cases.items()
@@ -124,13 +141,19 @@ def results(estimator, data):
     found["predict"] = estimator.predict(data[::500])
     if "ace_ci_" in found:
         found["risk_ratio_ci"] = estimator.risk_ratio_ci()
-    if "convergence_trace_" in found:
+    if "convergence_trace_" in found and not (
+        getattr(estimator, "confounder", None) or getattr(estimator, "follow_up", None)
+    ):
         found["witness"] = estimator.witness("lower")
     with tempfile.TemporaryDirectory() as folder:
         estimator.report(path := Path(folder) / "report.json")
         report = json.loads(path.read_text(encoding="utf-8"))
     del report["versions"], report["conclusion"]
-    report.pop("cautions", None)  # like the conclusion, they are for people
+    # Like the conclusion, these are for people.
+    report.pop("cautions", None)
+    report.get("design", {}).pop("statements", None)
+    for step in report.get("assumptions") or ():
+        del step["statement"]
     return {name: plain(value) for name, value in found.items()} | {"report": report}
 
 
