@@ -37,7 +37,7 @@ class FittedAttributes:
         For a continuous outcome, those of ``E[Y_x]``, under the outcome label ``"mean"``. With a
         learner, they are estimates.
         """
-        return result_of(self).bounds.copy()
+        return result_of(self).bounds
 
     @property
     def strata_(self) -> pd.DataFrame:

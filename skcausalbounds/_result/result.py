@@ -155,7 +155,7 @@ class Result:
         intervals = self._intervals
         return None if intervals is None else Interval(*intervals[0].tolist())
 
-    @cached_property
+    @property
     def bounds(self) -> pd.DataFrame:
         return frames.by_arm(self.table, self.estimate.ends)
 

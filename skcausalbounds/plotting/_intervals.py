@@ -136,7 +136,7 @@ class ArmBoundsDisplay(_Forest):
 
     @classmethod
     def _from_result(cls, result: Result) -> Self:
-        rows, outcome = result.bounds.copy(), result.table.outcome
+        rows, outcome = result.bounds, result.table.outcome
         if result.bounds_ci is not None:
             rows[["ci_lower", "ci_upper"]] = result.bounds_ci.to_numpy()
         quantity, names = wording.quantity(result), rows.index.names[:1]
