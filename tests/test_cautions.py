@@ -7,7 +7,7 @@ import warnings
 import pytest
 from test_reports import written
 
-from skcausalbounds import ReliabilityWarning
+from skcausalbounds import ReliabilityWarning, sensitivity_curve
 from skcausalbounds._cli.main import main
 from skcausalbounds._inference import stratified
 
@@ -90,3 +90,21 @@ def test_changing_a_returned_frame_changes_no_result(wilms, estimator):
         frame["lower"] = 9.0
     estimator.cautions_.append(UserWarning("mine"))
     assert estimator.summary() == before
+
+
+def test_weights_given_as_counts_are_queried(wilms, estimator):
+    with pytest.warns(ReliabilityWarning, match="give it as sample_weight"):
+        estimator.set_params(count="weight").fit(wilms.assign(weight=1.5 + wilms.index % 3))
+
+
+def test_a_curve_says_when_it_lacks_the_fits_design(wilms, estimator):
+    estimator.fit(wilms, sample_weight="stage")
+    with pytest.warns(UserWarning, match="fitted with sample_weight, and is now refitted without"):
+        sensitivity_curve(estimator, wilms, [0.3])
+    assert len(sensitivity_curve(estimator, wilms, [0.3], sample_weight="stage")) == 1
+
+
+def test_rows_kept_without_a_covariate_are_counted(wilms, estimator):
+    frame = wilms.assign(age=(wilms.index % 50).where(wilms.index >= 120))
+    estimator.set_params(covariates="age", learner="auto", cv=2, random_state=0).fit(frame)
+    assert "a covariate is missing: 120." in " ".join(estimator.summary().split())

@@ -335,6 +335,17 @@ def test_a_conservative_interval_with_a_learner_is_refused_before_reading(capsys
     assert "--conservative needs one table" in refused(f"absent.csv {BOUNDS} {flags}", capsys)
 
 
+def test_a_proxy_coded_one_and_two_is_queried(frame, capsys):
+    name = save(csv(frame.assign(W=frame["W"] + 1)))
+    assert "2 is taken as the positive level" in str(run(f"{name} {BOUNDS}")["cautions"])
+    assert not run(f"{name} {BOUNDS} --positive 2")["cautions"]
+
+
+def test_the_validation_samples_own_error_is_added(frame):
+    flags = "--validation clean.csv --latent U --validation-level 0.99 --n-bootstrap 200"
+    assert "at least 94% confidence" in str(run(f"clean.csv {flags}")["cautions"])
+
+
 def test_bounds_by_group_and_further_assumptions(frame, capsys):
     lower, upper = validation_bounds(frame, "U", "W", ["X", "Y"], envelope=False)
     lower.to_csv("lower.csv")

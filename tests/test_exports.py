@@ -181,6 +181,8 @@ def test_rows_after_a_gap_are_pooled_with_a_warning(rows, kind):
 def test_the_first_missing_value_is_placed(rows, capsys):
     name = workbook([*grid(rows), [None, None, 205]])
     assert "Row 602 of data.xlsx has the first" in refused(f"{name} {BOUNDS}", capsys)
+    name = save(csv(rows.assign(weight=[1, None] * 300)))
+    assert "Line 3 of" in refused(f"{name} {BOUNDS} --sample-weight weight", capsys)
 
 
 def test_a_unit_above_measurements_is_part_of_the_header(rows):

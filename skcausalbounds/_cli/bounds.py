@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._accuracy.known import leakage_bounds, sensitivity_specificity_bounds
 from .._accuracy.validation import validation_bounds
+from .._exceptions import DirectionWarning
 from .._result.cautions import odd_codes
 from .._tabulation.layout import MAX_LEVELS
 from .._tabulation.levels import direction, factorize, preview
@@ -62,6 +63,13 @@ def _negative_and_positive(arguments: Namespace, data: Data) -> list[Any]:
             f"The proxy column {proxy!r} has the levels {preview(levels)}, and sensitivity "
             "depends on which is the positive one. Name it with --positive."
         )
+    if [levels[i] for i in order] == [1, 2]:
+        warnings.warn(
+            f"{proxy!r} = 2 is taken as the positive level. Surveys often code yes as 1 and no as "
+            "2: choose with --positive.",
+            DirectionWarning,
+            stacklevel=2,
+        )
     return [levels[i] for i in order]
 
 
@@ -107,10 +115,10 @@ def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
         if arguments.learner:  # their cells would be too many to hold any rows
             by = [name for name in by if name not in arguments.covariates]
         if pooled := [name for name in cells if name not in by]:
+            why = "it lacks them" if not set(pooled) & set(frame) else "its cells would be too many"
             warnings.warn(
-                f"The validation sample is pooled over {preview(pooled)}, which it lacks, has "
-                "with many levels or leaves to a learner. The bounds are assumed to hold at each "
-                "of their levels too.",
+                f"The validation sample is pooled over {preview(pooled)}, since {why}. The bounds "
+                "are assumed to hold at each of their levels too.",
                 stacklevel=2,
             )
     complete = frame[[*names, *by, sample.count]].notna().all(axis=1)
@@ -129,6 +137,18 @@ def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
         sample_weight=arguments.validation_weight,
         envelope=not arguments.no_envelope,
     )
+
+
+def joint_confidence(arguments: Namespace, level: float) -> list[str]:
+    """What a confidence interval is worth on bounds that are themselves estimated."""
+    if arguments.validation is None or not (arguments.n_bootstrap or arguments.learner):
+        return []
+    own = arguments.validation_level
+    return [
+        f"The bounds on the proxy are {100 * own:g}% intervals from a validation sample. So a "
+        f"{100 * level:g}% interval here holds with at least {100 * max(own + level - 1, 0):g}% "
+        "confidence in all."
+    ]
 
 
 def proxy_bounds(arguments: Namespace, data: Data, reading: Reading) -> tuple[Any, Any]:

@@ -1,6 +1,7 @@
 """What each command does."""
 
 import math
+import re
 import sys
 import warnings
 from argparse import Namespace
@@ -18,7 +19,7 @@ from .._result.result import result_of
 from .._tabulation.frames import check_names
 from ..datasets import load_wilms
 from .assumptions import assumptions_from
-from .bounds import check_source, proxy_bounds
+from .bounds import check_source, joint_confidence, proxy_bounds
 from .files import Data, Reading, Wanted, read_data
 from .parser import PASSED
 from .sensitivity import analyse, check_sensitivity
@@ -112,13 +113,15 @@ def _ratio(estimator: ProxyBoundEstimator, kind: str) -> str:
 
 
 @contextmanager
-def _naming_lines(data: Data) -> Iterator[None]:
+def _naming_lines(data: Data, extras: dict[str, Any]) -> Iterator[None]:
     """The estimator counts missing values, and only the reader knows where they are."""
     try:
         yield
     except ValueError as error:
+        found = re.match(r"(.*) has \S+ missing value", str(error))
+        subject = found[1] if found else ""
         for name, place in data.first_missing.items():
-            if f"column {name!r} has" in str(error) and "missing value(s)" in str(error):
+            if subject.endswith(f"column {name!r}") or extras.get(subject) == name:
                 raise ValueError(f"{error} {place} has the first.") from None
         raise
 
@@ -176,8 +179,9 @@ def fit(arguments: Namespace) -> None:
         lower_P=lower_P, upper_P=upper_P, contrast=contrast, event=event, count=data.count
     )
     extras = {name: given[name] for name in _EXTRAS}
-    with _naming_lines(data):
+    with _naming_lines(data, extras):
         result = result_of(estimator.fit(data.frame, **extras))
+    notes += joint_confidence(arguments, result.options.confidence_level)
     estimator._result = result = replace(result, notes=(*notes, *result.notes))
 
     more = []

@@ -142,7 +142,11 @@ def _add_bounds(fit: argparse.ArgumentParser) -> None:
             metavar=("LO", "HI"),
             help="of a binary proxy: a number or a range",
         )
-    add("--positive", metavar="LEVEL", help="the proxy's positive level, unless it is 1 or yes")
+    add(
+        "--positive",
+        metavar="LEVEL",
+        help="the proxy's positive level (default: the higher, or yes)",
+    )
     add("--leakage", type=float, metavar="EPSILON", help="the proxy is wrong at most this often")
     add(
         "--lower",

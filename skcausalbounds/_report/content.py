@@ -94,6 +94,8 @@ def _data(result: Result, full: bool) -> Section:
         else f"{table.n_observations:,.10g} observations."
     )
     notes = [size, f"Rows dropped for missing values: {table.n_dropped:,.10g}."]
+    if table.n_lacking_covariates:
+        notes.append(f"Kept although a covariate is missing: {table.n_lacking_covariates:,.10g}.")
     if table.weighted:
         notes.append("Rows carry survey weights.")
     if table.clustered:

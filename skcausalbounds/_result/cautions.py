@@ -159,6 +159,12 @@ def about_sample(table: CountTable, question: Question) -> Iterator[Warning]:
         )
     if table.exact:
         return
+    if table.counts_like_weights:
+        yield ReliabilityWarning(
+            f"The count column {table.layout.count!r} is read as {table.n_observations:,.0f} "
+            "people, but is not whole numbers. If it holds survey weights, give it as "
+            "sample_weight, or the confidence intervals will be wrong."
+        )
     cells = total(table.observations, "szxyw->xy")[question.contrast != 0]
     degrees = degrees_of_freedom(cells, question.scaling.values, math.inf)
     if degrees < _LEAST_DEGREES or total(cells, "xy->x").min() < _LEAST_IN_AN_ARM:

@@ -131,8 +131,8 @@ def refusal(compatibility: Compatibility, table: CountTable, model: str) -> str:
     if math.isfinite(compatibility.widening):
         advice = (
             "Check that the bounds follow the proxy's levels and that no sensitivity and "
-            f"specificity are swapped, or widen them by {compatibility.widening:.4g} (down in "
-            "lower_P, up in upper_P, within 0 and 1)"
+            f"specificity are swapped, or widen them by {compatibility.widening:.4g} or more (down "
+            "in lower_P, up in upper_P, within 0 and 1)"
         )
     else:
         advice = "No widening of the bounds fits. Allow more levels of the confounder"

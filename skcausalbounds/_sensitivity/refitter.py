@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import dropwhile, pairwise
@@ -81,6 +82,20 @@ def _in_order(bounds: ProxyBounds, levels: list[Any]) -> ProxyBounds:
     return bounds.with_rows(rows, levels)
 
 
+def _warn_of_a_lost_design(estimator: BaseEstimator, data: Data) -> None:
+    """A fitted estimator keeps no rows, and so none of their weights or groups."""
+    if (result := getattr(estimator, "_result", None)) is None:
+        return
+    used = result.table.weighted, result.table.clustered, result.design.n_survey_strata is not None
+    extras = zip(data.extras.items(), used, strict=True)
+    if lost := [name for (name, value), was_used in extras if was_used and value is None]:
+        warnings.warn(
+            f"The estimator was fitted with {' and '.join(lost)}, and is now refitted without. "
+            "Pass them again, as keywords.",
+            stacklevel=4,
+        )
+
+
 @dataclass(frozen=True)
 class Refitter:
     """The data, read once unless a family changes how, and the parameters that it starts from."""
@@ -97,6 +112,7 @@ class Refitter:
     ) -> Self:
         """One seed serves every value, so that the curve is smooth."""
         estimator, data = copy.copy(estimator), Data(X, **fit_params)
+        _warn_of_a_lost_design(estimator, data)
         parameters = estimator.get_params(deep=False)
         if parameters["lower_P"] is parameters["upper_P"] is parameters["confounder"] is None:
             parameters["lower_P"] = parameters["upper_P"] = np.eye(2)  # the family has the bounds

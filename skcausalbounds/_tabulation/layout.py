@@ -107,6 +107,10 @@ class CountTable:
         In a case-control sample, the factor that ``counts`` has for each outcome.
     odd_values : tuple of (column name, list)
         What look like codes for "unknown", in the columns whose values the table does not keep.
+    n_lacking_covariates : float
+        Observations that a learner took although some covariate was missing.
+    counts_like_weights : bool
+        The counts are fractional, on far more rows than the table has entries.
     """
 
     counts: Floats
@@ -132,6 +136,8 @@ class CountTable:
     class_order_guessed: bool = False
     tilt: Floats | None = None
     odd_values: tuple[tuple[Hashable, list[Any]], ...] = ()
+    n_lacking_covariates: float = 0.0
+    counts_like_weights: bool = False
 
     def pooled(self) -> "CountTable":
         """The table with no strata and no exposure proxy."""

@@ -185,7 +185,13 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         n_effective = float(amount.sum() ** 2 / (amount @ rows.weight))
     measured = [*layout.learned, *([layout.outcome] if outcome.continuous else [])]
     measured += [] if layout.follow_up is None else [layout.follow_up]
+    lacking = np.any([rows.columns[name].isna() for name in layout.learned], axis=0)
+    has_many_rows = len(column) > 20 * math.prod(shape) and not layout.learned
     table = CountTable(
+        n_lacking_covariates=float(np.sum(lacking * (1 if rows.count is None else rows.count))),
+        counts_like_weights=has_many_rows
+        and rows.count is not None
+        and bool((rows.count % 1).any()),
         odd_values=tuple(
             (name, codes) for name in measured if (codes := codes_in(rows.columns[name]))
         ),
