@@ -21,7 +21,7 @@ from test_command_line import csv, refused, run, save
 from worlds import as_frame
 
 import skcausalbounds as sk
-from skcausalbounds._cli.files import source
+from skcausalbounds._cli.files import Reading, Wanted, read_data, source
 from skcausalbounds._cli.main import main
 
 COUNTS = np.array([[[196, 63], [28, 36]], [[78, 58], [56, 85]]])
@@ -125,8 +125,8 @@ def test_a_merged_cell_holds_its_value_in_every_row(rows):
     assert is_clean("data.ods --count n")
 
 
-def with_subtotals(frame):
-    parts = (grid(part)[1:] for _, part in frame.groupby(frame.index // 10))
+def with_subtotals(frame, size=10):
+    parts = (grid(part)[1:] for _, part in frame.groupby(frame.index // size))
     return [list(frame), *(row for p in parts for row in [*p, [None, *np.sum(p, 0)[1:].tolist()]])]
 
 
@@ -145,6 +145,7 @@ def with_margins():
         ),
         (lambda f: [list(f), [None, 277, 205, 242], *grid(f)[1:]], "Row 2 .* totals"),
         (with_subtotals, r"Row \d+ .* totals"),
+        (lambda f: with_subtotals(f, 5), r"Row \d+ .* totals"),
         (lambda f: [*grid(f), [], *grid(f[:50])], "Row 603 .* second table"),
         (
             lambda f: [*grid(f), [], ["no", "arm", "dead", "pipe"], *grid(f[:9])[1:]],
@@ -160,6 +161,15 @@ def test_rows_that_are_not_data_are_named(rows, capsys, cells, message):
     assert re.search(
         message, refused(f"{workbook(cells(rows))} --leakage 0.2 --missing drop", capsys)
     )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_skewed_counts_that_rise_together_are_no_totals(rows, seed):
+    random = np.random.default_rng(seed)
+    illness = random.lognormal(-0.5, 1.2, len(rows))
+    name = save(csv(rows.assign(**{name: random.poisson(illness) for name in "ABC"})))
+    data = read_data(name, Wanted(list("XYWABC")), Reading())
+    assert data.frame[data.count].sum() == len(rows)
 
 
 def test_a_placeholder_of_zero_is_no_result(rows, capsys):

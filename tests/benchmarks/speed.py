@@ -1,6 +1,6 @@
 """Time skcausalbounds beside SCIP and Gurobi: python tests/benchmarks/speed.py [SECTION ...].
 
-It takes about twenty minutes, and needs an otherwise idle machine.
+It takes about half an hour, and needs an otherwise idle machine. Set SEED for other problems.
 """
 
 import argparse
@@ -38,6 +38,7 @@ from skcausalbounds.datasets import make_proxy_data  # noqa: E402
 
 DELTA = 1e-4
 HALF_WIDTHS = (0.02, 0.04, 0.06, 0.1)
+FRESH = int(os.environ.get("SEED", "0"))  # each value gives other problems
 BUDGET = 30  # seconds for a rival's six ends; one that runs out is counted at this time
 
 
@@ -46,7 +47,7 @@ def problem(n_levels, seed, n_samples=None):
         n_samples,
         n_classes=n_levels,
         half_width=HALF_WIDTHS[seed],
-        random_state=100 * n_levels + seed,
+        random_state=1000 * FRESH + 100 * n_levels + seed,
     )
 
 
@@ -135,9 +136,9 @@ def assumptions():
         response = joint.sum((0, 3)) / joint.sum((0, 2, 3))[:, None]
         for item in true_assumptions(SimpleNamespace(joint=joint, response=response)):
             fit = estimator(truth, assumptions=[item], max_iter=1, method="box").fit(truth.frame)
-            fit.set_params(max_iter=None, method="auto", time_limit=BUDGET)
+            fit.set_params(max_iter=None, method="auto", time_limit=2 * BUDGET)
             ours = timed(lambda fit=fit, truth=truth: fit.fit(truth.frame).bounds_, warm=True)
-            theirs, ends = rivals.race(rivals.Scip, *arrays(truth), item, DELTA, BUDGET)
+            theirs, ends = rivals.race(rivals.Scip, *arrays(truth), item, DELTA, 2 * BUDGET)
             assert (minima(fit) <= ends[:, 1] + DELTA).all(), (item, n_levels, seed)
             assert (ends[:, 0] <= minima(fit) + fit.gap_ + DELTA).all(), (item, n_levels, seed)
             row = {"assumption": type(item).__name__, "levels": n_levels, "ms": 1e3 * ours}

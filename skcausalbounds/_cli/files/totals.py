@@ -13,21 +13,30 @@ _LEAST_SUM = 20
 _COMMON = 0.1
 
 
+def _usual_most(column: Column) -> float:
+    """The greatest of a column's common values, or infinity if it has no two."""
+    common = column.repeats >= _COMMON * column.repeats.sum()
+    return float(column.plain_numbers[common].max()) if common.sum() > 1 else np.inf
+
+
 def subtotals(columns: list[Column], tally: Tally) -> Bools:
     """The rows with uncommonly large numbers, if they add up the rest, once or twice over."""
-    values = np.array(
-        [c.by_row(c.plain_numbers) for c in columns if c.is_numeric] or [0 * tally.repeats]
-    )
-    large = np.zeros(len(tally.frame), bool)
-    for column in columns:
-        if (
-            column.is_numeric
-            and (common := column.repeats >= _COMMON * column.repeats.sum()).sum() > 1
-        ):
-            large |= column.by_row(column.plain_numbers > column.plain_numbers[common].max())
+    numeric = [column for column in columns if column.is_numeric]
+    values = np.array([c.by_row(c.plain_numbers) for c in numeric]).reshape(-1, len(tally.frame))
+    ceilings = np.array([_usual_most(column) for column in numeric])
+    beyond = values > ceilings[:, None]
+    large = beyond.any(0)
     above, rest = (values @ (tally.repeats * part) for part in (large, ~large))
-    adds_up = (rest > _LEAST_SUM) & (np.isclose(above, rest) | np.isclose(above, 2 * rest))
-    return large & (adds_up.sum() > 1)
+
+    def add_up(slack: float) -> Bools:
+        agree = np.isclose(above, rest, slack) | np.isclose(above, 2 * rest, slack)
+        return np.asarray(agree & (rest > _LEAST_SUM))
+
+    # Every total outgrows its column. Those of short blocks may pass for data, and be miscounted.
+    outgrown, is_discrete = beyond.any(1), np.isfinite(ceilings)
+    are_few = tally.repeats @ large < tally.repeats.sum() / 4
+    nearly = are_few and is_discrete.sum() > 2 and (add_up(0.2) & outgrown)[is_discrete].all()
+    return large & ((add_up(1e-5) & (outgrown | ~is_discrete)).sum() > 1 or nearly)
 
 
 def _add_up(parts: pd.Series, wholes: pd.Series) -> bool:
