@@ -56,11 +56,11 @@ def replicates(arguments):
 
 
 def ten_classes(arguments):
-    for seed, width in enumerate((0.002, 0.02, 0.03, 0.04), arguments.seed):
+    for seed, width in enumerate([0.002, *[0.02, 0.03, 0.04] * 3], arguments.seed):
         frame, bounds = simulated(None, n_classes=10, half_width=width, random_state=seed)
         estimator = sk.ProxyBoundEstimator(*bounds, count="n", time_limit=arguments.limit)
         taken = seconds(estimator, frame)
-        name = "the first fit" if width < 0.01 else f"±{width}"
+        name = "the first fit" if width < 0.01 else f"±{width}, seed {seed}"
         yield f"ten classes, {name}, s", taken if estimator.converged_ else np.inf
 
 
@@ -82,7 +82,7 @@ if __name__ == "__main__":
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--nhanes", metavar="FILE")
     parser.add_argument("--replicates", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=100)
     parser.add_argument(
         "--limit", type=float, default=120, help="seconds; past it, the time is inf"
     )
