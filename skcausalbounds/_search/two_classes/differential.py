@@ -15,7 +15,7 @@ from ..._programmes.model import Model
 from ..._typing import Bools, Floats, Ints
 from ..ends import Ends, trace_rows
 from ..settings import Settings
-from .arms import EASED, arms_of
+from .arms import EASED, Edge, arms_of
 from .rectangles import GRID, POINTS, HalfPlanes, Pieces, pieces_of, subdivide
 
 # A round is so cheap that the search goes this far past the tolerance.
@@ -40,6 +40,8 @@ class _Jobs:
         self.at = np.arange(n_tables * n_arms).reshape(n_tables, n_arms).repeat(n_goals, 0)
         self.mass = total(tables, "xyw->x").ravel()[self.at]
         self.values = np.tile(goals.values, (n_tables, 1))
+        seen = dict[bytes, int]()
+        self._first_alike = [seen.setdefault(v.tobytes(), i) for i, v in enumerate(goals.values)]
         weights, occupied = goals.weights.reshape(-1, n_arms), self.mass > 0
         self.means = total(self.arms.law[self.at] * self.values[:, None], "xy->x")
         self.crude = total(weights * np.where(occupied, self.means, weights < 0), "x->")
@@ -65,9 +67,18 @@ class _Jobs:
         sizes[self.pair] = 0.0
         return total(sizes * self.limits, "x->")
 
+    def _edges(self) -> Edge:
+        """The pair's, of shape (job, regime, 2, segment). Goals with the same values share them."""
+        n_goals, alike = len(self._first_alike), np.resize(self._first_alike, len(self.at))
+        keys = self.at[self.pair] * n_goals + alike[:, None]
+        distinct, places = np.unique(keys, return_inverse=True)
+        at, goal = np.divmod(distinct[:, None], n_goals)
+        found = self.arms.edge(at, self.values[goal], _REGIMES[..., 0])
+        return Edge(*(part[places.reshape(-1, 1, 2), _REGIMES] for part in found))
+
     def pieces(self) -> Floats:
         """The pair's stacked `Pieces`, each of shape (job, regime, 2, piece)."""
-        edge = self.arms.edge(self.at[self.pair][:, None], self.values[:, None, None], _REGIMES)
+        edge = self._edges()
         limits = self.limits[:, *self.pair][:, :, None]
         pieces = pieces_of(edge, _REGIMES, self.means[self.pair][:, None], limits)
         pieces[2:] *= self.weights[self.pair][:, None, :, None]
