@@ -1,4 +1,4 @@
-"""Files that declare their columns: Parquet, Feather, R, Stata, SPSS and SAS."""
+"""Files that declare their columns: Parquet, Feather, Stata, SPSS and SAS."""
 
 import importlib
 import warnings
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .header import Tally, Wanted, locate, n_matches
+from .header import Tally, Wanted, locate
 from .source import Reading, Source
 
 _CHUNK = 250_000
@@ -29,7 +29,9 @@ def library_for(module: str, extra: str, source: Source) -> Any:
 
 
 @contextmanager
-def reading_of(source: Source) -> Iterator[None]:
+def reading_of(
+    source: Source, advice: str = "Is it whole, and free of a password?"
+) -> Iterator[None]:
     """Each library has errors of its own for a damaged file."""
     try:
         with warnings.catch_warnings():
@@ -38,11 +40,11 @@ def reading_of(source: Source) -> Iterator[None]:
     except Exception as error:
         cause = str(error).rstrip(".") or type(error).__name__
         is_coding = isinstance(error, UnicodeError) or "encoding" in cause
-        advice = "Name its --encoding." if is_coding else "Is it whole, and free of a password?"
+        advice = "Name its --encoding." if is_coding else advice
         raise ValueError(f"{source.name} cannot be read: {cause}. {advice}") from None
 
 
-def _tally_chunks(chunks: Iterable[pd.DataFrame], columns: dict[str, str]) -> Tally:
+def tally_chunks(chunks: Iterable[pd.DataFrame], columns: dict[str, str]) -> Tally:
     """Tally frames. ``columns`` maps the user's names to the file's."""
     parts = [
         chunk[list(columns.values())].astype(object).value_counts(dropna=False, sort=False)
@@ -58,7 +60,7 @@ def _own_names(header: list[str], wanted: Wanted, source: Source) -> dict[str, s
 
 
 def _with_orders(
-    chunks: Iterable[pd.DataFrame], columns: dict[str, str], lost: Sequence[str] = ()
+    chunks: Iterable[pd.DataFrame], columns: dict[str, str], lost: Sequence[str]
 ) -> Tally:
     """Tally frames, and keep the order of their ordered categories unless it was ``lost``."""
     orders: dict[str, dict[Any, Any]] = {}
@@ -71,7 +73,7 @@ def _with_orders(
                     orders.setdefault(name, {}).update(zip(levels, levels, strict=True))
             yield chunk
 
-    tally = _tally_chunks(noted(), columns)
+    tally = tally_chunks(noted(), columns)
     tally.value_labels, tally.ordered = orders, set(orders)
     return tally
 
@@ -126,23 +128,9 @@ def read_arrow(source: Source, wanted: Wanted) -> Tally:
         )
 
 
-def read_r(source: Source, wanted: Wanted, reading: Reading) -> Tally:
-    """Tally an ``.rds`` file's data frame, or the one in an ``.RData`` that has the columns."""
-    read = getattr(library_for("rdata", "stats", source), f"read_{source.kind}")
-    with reading_of(source):
-        found = read(source.path, default_encoding=reading.encoding or "utf-8")
-    objects = found.values() if source.kind == "rda" else [found]
-    frames = [frame.rename(columns=str) for frame in objects if isinstance(frame, pd.DataFrame)]
-    if len(frames) > 1:
-        frames = [
-            frame for frame in frames if n_matches(list(frame), wanted) == len(wanted.required)
-        ]
-    if len(frames) != 1:
-        raise ValueError(
-            f"{source.name} holds {len(frames)} data frames that may have the columns. Save one "
-            "alone, with saveRDS."
-        )
-    return _with_orders(frames, _own_names(list(frames[0]), wanted, source))
+def in_code_order(labels: dict[Any, Any]) -> dict[Any, Any]:
+    """Value labels, with the numbers in order before any text."""
+    return dict(sorted(labels.items(), key=lambda item: (isinstance(item[0], str), item[0])))
 
 
 def read_statistical(source: Source, wanted: Wanted, reading: Reading) -> Tally:
@@ -165,11 +153,8 @@ def read_statistical(source: Source, wanted: Wanted, reading: Reading) -> Tally:
                 return
 
     with reading_of(source):
-        tally = _tally_chunks(chunks(), columns)
+        tally = tally_chunks(chunks(), columns)
     for name, own in columns.items():
-        labels = about.variable_value_labels.get(own, {})
-        if labels:
-            tally.value_labels[name] = dict(
-                sorted(labels.items(), key=lambda item: (isinstance(item[0], str), item[0]))
-            )
+        if labels := about.variable_value_labels.get(own):
+            tally.value_labels[name] = in_code_order(labels)
     return tally

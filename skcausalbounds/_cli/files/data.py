@@ -14,7 +14,7 @@ from ..._tabulation.codes import unknown_codes
 from ..._tabulation.frames import as_amounts
 from ..._tabulation.levels import find, preview
 from ..._typing import Ints
-from . import binary, numbers, sheets, text
+from . import binary, numbers, r_data, sheets, text
 from .header import Tally, Wanted, folded, tidy
 from .rows import without_extras
 from .source import Reading, Source, opened
@@ -86,7 +86,7 @@ def _tally(source: Source, wanted: Wanted, reading: Reading, verbose: bool) -> T
     if source.kind in ("parquet", "feather"):
         return binary.read_arrow(source, wanted)
     if source.kind in ("rds", "rda"):
-        return binary.read_r(source, wanted, reading)
+        return r_data.read_r(source, wanted, reading)
     return binary.read_statistical(source, wanted, reading)
 
 
