@@ -23,6 +23,16 @@ def linear_claims(truth):
     return {"assumptions": true_assumptions(truth, 0.01)[:2]}
 
 
+def association(truth):
+    return {"assumptions": true_assumptions(truth, 0.01)[2:3]}
+
+
+def all_claims_reversed(truth):
+    *linear, ratio = true_assumptions(truth, 0.01)[:3]
+    low = 1 / ratio.high
+    return {"assumptions": [*linear, sk.OutcomeAssociation(low, np.inf, level=0, reference=1)]}
+
+
 #: A world's shape, and the options that hold in it.
 CASES = {
     "five arms": ({"x": 5}, dict),
@@ -30,6 +40,8 @@ CASES = {
     "W -> Y": ({"direct": True}, dict),
     "W -> Y, a floor": ({"direct": True, "y": 3}, floor),
     "claims": ({}, linear_claims),
+    "an association": ({}, association),
+    "all claims, reversed": ({"w": 3}, all_claims_reversed),
     "three classes": ({"u": 3}, dict),
     "three classes, five levels": ({"u": 3, "w": 5}, dict),
     "three classes, two levels": ({"u": 3, "w": 2}, dict),
@@ -82,6 +94,67 @@ def test_a_class_that_the_proxy_rules_out_of_an_arm():
     matrix, direct = [[0.9, 0], [0.1, 1]], {"proxy_affects_outcome": True}
     found = sk.ProxyBoundEstimator(matrix, matrix, count="n", **direct).fit(as_frame(table))
     assert_sharp(found.ace_interval_, exact(table, matrix, matrix, **direct), 1e-4, 2e-5)
+
+
+@pytest.mark.parametrize("width", [0.02, 0.5])
+def test_a_class_that_does_not_move_the_risk_does_not_confound(width, no_lps):
+    no_lps()
+    table = np.array([[0.3, 0.1], [0.2, 0.4]])[:, :, None] * [[[0.7, 0.3]], [[0.4, 0.6]]]
+    options = {"count": "n", "assumptions": [sk.OutcomeAssociation(1, 1)]}
+    found = sk.ProxyBoundEstimator(*sk.leakage_bounds(width, 2), **options).fit(as_frame(table))
+    assert_sharp(found.ace_interval_, [4 / 6 - 1 / 4] * 2, 1e-6, 1e-12)
+
+
+@pytest.mark.parametrize("absent", [0, 1])
+@pytest.mark.parametrize("limits", [(2, 3), (0.25, 0.5), (0, 2), (2, np.inf)], ids=str)
+def test_an_association_limits_the_risk_of_an_absent_class(absent, limits, no_lps):
+    """With a perfect proxy, that risk is all that is unknown."""
+    no_lps()
+    mass, ratio = np.array([[0.3, 0.3], [0.4, 0.4]]), 0.5 if limits[1] < 1 else 2
+    mass[1, absent] = 0
+    risk = np.array([[0.2], [0.35]]) * [1, ratio]
+    options = {"count": "n", "assumptions": [sk.OutcomeAssociation(*limits)]}
+    found = sk.ProxyBoundEstimator(np.eye(2), np.eye(2), **options)
+    found.fit(as_frame(np.stack([mass * (1 - risk), mass * risk], 1)))
+    with np.errstate(divide="ignore"):
+        unseen = risk[1, 0] * np.array(limits) if absent else risk[1, 1] / np.flip(limits)
+    ends = (risk[1] - risk[0]) @ mass.sum(0) + 0.3 * (np.minimum(unseen, 1) - risk[1, absent])
+    assert_sharp(found.ace_interval_, ends, 1e-5, 1e-12)
+
+
+@pytest.mark.parametrize(("short", "low", "delta"), [(3e-5, 1e-3, 1e-2), (6e-7, 0.5, 1e-4)])
+def test_a_class_that_an_association_needs_does_not_vanish(short, low, delta):
+    """In the first arm, the second class's risk cannot reach the mean."""
+    mass, risk = np.array([[0.1, 0.4], [0.25, 0.25]]), np.array([[1, 1 - short], [0.8, 0.2]])
+    matrix = np.array([[0.9, 0.2], [0.1, 0.8]])
+    frame = as_frame(np.stack([mass * (1 - risk), mass * risk], 1) @ matrix.T)
+    bounds = np.clip([matrix - 0.2, matrix + 0.2], 0, 1)
+    options = {"count": "n", "assumptions": [sk.OutcomeAssociation(low, 1 - short)]}
+    found = sk.ProxyBoundEstimator(*bounds, delta, **options).fit(frame)
+    assert found.witness("lower").xs((0, 0), level=["X", "U"]).sum() >= 0.1 - 1e-6
+
+
+@pytest.mark.parametrize("claim", [sk.Prevalence(0.01, 0.9), sk.OutcomeAssociation(1, 3)], ids=str)
+def test_shares_that_sum_to_just_under_one_need_no_lp(claim, no_lps):
+    frame = as_frame(np.array([[[95, 7], [126, 10]], [[49, 24], [269, 134]]]))
+    estimator = sk.ProxyBoundEstimator(*sk.leakage_bounds(0.2, 2), count="n", assumptions=[claim])
+    general = estimator.set_params(method="box").fit(frame).ace_interval_
+    no_lps()
+    found = estimator.set_params(method="auto").fit(frame).ace_interval_
+    assert found == pytest.approx(general, abs=2e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_witness_keeps_to_an_association_and_attains_its_end(seed, no_lps):
+    no_lps()
+    truth = world(seed, width=0.08)
+    found = truth.fit(**association(truth))
+    (claim,) = found.assumptions
+    for side, end in zip(("lower", "upper"), found.ace_interval_, strict=True):
+        latent = found.witness(side).to_numpy().reshape(truth.joint.shape).sum((0, 3))
+        risk = latent[:, 1] / latent.sum(1)
+        assert_encloses((claim.low, claim.high), np.sort(risk[:, 1] / risk[:, 0]))
+        assert (risk[1] - risk[0]) @ latent.sum((0, 1)) == pytest.approx(end, abs=1e-4)
 
 
 @pytest.mark.parametrize("n_classes", [3, 4])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from .._programmes.assumptions import LINEAR, in_force
+from .._programmes.assumptions import in_force
 from .._programmes.differential import MAX_SUBSET_LEVELS
 from .._programmes.goal import Goal
 from .._programmes.model import Model
@@ -27,7 +27,7 @@ class Shortcut(NamedTuple):
 def _by_rectangles(shape: tuple[int, ...], model: Model, settings: Settings) -> Shortcut:
     n_outcomes = shape[2]
     return Shortcut(
-        differential.applies,
+        lambda tables, goals: differential.applies(tables, model, goals),
         lambda tables, goals, tolerance, keep: differential.solve(
             tables, model, goals, tolerance, settings, keep
         ),
@@ -73,7 +73,7 @@ def shortcuts(shape: tuple[int, ...], model: Model, settings: Settings) -> list[
         return []  # a budget of branchings is the general route's
     if model.n_classes == 2:
         fits = n_proxy == 2 if model.proxy_affects_outcome else n_proxy <= MAX_SUBSET_LEVELS
-        fits &= all(n_arms == 2 and claim.name in LINEAR for claim in model.claims)
+        fits &= differential.takes_claims(model, n_arms)
         return [_by_rectangles(shape, model, settings)] if fits else []
     fits = is_plain and n_arms == n_outcomes == 2 and are_small(model)
     return [_by_vertices(model, settings)] if fits else []

@@ -9,14 +9,15 @@ import time
 import numpy as np
 
 from ..._arrays import conditional, divide, smallest, some, total
-from ..._programmes.assumptions import LINEAR
+from ..._programmes.assumptions import LINEAR, Wedge, named, wedge_of
 from ..._programmes.goal import ABSENT, Goal
 from ..._programmes.model import Model
 from ..._typing import Bools, Floats, Ints
 from ..ends import Ends, trace_rows
 from ..settings import Settings
 from .arms import EASED, Edge, arms_of
-from .rectangles import GRID, POINTS, HalfPlanes, Pieces, pieces_of, subdivide
+from .rectangles import COEFFICIENTS, GRID, POINTS, HalfPlanes, Pieces, pieces_of, subdivide
+from .wedge import moved_within, pieces_within
 
 # A round is so cheap that the search goes this far past the tolerance.
 _POLISH = 1e-2
@@ -25,9 +26,21 @@ _ROWS_EASED = 1e-10
 _REGIMES = np.arange(2)[None, :, None]
 
 
-def applies(tables: Floats, goals: Goal) -> Bools:
-    """The tables whose goals weigh two arms at most. A price needs a table of two."""
+def takes_claims(model: Model, n_arms: int) -> bool:
+    """Whether the route can hold to all of a model's claims."""
+    has_wedge = not model.proxy_affects_outcome and wedge_of(model) is not None
+    known = [*LINEAR, "outcome"] if has_wedge else LINEAR
+    return all(n_arms == 2 and claim.name in known for claim in model.claims)
+
+
+def applies(tables: Floats, model: Model, goals: Goal) -> Bools:
+    """The tables whose goals weigh two arms at most. A price needs a table of two.
+
+    A wedge needs rows in every arm, since it limits an empty one's risks too.
+    """
     few_arms = (np.count_nonzero(goals.weights, axis=-1) <= 2).all(-1)
+    if named(model, "outcome"):
+        few_arms &= some(tables, "xyw->x").all(-1)
     return np.asarray(few_arms & (goals.price is None or tables.shape[1] == 2))
 
 
@@ -36,7 +49,7 @@ class _Jobs:
 
     def __init__(self, tables: Floats, model: Model, goals: Goal) -> None:
         n_tables, n_goals, n_arms = goals.weights.shape
-        self.arms, self.model = arms_of(tables, model), model
+        self.arms, self.model, self.wedge = arms_of(tables, model), model, wedge_of(model)
         self.at = np.arange(n_tables * n_arms).reshape(n_tables, n_arms).repeat(n_goals, 0)
         self.mass = total(tables, "xyw->x").ravel()[self.at]
         self.values = np.tile(goals.values, (n_tables, 1))
@@ -76,21 +89,33 @@ class _Jobs:
         found = self.arms.edge(at, self.values[goal], _REGIMES[..., 0])
         return Edge(*(part[places.reshape(-1, 1, 2), _REGIMES] for part in found))
 
+    def _within(self, wedge: Wedge) -> Floats:
+        """With two outcomes, any goal's risk difference is a multiple of the event's."""
+        limits = np.empty_like(self.arms.limits)
+        limits[:, self.at] = self.limits
+        scale = (self.values @ (2 * wedge.event - 1))[:, None, None]
+        found = pieces_within(self.arms, limits, wedge)
+        pieces = found[:, self.at[self.pair][:, None], _REGIMES ^ (scale < 0)]
+        pieces[COEFFICIENTS] *= scale[..., None]
+        return pieces
+
     def pieces(self) -> Floats:
         """The pair's stacked `Pieces`, each of shape (job, regime, 2, piece)."""
-        edge = self._edges()
-        limits = self.limits[:, *self.pair][:, :, None]
-        pieces = pieces_of(edge, _REGIMES, self.means[self.pair][:, None], limits)
-        pieces[2:] *= self.weights[self.pair][:, None, :, None]
+        if self.wedge is None:
+            limits = self.limits[:, *self.pair][:, :, None]
+            pieces = pieces_of(self._edges(), _REGIMES, self.means[self.pair][:, None], limits)
+        else:
+            pieces = self._within(self.wedge)
+        pieces[COEFFICIENTS] *= self.weights[self.pair][:, None, :, None]
         pieces[0, some(self.limits[0] > self.limits[1] + 1e-13, "x->")] = np.nan
         return pieces
 
     def half_planes(self, can_vanish: Bools) -> HalfPlanes | None:
         """The claims, as rows on the shares of a table's two arms."""
-        if not self.model.claims:
+        if not (claims := named(self.model, *LINEAR)):
             return None
         weights, least = [], []
-        for claim in self.model.claims:
+        for claim in claims:
             by_arm, limits = LINEAR[claim.name](claim, np.array([self.mass] * 2))
             on_share = by_arm * self.mass[:, None]
             is_first = claim.level % 2 == 0
@@ -102,11 +127,14 @@ class _Jobs:
 
     def doubt(self) -> Floats | float:
         """What an attained value may owe to the easing, which can move a rare class's risk."""
-        error = EASED / self.model.resolution + _ROWS_EASED * bool(self.model.claims)
-        if error <= 1e-12:
+        error = EASED / self.model.resolution + _ROWS_EASED * bool(named(self.model, *LINEAR))
+        if error <= 1e-12 and self.wedge is None:
             return 0.0
         rarest = np.minimum(self.limits[0], 1 - self.limits[1])
+        rarest[rarest < EASED] = 0.0  # a sum of shares can miss one by rounding
         moved = np.minimum(divide(np.full_like(rarest, error), rarest), 1.0)
+        if self.wedge is not None:
+            moved += 2 * EASED * self.wedge.leverage / np.maximum(rarest, ABSENT)
         return total(np.abs(self.weights) * (1 - self.sizes) * moved, "x->")
 
     def latent(self, shares: Floats, regimes: Ints, side: Ints) -> Floats:
@@ -118,6 +146,8 @@ class _Jobs:
         regime[self.pair] = regimes
         share = np.clip(share, *self.arms.limits[:, self.at])
         first = self.arms.first_class(self.at, self.values[:, None], regime, share)
+        if self.wedge is not None:
+            first = moved_within(first, self.arms.law[self.at], self.wedge)
         second = np.maximum(self.arms.law[self.at] - first, 0.0)
         return np.asarray(np.stack([first, second], -1) * self.mass[..., None, None])
 
@@ -155,7 +185,8 @@ def solve(
 
     # Shares within ABSENT of an end stand in for the end itself.
     can_vanish = some(~np.isnan(pieces[0, :, 0, :, POINTS]), "xp->")
-    margin = 1e-13 + np.where(can_vanish, 4 * ABSENT * total(np.abs(jobs.weights), "x->"), 0.0)
+    moved = 4 * ABSENT * (1.0 if jobs.wedge is None else jobs.wedge.leverage)
+    margin = 1e-13 + np.where(can_vanish, moved * total(np.abs(jobs.weights), "x->"), 0.0)
     if jobs.lean is not None:
         margin += ABSENT * np.abs(jobs.lean).sum(0)
     rows = jobs.half_planes(can_vanish)

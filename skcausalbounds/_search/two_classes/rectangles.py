@@ -2,9 +2,9 @@
 
 With ``p[x]`` an arm's share and ``mean`` the population's, the goal is the crude one plus
 ``sum_x (mean - p[x]) * curve[x]``. The curve is the arm's weight times its risk difference between
-the classes. Along a segment of an edge it is ``alpha / p + gamma / (1 - p) + kappa``. So on a
-rectangle the goal is at least its least corner, less the gap between each convex term and its
-chord.
+the classes. Along a segment of an edge it is ``alpha / p + gamma / (1 - p) + kappa``, and along
+a side of a `wedge` both denominators gain a ``shift``. So on a rectangle the goal is at least its
+least corner, less the gap between each convex term and its chord.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,8 @@ from ..._typing import Bools, Floats, Ints
 from .arms import Edge
 
 GRID = np.linspace(0.0, 1.0, 7)
+#: The fields of stacked `Pieces` that scale with the curve.
+COEFFICIENTS = slice(3, None)
 _LOPSIDED = 50
 # An arm's pieces: the points where class 0 or class 1 is absent, and then one for each segment.
 _NO_CLASS_0, _NO_CLASS_1, POINTS, _SEGMENTS = 0, 1, slice(2), slice(2, None)
@@ -27,6 +29,7 @@ class Pieces(NamedTuple):
 
     start: Floats
     end: Floats
+    shift: Floats
     alpha: Floats
     gamma: Floats
     kappa: Floats
@@ -35,7 +38,7 @@ class Pieces(NamedTuple):
 def pieces_of(edge: Edge, regime: Ints, mean: Floats, limits: Floats) -> Floats:
     """The stacked `Pieces` of the risk difference, for shares within ``limits`` (2, ...)."""
     stacked = np.zeros((len(Pieces._fields), *edge.share.shape[:-1], edge.share.shape[-1] + 2))
-    start, end, alpha, gamma, kappa = Pieces(*stacked)
+    start, end, _, alpha, gamma, kappa = Pieces(*stacked)
     least, most = limits[..., None]
     first, last = np.maximum(edge.share - edge.length, least), np.minimum(edge.share, most)
     exists = (first <= last + 1e-13) & ((edge.length > 0) | (np.arange(last.shape[-1]) == 0))
@@ -101,18 +104,19 @@ def subdivide(
 
     The population's share is ``rest + sum(sizes * p)``, and ``lean`` is any price's slope in ``p``.
     """
-    start, end, alpha, gamma, kappa = sides
+    start, end, shift, alpha, gamma, kappa = sides
     lines = start + (end - start) * GRID[:, None, None]
-    left, right = 1 / lines, 1 / (1 - lines)
+    left, right = 1 / (lines + shift), 1 / (1 - lines + shift)
     curve, part = alpha * left + gamma * right + kappa, sizes * lines
     own = lines * (-curve if lean is None else lean - curve)
     mean = (rest + part[:, 0])[:, None] + part[:, 1]
     values = mean * (curve[:, None, 0] + curve[:, 1]) + own[:, None, 0] + own[:, 1]
-    # Along either axis the goal is linear plus c / share + c' / (1 - share).
+    # Along either axis the goal is linear plus c * left + c' * right.
     others = rest + part[[0, -1], ::-1]
-    left, right = np.sqrt(left), np.sqrt(right)
-    sag = np.maximum((alpha * others).max(0), 0) * (left[1:] - left[:-1]) ** 2
-    sag += np.maximum((gamma * (others + sizes - 1)).max(0), 0) * (right[1:] - right[:-1]) ** 2
+    left, right, pull = np.sqrt(left), np.sqrt(right), (1 - sizes) * shift
+    on_left, on_right = alpha * (others + pull), gamma * (others + (sizes - 1 - pull))
+    sag = np.maximum(on_left.max(0), 0) * (left[1:] - left[:-1]) ** 2
+    sag += np.maximum(on_right.max(0), 0) * (right[1:] - right[:-1]) ** 2
     least = np.minimum(values[1:], values[:-1])
     bounds = np.minimum(least[:, 1:], least[:, :-1]) - sag[:, None, 0] - sag[:, 1]
     worst = sag.max(0)
