@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -88,35 +87,6 @@ def _outcome_associations(claims: list[Claim], n_classes: int) -> Piece:
         for row in (level - claim.low * reference, reference - level / max(claim.high, 1e-12)):
             rows.append(np.outer(np.asarray(claim.by_level), row / np.abs(row).max()))
     return Piece(_on_risks, {}, {"risk_weight": Known("kyu", np.array(rows))})
-
-
-class Wedge(NamedTuple):
-    """Of two classes, the second's risk of ``event`` is ``low`` to ``high`` times the first's."""
-
-    event: Floats
-    low: float
-    high: float
-
-    @property
-    def leverage(self) -> float:
-        """The most that a limit on one risk moves with the other."""
-        return max((max(r, 1 / r) for r in (self.low, self.high) if 0 < r < math.inf), default=1.0)
-
-
-def wedge_of(model: Model) -> Wedge | None:
-    """The claims on two classes' risks as one, if of an event that both classes may have."""
-    claims = named(model, "outcome")
-    events = {tuple(np.asarray(claim.by_level)) for claim in claims}
-    if events not in ({(0, 1)}, {(1, 0)}):
-        return None
-    low, high = 0.0, math.inf
-    for claim in claims:
-        own = [claim.low, claim.high]
-        if claim.level % 2 == 0:
-            own = [1 / limit if limit else math.inf for limit in own[::-1]]
-        low, high = max(low, own[0]), min(high, own[1])
-    is_open = low <= high and high > 0 and low < math.inf
-    return Wedge(np.array(events.pop(), float), low, high) if is_open else None
 
 
 def _within_band(s: Names, split: str, share: str) -> Constraints:

@@ -106,8 +106,8 @@ def _parsed(source: Source, reading: Reading) -> _Object:
 def read_r(source: Source, wanted: Wanted, reading: Reading) -> Tally:
     """Tally a file's data frame, or the one among several that has the columns."""
     frame = _frame(_parsed(source, reading), wanted, source)
-    places = locate(frame.listed("names"), wanted, source.name)
-    columns = {name: frame.parts[place] for name, place in places.items()}
+    places, parts = locate(frame.listed("names"), wanted, source.name), frame.parts
+    columns = {name: parts[place] for name, place in places.items()}
     for name, column in columns.items():
         if column.node.info.type.name not in _PLAIN or np.prod(column.listed("dim")[1:]) != 1:
             raise ValueError(

@@ -41,6 +41,11 @@ class Edge(NamedTuple):
     length: Floats
     slope: Floats
 
+    @property
+    def intercept(self) -> Floats:
+        """The events on each segment's line at a share of zero."""
+        return self.events - self.slope * self.share
+
 
 def _poured(amount: Floats, room: Floats) -> Floats:
     """What each place along the last axis holds when ``amount`` fills them in order."""

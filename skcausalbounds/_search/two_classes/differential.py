@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from ..._arrays import conditional, divide, smallest, some, total
-from ..._programmes.assumptions import LINEAR, Wedge, named, wedge_of
+from ..._programmes.assumptions import LINEAR, named
 from ..._programmes.goal import ABSENT, Goal
 from ..._programmes.model import Model
 from ..._typing import Bools, Floats, Ints
@@ -17,7 +17,7 @@ from ..ends import Ends, trace_rows
 from ..settings import Settings
 from .arms import EASED, Edge, arms_of
 from .rectangles import COEFFICIENTS, GRID, POINTS, HalfPlanes, Pieces, pieces_of, subdivide
-from .wedge import moved_within, pieces_within
+from .wedge import Wedge, moved_within, pieces_within, wedge_of
 
 # A round is so cheap that the search goes this far past the tolerance.
 _POLISH = 1e-2

@@ -35,6 +35,12 @@ class Pieces(NamedTuple):
     kappa: Floats
 
 
+def vanishing_shares(limits: Floats) -> Floats:
+    """The shares (..., 2) at which class 0 and class 1 are absent; NaN outside ``limits``."""
+    is_reached = np.stack([limits[0] <= ABSENT, limits[1] >= 1 - ABSENT], -1)
+    return np.where(is_reached, [ABSENT, 1 - ABSENT], np.nan)
+
+
 def pieces_of(edge: Edge, regime: Ints, mean: Floats, limits: Floats) -> Floats:
     """The stacked `Pieces` of the risk difference, for shares within ``limits`` (2, ...)."""
     stacked = np.zeros((len(Pieces._fields), *edge.share.shape[:-1], edge.share.shape[-1] + 2))
@@ -44,12 +50,10 @@ def pieces_of(edge: Edge, regime: Ints, mean: Floats, limits: Floats) -> Floats:
     exists = (first <= last + 1e-13) & ((edge.length > 0) | (np.arange(last.shape[-1]) == 0))
     start[..., _SEGMENTS] = np.where(exists, np.minimum(first, last), np.nan)
     end[..., _SEGMENTS] = last
-    alpha[..., _SEGMENTS] = edge.events - edge.slope * edge.share
+    alpha[..., _SEGMENTS] = edge.intercept
     gamma[..., _SEGMENTS] = alpha[..., _SEGMENTS] + edge.slope - mean[..., None]
     # An absent class's risk is free.
-    start[..., _NO_CLASS_0] = np.where(limits[0] <= ABSENT, 0.0, np.nan)
-    start[..., _NO_CLASS_1] = np.where(limits[1] >= 1 - ABSENT, 1.0, np.nan)
-    end[..., POINTS] = start[..., POINTS]
+    start[..., POINTS] = end[..., POINTS] = vanishing_shares(limits)
     kappa[..., _NO_CLASS_0], kappa[..., _NO_CLASS_1] = regime - mean, mean - 1 + regime
     stacked[:2] = np.clip(stacked[:2], ABSENT, 1 - ABSENT)
     return stacked

@@ -5,15 +5,46 @@ polygon's edges give way to the wedge's two hyperbolas, and shares where they le
 Regime 0 is the side with the fewest events, where the ratio is highest.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from ..._programmes.assumptions import Wedge
+from ..._programmes.assumptions import named
 from ..._programmes.goal import ABSENT
+from ..._programmes.model import Model
 from ..._typing import Floats
 from .arms import EASED, Arms, Edge
-from .rectangles import Pieces
+from .rectangles import Pieces, vanishing_shares
 
-_REGIMES = np.arange(2)
+
+class Wedge(NamedTuple):
+    """Of two classes, the second's risk of ``event`` is ``low`` to ``high`` times the first's."""
+
+    event: Floats
+    low: float
+    high: float
+
+    @property
+    def leverage(self) -> float:
+        """The most that a limit on one risk moves with the other."""
+        return max((max(r, 1 / r) for r in (self.low, self.high) if 0 < r < math.inf), default=1.0)
+
+
+def wedge_of(model: Model) -> Wedge | None:
+    """The claims on two classes' risks as one, if of an event that both classes may have."""
+    claims = named(model, "outcome")
+    events = {tuple(np.asarray(claim.by_level)) for claim in claims}
+    if events not in ({(0, 1)}, {(1, 0)}):
+        return None
+    low, high = 0.0, math.inf
+    for claim in claims:
+        own = [claim.low, claim.high]
+        if claim.level % 2 == 0:
+            own = [1 / limit if limit else math.inf for limit in own[::-1]]
+        low, high = max(low, own[0]), min(high, own[1])
+    is_open = low <= high and high > 0 and low < math.inf
+    return Wedge(np.array(events.pop(), float), low, high) if is_open else None
 
 
 def _rows(wedge: Wedge) -> Floats:
@@ -46,7 +77,7 @@ def _cuts(edge: Edge, slack: Floats, limits: Floats) -> Floats:
 def _segments(edge: Edge, mean: Floats, limits: Floats, wedge: Wedge) -> Floats:
     """Stacked `Pieces` (arm, regime, piece) where both classes are present."""
     inner = np.array([np.maximum(limits[0], ABSENT), np.minimum(limits[1], 1 - ABSENT)])
-    intercept, mean = edge.events - edge.slope * edge.share, mean[:, None, None]
+    intercept, mean = edge.intercept, mean[:, None, None]
     cuts = _cuts(edge, _slack(wedge, intercept, edge.slope, mean), inner)[:, None]
     start, end = cuts[..., :-1], cuts[..., 1:]
     middle = (start + end) / 2
@@ -81,8 +112,7 @@ def _points(mean: Floats, limits: Floats, wedge: Wedge) -> Floats:
     second = np.array([highest, mean * wedge.low])
     pieces.kappa[..., 0] = (np.minimum(first, 1) - mean).T
     pieces.kappa[..., 1] = (mean - np.minimum(second, 1)).T
-    exists = np.array([limits[0] <= ABSENT, limits[1] >= 1 - ABSENT])
-    stacked[:2] = np.where(exists.T, [ABSENT, 1 - ABSENT], np.nan)[:, None]
+    stacked[:2] = vanishing_shares(limits)[:, None]
     return stacked
 
 
@@ -96,7 +126,7 @@ def pieces_within(arms: Arms, limits: Floats, wedge: Wedge) -> Floats:
     at, mean = np.arange(len(arms.law))[:, None], arms.law @ wedge.event
     first, second = (_least_share(mean, most) for most in (wedge.high, 1 / max(wedge.low, 1)))
     limits = np.array([np.maximum(limits[0], first), np.minimum(limits[1], 1 - second)])
-    edge = arms.edge(at, np.tile(wedge.event, (len(at), 1, 1)), _REGIMES[None])
+    edge = arms.edge(at, np.tile(wedge.event, (len(at), 1, 1)), np.arange(2)[None])
     return np.concatenate([_points(mean, limits, wedge), _segments(edge, mean, limits, wedge)], -1)
 
 
