@@ -10,11 +10,12 @@ import pandas as pd
 
 from ..._result.cautions import odd_codes
 from ..._result.labels import free_name
+from ..._tabulation import numerals
 from ..._tabulation.codes import unknown_codes
 from ..._tabulation.frames import as_amounts
 from ..._tabulation.levels import find, preview
 from ..._typing import Ints
-from . import binary, numbers, r_data, sheets, text
+from . import binary, decimals, r_data, sheets, text
 from .header import Tally, Wanted, folded, tidy
 from .rows import without_extras
 from .source import Reading, Source, opened
@@ -124,7 +125,7 @@ def read_data(
     with opened(name) as source:
         tally, raw = _columns(_tally(source, wanted, reading, verbose), wanted, reading, source)
     texts = (text for column in raw for text in column.number_texts)
-    mark = reading.decimal or numbers.decimal_mark(texts, tally.delimiter, source.name)
+    mark = reading.decimal or decimals.decimal_mark(texts, tally.delimiter, source.name)
     frame = pd.DataFrame(
         {c.name: c.as_numbers(mark) if c.is_numeric else c.as_levels() for c in raw}
     )
@@ -156,7 +157,7 @@ def _n_labels(header: list[str], rows: list[list[str]], proxy: str) -> int:
     for place, name in enumerate(header[:-1]):
         if folded(name) in ("", folded(proxy)):
             return place + 1
-    return int(not all(numbers.is_number(row[0]) for row in rows))
+    return int(not all(numerals.is_number(row[0]) for row in rows))
 
 
 def read_matrix(name: str, proxy: str, reading: Reading) -> Any:
@@ -175,17 +176,19 @@ def read_matrix(name: str, proxy: str, reading: Reading) -> Any:
         for row in cells
         if any(map(tidy, row))
     ]
-    header = None if not rows or all(map(numbers.is_number, rows[0])) else rows.pop(0)
+    header = None if not rows or all(map(numerals.is_number, rows[0])) else rows.pop(0)
     n_labels = 0 if header is None else _n_labels(header, rows, proxy)
     entries = [row[n_labels:] for row in rows]
     texts = [cell for row in entries for cell in row]
-    if bad := [cell for cell in texts if not numbers.is_number(cell)]:
+    if bad := [cell for cell in texts if not numerals.is_number(cell)]:
         raise ValueError(
             f"{source.name} has {bad[0]!r} where a probability belongs. Write numbers from 0 to 1."
         )
     # No probability has a thousands separator, so any comma is a decimal comma.
     mark = "," if any("," in cell for cell in texts) else "."
-    matrix = np.array([[numbers.parse(cell, mark) for cell in row] for row in entries], dtype=float)
+    matrix = np.array(
+        [[numerals.parse(cell, mark) for cell in row] for row in entries], dtype=float
+    )
     if header is None or not n_labels:
         return matrix
     labels = pd.DataFrame([row[:n_labels] for row in rows], columns=header[:n_labels])

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..._tabulation.codes import unknown_codes
+from ..._tabulation.numerals import either
 from .header import Wanted, folded
-from .numbers import either
 
 _SHORT_SCALE = 6
 

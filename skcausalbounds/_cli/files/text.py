@@ -10,8 +10,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..._tabulation.numerals import is_number
 from .header import MAX_PREAMBLE, Tally, Wanted, best_header, folded, tidy
-from .numbers import is_number
 from .source import Reading, Source
 from .tally import tally_rows
 

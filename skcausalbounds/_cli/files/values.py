@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._tabulation import numerals
 from ..._tabulation.levels import natural_order, no_yes, preview
 from ..._typing import Floats
-from . import numbers
 from .header import Tally, Wanted, folded, tidy
 from .missing import named_cells
 from .source import Reading
@@ -37,7 +37,7 @@ class Column:
         self._codes, distinct = pd.factorize(tally.frame[name].to_numpy(object))
         self.repeats = np.bincount(self._codes + 1, tally.repeats)[1:]
         self.cells = [_cell(value) for value in distinct]
-        self.are_words = [isinstance(c, str) and not numbers.is_number(c) for c in self.cells]
+        self.are_words = [isinstance(c, str) and not numerals.is_number(c) for c in self.cells]
         labels = {_cell(code): label for code, label in tally.value_labels.get(name, {}).items()}
         missing, self.notes = named_cells(name, self.cells, labels, wanted, reading.na_values or ())
         self._drop(missing)
@@ -60,7 +60,7 @@ class Column:
     @cached_property
     def plain_numbers(self) -> Floats:
         """The cells as numbers, before the decimal mark is known; zero where they are none."""
-        return np.array([numbers.either(cell) or 0.0 for cell in self.cells], float)
+        return np.array([numerals.either(cell) or 0.0 for cell in self.cells], float)
 
     @property
     def has_stray_words(self) -> bool:
@@ -110,7 +110,7 @@ class Column:
         """What only looks like numbers stays text."""
         texts = set(self.number_texts)
         if texts and (self._is_typed or self._is_label):
-            collide = len({numbers.either(text) for text in texts}) < len(texts)
+            collide = len({numerals.either(text) for text in texts}) < len(texts)
             all_text = self._is_typed and all(cell is None or cell in texts for cell in self.cells)
             self.is_numeric = not (collide or (all_text and (self._is_label or self._is_learned)))
             if collide and not (self._is_typed and (self._is_label or self._is_learned)):
@@ -138,7 +138,7 @@ class Column:
 
     def _number(self, cell: Any, mark: str) -> Any:
         if (
-            number := numbers.parse(cell, mark) if isinstance(cell, str) else cell
+            number := numerals.parse(cell, mark) if isinstance(cell, str) else cell
         ) is None and cell is not None:
             raise ValueError(
                 f"Column {self.name!r} has {cell!r}, which is no number with --decimal {mark}"
