@@ -105,7 +105,7 @@ class Design:
     def block(self) -> Ints | None:
         """The stratum that each row was drawn in."""
         rows = self.rows
-        if self.prevalence is None:
+        if self.prevalence is None or rows.empty_units is not None:  # those are of neither kind
             return rows.block
         return case_control.blocks(self.is_event[rows.outcome], rows.block, rows.group)
 
@@ -113,7 +113,7 @@ class Design:
     def strata(self) -> Strata:
         """The independent units."""
         block = np.zeros(len(self.rows.entry), int) if self.block is None else self.block
-        return strata_of(block, self.rows.count, self.rows.group)
+        return strata_of(block, self.rows.count, self.rows.group, self.rows.empty_units)
 
     def _placed(self, amount: Floats) -> tuple[Sampling, Floats]:
         """The rows at their outcomes, those of censoring included, and the factor on each."""
@@ -196,6 +196,7 @@ class Design:
         rows, drawn = self.rows, self.strata.resample(random)
         if rows.group is not None:
             return self._table(rows.amount * drawn[rows.group], random).counts
+        drawn = drawn[: len(rows.entry)]
         return self._table(drawn if rows.weight is None else drawn * rows.weight, random).counts
 
     def to_test(self) -> tuple[Sampling, Floats]:
@@ -215,7 +216,7 @@ class Design:
         rows, found = self.rows, Findings()
         count = np.ones(len(rows.entry)) if rows.count is None else rows.count
         if rows.block is not None:
-            strata = strata_of(rows.block, rows.count, rows.group)
+            strata = strata_of(rows.block, rows.count, rows.group, rows.empty_units)
             found = Findings(strata.n_strata, strata.n_lonely)
         if rows.time is not None:
             n_censored = float(count @ self._follow_up.lost[self._follow_up.slot])

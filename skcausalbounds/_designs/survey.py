@@ -1,7 +1,8 @@
 """Independent units, drawn within strata: Rao and Wu's bootstrap, and the linearised variance.
 
 A stratum of one unit shows no variance of its own. Its unit is compared with the whole sample,
-which overstates it.
+which overstates it. A unit with no rows in the analysis, as outside a domain, has a total of zero
+that counts in the variance like any other.
 """
 
 from dataclasses import dataclass
@@ -14,10 +15,14 @@ from .._typing import Floats, Ints
 
 @dataclass(frozen=True)
 class Strata:
-    """Kinds of unit: how many there are of each, and the stratum that it was drawn in."""
+    """Kinds of unit: how many there are of each, and the stratum that it was drawn in.
+
+    The last ``n_empty`` kinds are the units that have no rows.
+    """
 
     multiplicity: Floats
     block: Ints
+    n_empty: int = 0
 
     @cached_property
     def sizes(self) -> Floats:
@@ -66,17 +71,32 @@ class Strata:
         )
 
     def centred(self, totals: Floats) -> Floats:
-        """Totals (kind, k) about their stratum's mean, scaled to give an unbiased variance."""
+        """Totals (kind, k) about their stratum's mean, scaled to give an unbiased variance.
+
+        The kinds that have no rows are not given, and are added.
+        """
+        totals = np.pad(totals, [(0, self.n_empty), (0, 0)])
         sizes = self.sizes[self.block, None]
         sums = np.column_stack([np.bincount(self.block, column) for column in totals.T])
         about_mean = totals - sums[self.block] * self.multiplicity[:, None] / sizes
         return np.where(sizes < 1.5, totals, about_mean * np.sqrt(sizes / (sizes - 1).clip(0.5)))
 
 
-def strata_of(block: Ints, count: Floats | None, group: Ints | None) -> Strata:
+def strata_of(
+    block: Ints, count: Floats | None, group: Ints | None, empty_units: Floats | None
+) -> Strata:
     """The units behind some rows: their groups, which lie within strata, or else themselves."""
-    if group is None:
-        return Strata(np.ones(len(block)) if count is None else count, block)
-    of_group = np.zeros(group.max() + 1, int)
-    of_group[group] = block
-    return Strata(1.0 * (np.bincount(group, count) > 0), of_group)
+    multiplicity, of_unit = np.ones(len(block)) if count is None else count, block
+    if group is not None:
+        multiplicity, of_unit = (
+            1.0 * (np.bincount(group, count) > 0),
+            np.zeros(group.max() + 1, int),
+        )
+        of_unit[group] = block
+    if empty_units is None:
+        return Strata(multiplicity, of_unit)
+    # A stratum with no rows at all adds nothing to the variance.
+    where = np.intersect1d(np.flatnonzero(empty_units), block)
+    return Strata(
+        np.append(multiplicity, empty_units[where]), np.append(of_unit, where), len(where)
+    )

@@ -52,6 +52,17 @@ class FittedAttributes:
         ).copy()
 
     @property
+    def balance_(self) -> pd.DataFrame:
+        """With a learner, each covariate term's standardised mean difference between the arms.
+
+        ``before`` is without the inverse-propensity weights, and ``after`` with them. The terms
+        are a quantity and its square, a label's levels, and whether a value is missing.
+        """
+        return _present(
+            result_of(self).balance, "balance_ needs a learner. Set one, and call fit again."
+        ).copy()
+
+    @property
     def comparators_(self) -> pd.DataFrame:
         """The crude, proxy-adjusted and assumption-free ACE, as ``lower`` and ``upper``.
 

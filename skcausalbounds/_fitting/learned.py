@@ -1,7 +1,7 @@
 """Fit through a learner: cross-fit each row's table once, then bound the tables and debias."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,13 +10,14 @@ import pandas as pd
 from .._arrays import batches, total
 from .._bounds.question import Question
 from .._inference.one_step import Widening
-from .._learning.auto.learner import AutoLearner
-from .._learning.classifier import ClassifierLearner
-from .._learning.copies import NEARLY, closest_copy
-from .._learning.crossfit import TableModel, by_proxy, cross_fit, factors_of, tilted
+from .._learning.adjustment import learn_tables, read_inputs
+from .._learning.checks.balance import measure_balance
+from .._learning.checks.covariates import check_covariates
+from .._learning.checks.remaining_bias import measure_remaining_bias
+from .._learning.crossfit import TableModel
 from .._learning.diagnostics import Diagnostics, diagnose
+from .._learning.factors import by_proxy, factors_of, tilted
 from .._learning.folds import make_folds
-from .._learning.learner import Learner
 from .._learning.sample import Sample
 from .._learning.validated import (
     sample_by_class,
@@ -26,6 +27,7 @@ from .._learning.validated import (
     validation_rates,
     without_guesses,
 )
+from .._learning.variables import Variable
 from .._options.groups import spread
 from .._options.learner import check_shape
 from .._options.options import Options
@@ -64,22 +66,6 @@ def _read(layout: Layout, data: Data) -> tuple[CountTable, Sample, int]:
     return table, sample, len(covariates)
 
 
-def _check_copies(sample: Sample, layout: Layout) -> list[str]:
-    """Refuse a covariate that copies the treatment, and note one that nearly does."""
-    name, told = closest_copy(sample)
-    if told > 1 - 1e-9 and len(sample) >= 30:
-        raise ValueError(
-            f"The covariate {name!r} copies the treatment {layout.treatment!r}: it tells every "
-            "row's arm, so no rows can be compared. Leave it out of covariates."
-        )
-    if told < NEARLY:
-        return []
-    return [
-        f"The covariate {name!r} nearly copies the treatment {layout.treatment!r}: alone, it tells "
-        f"the arm of {told:.1%} of rows. If it is no confounder, leave it out of covariates."
-    ]
-
-
 @dataclass(frozen=True)
 class LearnedStudy(Study):
     """Rows with their held-out ``tables`` (row, x, y, w), and the model that gave them."""
@@ -89,6 +75,7 @@ class LearnedStudy(Study):
     model: TableModel
     representatives: Representatives
     diagnostics: Diagnostics
+    variables: list[Variable] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -120,21 +107,26 @@ class LearnedStudy(Study):
             )
         question, seed = question_for(table, options), options.random_state
         folds = make_folds(sample, table, options.cv, n_rows, seed)
-        remarks = _check_copies(sample, table.layout)
-        learner: Learner = ClassifierLearner(options.learner)
-        if isinstance(options.learner, str):
-            learner = AutoLearner.for_covariates(sample.covariates)
-        blank = TableModel(learner, factors_of(table, options.model.n_classes), [])
-        model, tables, complaints = cross_fit(
-            blank, sample, folds, seed, options.n_jobs, options.verbose
+        inputs, variables = read_inputs(sample)
+        factors = factors_of(table, options.model.n_classes)
+        remarks = list(check_covariates(variables, sample, table.layout, question.contrast))
+        model, tables, complaints = learn_tables(
+            sample, inputs, factors, options.learner, folds, seed, options.n_jobs, options.verbose
         )
         remarks += [f"The learner warned: {text}" for text in complaints]
         with one_thread():
             study = cls.of(table, sample, tables, model, question)
-        return replace(study, diagnostics=replace(study.diagnostics, remarks=tuple(remarks)))
+            checked = variables, sample, by_proxy(tables), question
+            diagnostics = replace(
+                study.diagnostics,
+                remarks=tuple(remarks),
+                balance=measure_balance(*checked),
+                remaining_bias=measure_remaining_bias(*checked),
+            )
+        return replace(study, diagnostics=diagnostics, variables=variables)
 
     def cautions(self, options: Options) -> list[Warning]:
-        own = about_learning(self.diagnostics, self.model.factors, self.table.observations.sum())
+        own = about_learning(self.diagnostics, self.model, self.table.observations.sum())
         return [*super().cautions(options), *own]
 
     def under(self, options: Options, question: Question) -> Scored:
@@ -155,7 +147,12 @@ class LearnedStudy(Study):
             tables, model = tilted(tables, design.tilt), replace(model, tilt=design.tilt)
             # The losses stay those of the rows as sampled, which the learners were taught on.
             weighted = _diagnose(table, sample, tables, model, question)
-            diagnostics = replace(diagnostics, clipped=weighted.clipped, overlap=weighted.overlap)
+            diagnostics = replace(
+                diagnostics,
+                clipped=weighted.clipped,
+                overlap=weighted.overlap,
+                balance=measure_balance(self.variables, sample, by_proxy(tables), question),
+            )
         observed, findings = by_proxy(tables), design.findings()
         if sample.known is not None:
             tables, rates = _with_classes(tables, options.model), validation_rates(sample)

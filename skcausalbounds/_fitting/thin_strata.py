@@ -8,7 +8,8 @@ import pandas as pd
 from .._bounds.question import Question
 from .._inference.learned import Learned
 from .._inference.one_step import Widening
-from .._learning.crossfit import TableModel, cross_fit, factors_of
+from .._learning.crossfit import TableModel, cross_fit
+from .._learning.factors import factors_of
 from .._learning.folds import deal
 from .._learning.sample import Sample
 from .._learning.strata import StrataLearner

@@ -54,15 +54,16 @@ class Averager:
             for kind in (sample.is_case, ~sample.is_case):
                 scores[kind] -= np.average(scores[kind], 0, share[kind])
         scores *= share[:, None]
-        count = np.ones(len(scores)) if sample.count is None else sample.count
+        count = sample.frequency
         if sample.group is not None:
             scores = np.column_stack([np.bincount(sample.group, column) for column in scores.T])
             count = np.ones(len(scores))
         n_units = max(count.sum(), 2.0)
         most_degrees, correction = n_units - 1, n_units / (n_units - 1)
         if sample.block is not None:
-            strata = strata_of(sample.block, sample.count, sample.group)
-            scores, most_degrees, correction = strata.centred(scores), strata.degrees, 1.0
+            strata = strata_of(sample.block, sample.count, sample.group, sample.empty_units)
+            scores, count, correction = strata.centred(scores), strata.multiplicity, 1.0
+            n_units, most_degrees = max(count.sum(), 2.0), min(most_degrees, strata.degrees)
         scores /= np.sqrt(count)[:, None]
         moments = scores.T @ scores
         squares = np.diag(moments) + 1e-150

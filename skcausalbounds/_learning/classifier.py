@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from .._arrays import conditional
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from .learner import Conditional, Given, Learner, Lesson
 
 # A cell fitted on its own needs this many rows of a level, or that level keeps its mere share.
@@ -19,16 +19,27 @@ _LEAST_ROWS = 10
 _N_PROBES = 200
 
 
-def _weight_parameter(classifier: Any) -> str | None:
-    """The keyword under which ``fit`` takes weights, through any pipelines and searches."""
+def has_encoder(classifier: Any) -> bool:
+    """Whether it transforms the columns before it classifies, as a pipeline does."""
+    parts = [classifier, *classifier.get_params().values()]
+    return any(isinstance(part, Pipeline) and len(part.steps) > 1 for part in parts)
+
+
+def _keyword(classifier: Any, parameter: str) -> str | None:
+    """The keyword under which ``fit`` takes a parameter, through any pipelines and searches."""
     if isinstance(classifier, Pipeline):
         name, last = classifier.steps[-1]
-        inner = _weight_parameter(last)
+        inner = _keyword(last, parameter)
         return inner and f"{name}__{inner}"
-    if has_fit_parameter(classifier, "sample_weight"):
-        return "sample_weight"
+    if has_fit_parameter(classifier, parameter):
+        return parameter
     is_search = hasattr(classifier, "refit") and hasattr(classifier, "estimator")
-    return _weight_parameter(classifier.estimator) if is_search else None
+    return _keyword(classifier.estimator, parameter) if is_search else None
+
+
+def _splits_by_group(value: Any) -> bool:
+    is_splitter = hasattr(value, "get_n_splits") and hasattr(value, "get_metadata_routing")
+    return is_splitter and bool(value.get_metadata_routing().consumes("split", ["groups"]))
 
 
 def _resampled(weight: Floats, seed: int) -> Ints:
@@ -94,25 +105,36 @@ class ClassifierLearner(Learner):
     def features(self, covariates: pd.DataFrame) -> pd.DataFrame:
         return covariates.rename(columns=str).reset_index(drop=True)
 
-    def _fitted(self, frame: pd.DataFrame, label: Ints, weight: Floats | None, seed: int) -> Any:
-        """A clone, fitted. Its seeds are set where the user left them open."""
-        classifier, keywords = clone(self.classifier), {}
+    def _fitted(self, frame: pd.DataFrame, lesson: Lesson, rows: Bools | slice) -> Any:
+        """A clone, fitted on some rows. Its seeds are set where the user left them open."""
+        classifier, keywords, seed = clone(self.classifier), {}, lesson.seed
+        weight, group = (None if a is None else a[rows] for a in (lesson.weight, lesson.group))
+        # XGBoost takes only the labels 0, 1, 2 and so on, with none left out.
+        frame, label = frame[rows], np.unique(lesson.label[rows], return_inverse=True)[1]
         unseeded = [
             name
             for name, value in classifier.get_params().items()
             if name.rpartition("__")[2] == "random_state" and value is None
         ]
         classifier.set_params(**dict.fromkeys(unseeded, seed))
-        if weight is not None and (name := _weight_parameter(classifier)):
+        if weight is not None and (name := _keyword(classifier, "sample_weight")):
             keywords[name] = weight
         elif weight is not None:
-            rows = _resampled(weight, seed)
-            rows = np.append(rows, np.setdiff1d(np.unique(label, return_index=True)[1], rows))
-            frame, label = frame.iloc[rows], label[rows]
+            drawn = _resampled(weight, seed)
+            drawn = np.append(drawn, np.setdiff1d(np.unique(label, return_index=True)[1], drawn))
+            frame, label = frame.iloc[drawn], label[drawn]
+            group = None if group is None else group[drawn]
+        if group is not None and (name := _keyword(classifier, "groups")):
+            keywords[name] = group
+        # Listing a splitter's folds serves wherever it sits, with no metadata routing to set up.
+        splitters = {n: v for n, v in classifier.get_params().items() if _splits_by_group(v)}
+        classifier.set_params(
+            **{n: list(v.split(frame, label, group)) for n, v in splitters.items()}
+        )
         # A backend's default number of workers would change the order of the classifier's sums.
         with config_context(enable_metadata_routing=False), parallel_config("threading", n_jobs=1):
             classifier.fit(frame, label, **keywords)
-        return classifier
+        return classifier.set_params(**splitters) if splitters else classifier
 
     def _by_cell(self, features: pd.DataFrame, lesson: Lesson) -> ByCell:
         shape = len(lesson.given.columns), lesson.n_levels
@@ -125,12 +147,7 @@ class ClassifierLearner(Learner):
         classifiers, levels = list[Any](), [np.flatnonzero(n >= _LEAST_ROWS) for n in sizes]
         for cell, common in enumerate(levels):
             rows = (lesson.cell == cell) & np.isin(lesson.label, common)
-            weight = None if lesson.weight is None else lesson.weight[rows]
-            classifiers.append(
-                self._fitted(features[rows], lesson.label[rows], weight, lesson.seed)
-                if len(common) > 1
-                else None
-            )
+            classifiers.append(self._fitted(features, lesson, rows) if len(common) > 1 else None)
         return ByCell(conditional(amounts + overall / 2, "cl->c"), classifiers, levels)
 
     def fit(self, features: pd.DataFrame, lesson: Lesson) -> Conditional:
@@ -140,7 +157,7 @@ class ClassifierLearner(Learner):
             return self._by_cell(features, lesson)
         frame = _with_cells(features, given, lesson.cell)
         try:
-            classifier = self._fitted(frame, lesson.label, lesson.weight, lesson.seed)
+            classifier = self._fitted(frame, lesson, slice(None))
         except ValueError:  # it may be set up for exactly the covariates' columns
             if not given.names:
                 raise

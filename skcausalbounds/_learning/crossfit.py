@@ -1,8 +1,4 @@
-"""Cross-fit ``P(X | C)``, ``P(Y | X, C)`` and ``P(W | X, Y, C)``, the factors of a row's table.
-
-With a validated subsample, the chance of validation and the class's law are two more, and a table
-has a last axis for the class that was found, with one more place for none.
-"""
+"""Cross-fit the factors of each row's table."""
 
 import warnings
 from collections.abc import Iterator
@@ -14,64 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import conditional, total
 from .._parallel import one_thread, run_jobs
-from .._tabulation.layout import CountTable
 from .._typing import Floats, Ints
+from .corrections import Corrections
+from .factors import Factor, by_proxy, product, responses, tilted
 from .folds import Fold
-from .learner import Conditional, Given, Learner, Lesson
+from .inputs import Inputs
+from .learner import Conditional, Learner, Lesson
 from .sample import Sample
 
-# No entry of a table is ruled out, whatever a learner says.
-_LEAST_PROBABILITY = 1e-7
 _ROWS_A_BATCH = 50_000
 
 
-class Factor(NamedTuple):
-    """One of a table's factors, with its name in the user's labels."""
-
-    name: str
-    given: Given
-    n_levels: int
-
-
-def _indicators(name: Any, levels: list[Any]) -> Given:
-    names = [str(name)] if len(levels) == 2 else [f"{name}={level}" for level in levels[1:]]
-    return Given(np.eye(len(levels))[:, 1:], names)
-
-
-def _crossed(first: Given, second: Given) -> Given:
-    """Every pair of two sets of cells. The second has no products of its own."""
-    left = first.columns.repeat(len(second.columns), 0)
-    right = np.tile(second.columns, (len(first.columns), 1))
-    products = (left[:, :, None] * right[:, None]).reshape(len(left), -1)
-    n_main = len(first.names) - first.n_products
-    names = [*first.names[:n_main], *second.names, *first.names[n_main:]]
-    names += [f"{a}*{b}" for a in first.names for b in second.names]
-    columns = np.hstack([left[:, :n_main], right, left[:, n_main:], products])
-    return Given(columns, names, first.n_products + products.shape[1])
-
-
-def factors_of(table: CountTable, n_classes: int) -> list[Factor]:
-    """A continuous outcome is given by its knot's place, and all else by indicators."""
-    layout, levels = table.layout, table.outcome.levels
-    x, y, w = layout.treatment, layout.outcome, layout.proxy
-    arms, outcomes = _indicators(x, table.arms), _indicators(y, levels)
-    if table.outcome.continuous:
-        outcomes = Given(np.linspace(0, 1, len(levels))[:, None], [str(y)])
-    cells = _crossed(arms, outcomes)
-    factors = [
-        Factor(f"P({x} | covariates)", Given(np.empty((1, 0)), []), len(table.arms)),
-        Factor(f"P({y} | {x}, covariates)", arms, len(levels)),
-        Factor(f"P({w} | {x}, {y}, covariates)", cells, len(table.proxy_levels)),
-    ]
-    if table.classes is not None:
-        entries, given = _crossed(cells, _indicators(w, table.proxy_levels)), f"{x}, {y}, {w}"
-        factors += [
-            Factor(f"P(validated | {given}, covariates)", entries, 2),
-            Factor(f"P({layout.confounder} | {given}, covariates)", entries, n_classes),
-        ]
-    return factors
+class LearnerError(ValueError):
+    """A user's learner raised an error."""
 
 
 @contextmanager
@@ -82,10 +34,9 @@ def _naming(factor: Factor) -> Iterator[None]:
         raise
     except Exception as error:
         cause = str(error).strip().partition("\n")[0]
-        raise ValueError(
-            f"The learner failed on {factor.name}, with {type(error).__name__}: {cause} (It gets "
-            "the covariates as they are. For text or missing values, put an encoder or an imputer "
-            "before it in a pipeline, or use learner='auto'.)"
+        raise LearnerError(
+            f"The learner failed on {factor.name}, with {type(error).__name__}: {cause} (For "
+            "missing values, put an imputer before it in a pipeline, or use learner='auto'.)"
         ) from error
 
 
@@ -94,7 +45,8 @@ class TableModel:
     """The factors, as fitted in each fold.
 
     ``tilt`` is that of a case-control sample, and ``rates`` the share of each cell and proxy level
-    that a subsample validated; ``unvalidated`` has the covariates' levels that it left out.
+    that a subsample validated; ``unvalidated`` has the covariates' levels that it left out. With
+    no ``inputs``, the learner takes the covariates as they are.
     """
 
     learner: Learner
@@ -103,6 +55,8 @@ class TableModel:
     tilt: Floats | None = None
     rates: Floats | None = None
     unvalidated: list[tuple[Any, list[Any]]] = field(default_factory=list)
+    inputs: Inputs | None = None
+    corrections: Corrections | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -110,49 +64,29 @@ class TableModel:
         x, y, w, *validation = (factor.n_levels for factor in self.factors)
         return (x, y, w, validation[-1] + 1) if validation else (x, y, w)
 
-    def _tables(self, features: Any, conditionals: list[Conditional]) -> Floats:
-        parts = []
-        for factor, fitted in zip(self.factors, conditionals, strict=True):
-            with _naming(factor):
-                chances = fitted.predict(features, factor.given)
-            parts.append(conditional(np.maximum(chances, _LEAST_PROBABILITY), "cl->c"))
-        arms, outcomes, proxy, *validation = parts
-        cells = arms[:, 0, :, None] * outcomes
-        tables = cells[..., None] * proxy.reshape(*cells.shape, -1)
-        if not validation:
-            return np.asarray(tables)
-        validated, classes = validation
-        found = np.dstack([validated[..., 1:] * classes, validated[..., :1]])
-        return np.asarray(tables[..., None] * found.reshape(*tables.shape, -1))
+    def _each_fold(self, covariates: pd.DataFrame) -> Iterator[Floats]:
+        shown = covariates if self.inputs is None else self.inputs.frame(covariates)
+        features = self.learner.features(shown)
+        ratios = self.corrections.ratios_at(covariates) if self.corrections else []
+        for conditionals in self.by_fold:
+            parts = []
+            for factor, fitted in zip(self.factors, conditionals, strict=True):
+                with _naming(factor):
+                    parts.append(fitted.predict(features, factor.given))
+            yield product(self.corrections.apply(parts, ratios) if self.corrections else parts)
 
     def predict(self, covariates: pd.DataFrame) -> Floats:
         """Tables of shape (row, x, y, w), averaged over the folds."""
         tables = np.zeros((len(covariates), *self.shape))
         for start in range(0, len(covariates), _ROWS_A_BATCH):
             rows = slice(start, start + _ROWS_A_BATCH)
-            features = self.learner.features(covariates.iloc[rows])
-            for conditionals in self.by_fold:
-                tables[rows] += self._tables(features, conditionals) / len(self.by_fold)
+            for own in self._each_fold(covariates.iloc[rows]):
+                tables[rows] += own / len(self.by_fold)
         return tilted(tables, self.tilt)
 
     def by_each_fold(self, covariates: pd.DataFrame) -> Floats:
         """A few rows' tables, of shape (fold, row, x, y, w)."""
-        features = self.learner.features(covariates)
-        by_fold = [self._tables(features, conditionals) for conditionals in self.by_fold]
-        return np.array([by_proxy(tilted(tables, self.tilt)) for tables in by_fold])
-
-
-def tilted(tables: Floats, tilt: Floats | None) -> Floats:
-    """Tables (row, x, y, ...) as sampled, for the population that has those outcomes' factors."""
-    if tilt is None:
-        return tables
-    flat = (tables.reshape(*tables.shape[:3], -1) * tilt[:, None]).reshape(len(tables), -1)
-    return conditional(flat, "e->").reshape(tables.shape)
-
-
-def by_proxy(tables: Floats) -> Floats:
-    """Tables (row, x, y, w), less any axis for the class."""
-    return tables if tables.ndim == 4 else total(tables, "wu->w")
+        return np.array([by_proxy(tilted(own, self.tilt)) for own in self._each_fold(covariates)])
 
 
 class CrossFit(NamedTuple):
@@ -170,37 +104,16 @@ def _learn(blank: TableModel, sample: Sample, train: Ints, seed: int) -> list[Co
         if sample.known is not None and not (sample.known[chosen] >= 0).any():
             chosen = np.append(chosen, train[sample.known[train] >= 0])
         train = np.sort(chosen)
-    weight = sample.training_weight(train)
-    seen, features = sample.seen.only(train), learner.features(sample.covariates.iloc[train])
-    outcome = seen.outcome
-    if seen.spill is not None and sample.shape[1] > 1:  # a classifier needs one knot a row
-        outcome = outcome + (random.random(len(train)) < seen.spill)
-    cell = seen.arm * sample.shape[1] + outcome
-    group = None if sample.group is None else sample.group[train]
-
-    def learn(factor: Factor, given: Ints, label: Ints, rows: Ints | None = None) -> Conditional:
-        lesson = Lesson(factor.given, given, label, factor.n_levels, weight, group, seed)
+    of_all, fitted = learner.features(sample.covariates.iloc[train]), []
+    for factor, (cell, label) in zip(blank.factors, responses(sample, train, random), strict=True):
+        kept = label >= 0
+        rows = train[kept]
+        features = of_all if kept.all() else learner.features(sample.covariates.iloc[rows])
+        weight = sample.training_weight(rows)
+        group = None if sample.group is None else sample.group[rows]
+        lesson = Lesson(factor.given, cell[kept], label[kept], factor.n_levels, weight, group, seed)
         with _naming(factor):
-            if rows is None:
-                return learner.fit(features, lesson)
-            lesson = lesson._replace(
-                cell=given[rows],
-                label=label[rows],
-                weight=sample.training_weight(train[rows]),
-                group=None if group is None else group[rows],
-            )
-            return learner.fit(learner.features(sample.covariates.iloc[train[rows]]), lesson)
-
-    of_arm, of_outcome, of_proxy, *of_validation = blank.factors
-    fitted = [
-        learn(of_arm, np.zeros(len(train), int), seen.arm),
-        learn(of_outcome, seen.arm, outcome),
-        learn(of_proxy, cell, seen.proxy),
-    ]
-    if sample.known is not None:
-        entry, known = cell * sample.shape[2] + seen.proxy, sample.known[train]
-        fitted.append(learn(of_validation[0], entry, 1 * (known >= 0)))
-        fitted.append(learn(of_validation[1], entry, known, np.flatnonzero(known >= 0)))
+            fitted.append(learner.fit(features, lesson))
     return fitted
 
 

@@ -8,6 +8,8 @@ from scipy.special import entr
 from .._arrays import batches, conditional, total
 from .._tangents.scores import most_leverage
 from .._typing import Bools, Floats
+from .checks.balance import Balance
+from .checks.remaining_bias import RemainingBias
 from .crossfit import TableModel
 from .sample import Sample
 
@@ -32,6 +34,8 @@ class Diagnostics:
         errors can cause.
     remarks : tuple of str
         Cautions that came up while learning.
+    balance, remaining_bias : Balance and RemainingBias, or None
+        The checks of the adjustment.
     """
 
     losses: Floats
@@ -40,6 +44,8 @@ class Diagnostics:
     overlap: Floats
     unsteadiness: float
     remarks: tuple[str, ...] = ()
+    balance: Balance | None = None
+    remaining_bias: RemainingBias | None = None
 
 
 def _chain(tables: Floats) -> list[Floats]:

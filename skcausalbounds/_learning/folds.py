@@ -10,6 +10,8 @@ from .._typing import Ints
 from .sample import Sample
 
 _LEAST_ROWS = 5
+# Rows with a typical count above this are a table's cells, and not people who happen to be alike.
+_MOST_COUNT = 10
 
 
 class Fold(NamedTuple):
@@ -39,9 +41,33 @@ def deal(sample: Sample, n_folds: int, seed: int) -> list[Fold]:
     return [Fold(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]
 
 
+def _names_rows(cv: Any) -> bool:
+    return not hasattr(cv, "split") or hasattr(cv, "test_fold")
+
+
+def _check_alike(sample: Sample, folds: list[Fold], names_rows: bool) -> None:
+    """Refuse folds whose held-out rows could not be learned from the others."""
+    by_source = np.bincount(sample.source, sample.frequency)
+    if names_rows and by_source @ by_source > _MOST_COUNT * by_source.sum():
+        raise ValueError(
+            "cv holds out whole rows of a table of counts, so a learner would never see the "
+            "observations that are like them. Give cv as a number of folds."
+        )
+    seen = sample.seen
+    cell = np.ravel_multi_index((seen.arm, seen.outcome, seen.proxy), sample.shape)
+    for fold in folds:
+        held, taught = (np.bincount(cell[rows], minlength=cell.max() + 1) for rows in fold[::-1])
+        expected = (held + taught) * len(fold.train) / len(sample)
+        if ((taught < expected / 2) & (expected - taught > 5 * np.sqrt(expected))).any():
+            raise ValueError(
+                "cv makes folds that differ greatly in their treatment, outcome or proxy, as when "
+                "the rows are sorted by those. Give cv as a number of folds, or shuffle them."
+            )
+
+
 def _split(sample: Sample, cv: Any, n_rows: int) -> list[Fold]:
     """A splitter's folds, or listed ones. Those that name rows name the frame's complete rows."""
-    names_rows = not hasattr(cv, "split") or hasattr(cv, "test_fold")
+    names_rows = _names_rows(cv)
     try:
         splits = cv
         if hasattr(cv, "split"):
@@ -71,6 +97,8 @@ def _split(sample: Sample, cv: Any, n_rows: int) -> list[Fold]:
             "cv splits some of the groups between folds, and they must stay whole. Use a number, "
             "or GroupKFold."
         )
+    if sample.group is None:
+        _check_alike(sample, folds, names_rows)
     return folds
 
 
@@ -100,6 +128,9 @@ def _check_levels(sample: Sample, folds: list[Fold], table: CountTable) -> None:
 
 def make_folds(sample: Sample, table: CountTable, cv: Any, n_rows: int, seed: int) -> list[Fold]:
     """Folds that hold out each row once, keep groups whole, and can each learn every level."""
+    is_counted = sample.group is None and len(sample) > len(np.unique(sample.source))
+    if is_counted and not _names_rows(cv) and not getattr(cv, "shuffle", True):
+        cv = cv.get_n_splits()  # a row's observations lie together, so they have no order to keep
     folds = deal(sample, cv, seed) if isinstance(cv, int) else _split(sample, cv, n_rows)
     _check_levels(sample, folds, table)
     if sample.known is not None:

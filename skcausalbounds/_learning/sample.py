@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._tabulation.sampling import Sampling, times
+from .._tabulation.sampling import Sampling, times, units_lost
 from .._tangents.scores import Observations
 from .._typing import Bools, Floats, Ints
 
@@ -24,6 +24,12 @@ class Doubts(NamedTuple):
     cell: Ints
 
 
+def standard_error(parts: Floats, count: Floats, group: Ints | None) -> float:
+    """That of a sum of centred parts, one for each row of ``count`` observations."""
+    squares = parts**2 / count if group is None else np.bincount(group, parts) ** 2
+    return float(np.sqrt(squares.sum()))
+
+
 @dataclass(frozen=True)
 class Sample:
     """Rows of positive weight, with those that stood for many split up to go to different folds.
@@ -32,7 +38,7 @@ class Sample:
     ----------
     shape : tuple
         A table's, as (x, y, w).
-    count, weight, group, block, known : ndarray of shape (rows,), or None
+    count, weight, group, block, known, empty_units : ndarray, or None
         As in `Sampling`.
     source : int ndarray of shape (rows,)
         Each row's place among the frame's complete rows.
@@ -51,6 +57,7 @@ class Sample:
     source: Ints
     block: Ints | None = None
     known: Ints | None = None
+    empty_units: Floats | None = None
     is_case: Bools | None = None
     doubts: Doubts | None = None
 
@@ -79,6 +86,9 @@ class Sample:
             source,
             None if sampling.block is None else sampling.block[source],
             None if sampling.known is None else sampling.known[source],
+            units_lost(
+                pieces > 0, sampling.block, sampling.count, sampling.group, sampling.empty_units
+            ),
         )
 
     def __len__(self) -> int:
@@ -89,6 +99,15 @@ class Sample:
         """Each row's mass."""
         amount = times(self.count, self.weight)
         return np.ones(len(self)) if amount is None else amount
+
+    @property
+    def frequency(self) -> Floats:
+        """The observations that each row stands for."""
+        return np.ones(len(self)) if self.count is None else self.count
+
+    def standard_error(self, parts: Floats) -> float:
+        """That of a sum of the rows' centred ``parts``, with no credit for a survey's strata."""
+        return standard_error(parts, self.frequency, self.group)
 
     def training_weight(self, rows: Ints) -> Floats | None:
         """Masses that sum to the rows' effective number, by Kish's formula."""
@@ -102,6 +121,5 @@ class Sample:
         """The same rows, to be tabulated in some strata."""
         shape, seen = (n_strata, 1, *self.shape), self.seen
         entry = np.ravel_multi_index((stratum, 0, seen.arm, seen.outcome, seen.proxy), shape)
-        return Sampling(
-            entry, seen.spill, self.count, self.weight, self.group, shape, self.block, self.known
-        )
+        design = self.block, self.known, None, self.empty_units
+        return Sampling(entry, seen.spill, self.count, self.weight, self.group, shape, *design)

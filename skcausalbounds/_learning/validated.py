@@ -69,8 +69,7 @@ def unvalidated_levels(sample: Sample, rates: Floats) -> list[tuple[Any, list[An
     A learner pools such levels with the others, and so would guess their class.
     """
     assert sample.known is not None
-    count = np.ones(len(sample)) if sample.count is None else sample.count
-    expected = count * rates[sample.seen.arm, sample.seen.outcome, sample.seen.proxy]
+    expected = sample.frequency * rates[sample.seen.arm, sample.seen.outcome, sample.seen.proxy]
     found = []
     for name, column in sample.covariates.items():
         codes, levels = pd.factorize(column, use_na_sentinel=False)

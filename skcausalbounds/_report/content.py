@@ -101,6 +101,8 @@ def _data(result: Result, full: bool) -> Section:
     if table.clustered:
         notes.append("Rows come in groups.")
     blocks: list[Block] = [Paragraph(" ".join(notes))]
+    if result.readings:
+        blocks += listing(["Covariate", "Read as"], list(result.readings.items()), 2)
     if full:
         index = labels.table_index(table, labels.cell_axes(table))
         counts = table.counts.reshape(len(index), -1)

@@ -63,6 +63,8 @@ def plots(result: Result) -> list[Picture]:
         wanted.append((plotting.StrataDisplay, "The bounds on the effect in each stratum."))
     if result.learned:
         wanted.append((plotting.OverlapDisplay, "The held-out propensities in each arm."))
+    if result.balance is not None:
+        wanted.append((plotting.BalanceDisplay, "The covariates' balance between the arms."))
     if result.bootstrap:
         wanted.append((plotting.BootstrapDisplay, "The bootstrap replicates of each end."))
     if result.trace is not None:

@@ -16,12 +16,13 @@ from .._inference.intervals import degrees_of_freedom
 from .._inference.learned import Learned
 from .._inference.stratified import Bootstrap, Stratified
 from .._inference.thinness import has_thin_strata
-from .._learning.crossfit import Factor
+from .._learning.crossfit import TableModel
 from .._learning.diagnostics import Diagnostics
 from .._options.options import Options
 from .._tabulation.codes import unknown_codes
 from .._tabulation.layout import CountTable
 from .._tabulation.levels import find, preview
+from .adjustment import about_checks
 from .compatibility import Compatibility, cells_in_words, is_checked, is_refuted
 from .frames import lack_an_arm
 
@@ -261,10 +262,11 @@ def _about_strata(
 
 
 def about_learning(
-    diagnostics: Diagnostics, factors: list[Factor], n_observations: float
+    diagnostics: Diagnostics, model: TableModel, n_observations: float
 ) -> Iterator[Warning]:
     """What the learners leave in doubt, whatever the bounds on the proxy."""
     yield from map(ReliabilityWarning, diagnostics.remarks)
+    yield from about_checks(diagnostics, model)
     if diagnostics.clipped > _MOST_CLIPPED:
         yield ReliabilityWarning(
             f"Overlap is poor: {diagnostics.clipped:.1%} of rows have next to no chance of some "
@@ -273,7 +275,7 @@ def about_learning(
             "treatment, or try population='treated'."
         )
     for factor, loss, blind in zip(
-        factors, diagnostics.losses, diagnostics.blind_losses, strict=False
+        model.factors, diagnostics.losses, diagnostics.blind_losses, strict=False
     ):
         # The blind loss is in-sample, which flatters it in a small one.
         if loss > blind + _MOST_EXCESS_LOSS + 15 / n_observations:
@@ -287,9 +289,7 @@ def about_learning(
 def _about_learned(
     table: CountTable, compatibility: Compatibility, estimate: Learned
 ) -> Iterator[Warning]:
-    yield from about_learning(
-        estimate.diagnostics, estimate.model.factors, table.observations.sum()
-    )
+    yield from about_learning(estimate.diagnostics, estimate.model, table.observations.sum())
     if is_refuted(compatibility):
         yield ProjectionWarning(
             f"The data contradict lower_P and upper_P (p = {compatibility.p_value:.2g}), and "

@@ -1,5 +1,6 @@
 """The one labelled result."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from .._options.options import Options
 from .._tabulation.layout import CountTable
 from .._typing import Floats
 from . import cautions, frames
+from .adjustment import balance_frame, readings
 from .compatibility import Compatibility
 from .design import about_design
 from .pairs import Interval
@@ -177,6 +179,15 @@ class Result:
         if self.stratified and self.table.layout.covariates:
             return frames.strata(self.table, self.stratified)
         return None
+
+    @cached_property
+    def balance(self) -> pd.DataFrame | None:
+        found = self.learned.diagnostics.balance if self.learned else None
+        return None if found is None else balance_frame(found)
+
+    @cached_property
+    def readings(self) -> dict[Hashable, str]:
+        return readings(self.table, self.learned.model if self.learned else None)
 
     @cached_property
     def trace(self) -> pd.DataFrame | None:

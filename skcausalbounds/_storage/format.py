@@ -20,10 +20,17 @@ from .._inference.stratified import Bootstrap, Stratified
 from .._learning.auto.coding import Coding
 from .._learning.auto.interactions import Interactions
 from .._learning.auto.learner import AutoConditional, AutoLearner, Step
+from .._learning.calibration import Calibration
+from .._learning.checks.balance import Balance
+from .._learning.checks.remaining_bias import RemainingBias
 from .._learning.classifier import ByCell, ClassifierLearner, Pooled
-from .._learning.crossfit import Factor, TableModel
+from .._learning.corrections import Corrections
+from .._learning.crossfit import TableModel
 from .._learning.diagnostics import Diagnostics
+from .._learning.factors import Factor
+from .._learning.inputs import Inputs
 from .._learning.learner import Given
+from .._learning.sites import Sites
 from .._learning.strata import StrataLearner
 from .._options.options import Options
 from .._programmes.claims import Claim
@@ -31,8 +38,10 @@ from .._programmes.model import Model
 from .._result.result import Curve, Result
 from .._search.ends import Ends
 from .._search.settings import Settings
+from .._tabulation.covariates import Covariate
 from .._tabulation.layout import CountTable, Layout, Outcome
 from .._tabulation.proxy_bounds import ProxyBounds
+from .._tabulation.quantities import Spelling
 from .._tabulation.sampling import Units
 from .._tangents.optima import Effort
 from .migrations import STEPS
@@ -65,16 +74,24 @@ _CLASSES: dict[str, type] = {
     # With a learner.
     "auto": AutoLearner,
     "auto factor": AutoConditional,
+    "balance": Balance,
     "by cell": ByCell,
+    "calibration": Calibration,
     "classifier": ClassifierLearner,
     "coding": Coding,
+    "corrections": Corrections,
+    "covariate": Covariate,
     "diagnostics": Diagnostics,
     "effort": Effort,
     "factor": Factor,
     "given": Given,
+    "inputs": Inputs,
     "interactions": Interactions,
     "learned": Learned,
     "pooled": Pooled,
+    "remaining bias": RemainingBias,
+    "sites": Sites,
+    "spelling": Spelling,
     "step": Step,
     "strata learner": StrataLearner,
     "table model": TableModel,

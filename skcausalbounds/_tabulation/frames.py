@@ -59,6 +59,8 @@ def _to_pandas(column: Any, from_pandas: bool, categorical: bool) -> pd.Series:
     Others become text, unless they are to stay ``categorical``.
     """
     native = column.to_native()
+    if column.dtype.is_integer() and column.null_count() and (column.abs().max() or 0) > 2**53:
+        return pd.Series(column.to_list(), dtype=object)  # floats would merge long IDs
     if hasattr(native, "type"):  # Arrow
         series = native.to_pandas()
         chosen = categorical or from_pandas or getattr(native.type, "ordered", False)

@@ -95,7 +95,8 @@ def _sorted(levels: list[Any]) -> list[int]:
         return sorted(range(len(levels)), key=lambda i: str(levels[i]))
 
 
-def _plain(level: Any) -> Any:
+def plain(level: Any) -> Any:
+    """A level as a Python object, with a whole number as an int."""
     level = level.item() if isinstance(level, np.number | np.bool_ | np.str_) else level
     return (
         int(level)
@@ -131,7 +132,7 @@ def factorize(column: pd.Series, subject: str, limit: int) -> Factor:
             ) from None
     if len(found) > limit:
         raise too_many_levels(subject, f"{len(found):,} levels, and the limit is {limit:,}")
-    levels = [_plain(level) for level in found.tolist()]
+    levels = [plain(level) for level in found.tolist()]
     if any(isinstance(level, float) and math.isinf(level) for level in levels):
         raise ValueError(f"{subject} has infinite values. Correct or remove those rows.")
     if isinstance(column.dtype, pd.CategoricalDtype):

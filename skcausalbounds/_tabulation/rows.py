@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats, Ints
+from .covariates import empty_covariate
 from .frames import as_amounts, as_column, check_names, column_names, missing_rows, take_columns
 from .layout import Layout
+from .sampling import units_lost
 from .survival import supplied_by
 
 
@@ -24,6 +26,7 @@ class Rows:
     block: Ints | None
     reordered: tuple[str, ...] = ()
     n_dropped: float = 0.0
+    empty_units: Floats | None = None
 
     def only(self, kept: Floats) -> "Rows":
         columns = {name: column[kept] for name, column in self.columns.items()}
@@ -31,7 +34,8 @@ class Rows:
             None if array is None else array[kept]
             for array in (self.count, self.weight, self.group, self.block)
         )
-        return Rows(columns, count, weight, group, block, self.reordered)
+        empty = units_lost(kept, self.block, self.count, self.group, self.empty_units)
+        return Rows(columns, count, weight, group, block, self.reordered, empty_units=empty)
 
 
 def _is_reordered(frame: Any, value: Any) -> bool:
@@ -99,6 +103,8 @@ def _without_missing(rows: Rows, layout: Layout) -> Rows:
         absent = missing_rows(rows.columns[name], subject)
         if absent is None:
             continue
+        if absent.all() and len(absent) > 1 and role == "covariates":
+            raise empty_covariate(name)
         if layout.missing == "raise":
             raise ValueError(
                 f"{subject} has {_observations(rows, absent):,.10g} missing value(s). "

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._arrays import divide
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 
 
 class Units(NamedTuple):
@@ -61,6 +61,8 @@ class Sampling:
         The row's class, or -1 where it was not validated.
     time : ndarray of shape (rows,), or None
         When follow-up ended.
+    empty_units : ndarray of shape (survey stratum,), or None
+        The survey's units that have no row here. They still count in the variance.
     """
 
     entry: Ints
@@ -72,6 +74,7 @@ class Sampling:
     block: Ints | None = None
     known: Ints | None = None
     time: Floats | None = None
+    empty_units: Floats | None = None
 
     @property
     def outcome(self) -> Ints:
@@ -155,6 +158,30 @@ class Sampling:
         centre = scale[:, None] * (np.eye(totals.size) - law[:, None] * (arm[:, None] == arm))
         largest = np.linalg.eigvalsh(centre @ moments @ centre.T)[-1]
         return float(max(largest, (np.diag(moments) * scale**2).max()))
+
+
+def units_lost(
+    kept: Bools, block: Ints | None, count: Floats | None, group: Ints | None, before: Floats | None
+) -> Floats | None:
+    """How many units each survey stratum has with no ``kept`` row, with any that it lost before.
+
+    A row whose stratum or group is unknown, and so negative, belongs to no unit.
+    """
+    if block is None or kept.all():
+        return before
+    lost, n_blocks = (
+        ~kept & (block >= 0),
+        max(block.max() + 1, 0 if before is None else len(before)),
+    )
+    units = np.ones(len(block)) if count is None else np.nan_to_num(count, nan=1.0)
+    if group is not None:
+        lost &= (group >= 0) & (units > 0) & ~np.isin(group, group[kept & (units > 0)])
+        units = np.zeros(len(block))
+        units[np.flatnonzero(lost)[np.unique(group[lost], return_index=True)[1]]] = 1.0
+    found = np.bincount(block[lost], units[lost], n_blocks)
+    if before is not None:
+        found[: len(before)] += before
+    return found if found.any() else None
 
 
 def times(first: Floats | None, second: Floats | None) -> Floats | None:

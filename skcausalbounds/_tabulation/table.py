@@ -173,9 +173,8 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         (known, classes, _), class_order_guessed = _classes(rows.columns[layout.confounder], layout)
     if layout.follow_up is not None:
         time = follow_up_times(rows.columns[layout.follow_up], layout, outcome, amount)
-    sampling = Sampling(
-        entry, spill, rows.count, rows.weight, rows.group, shape, rows.block, known, time
-    )
+    design = rows.block, known, time, rows.empty_units
+    sampling = Sampling(entry, spill, rows.count, rows.weight, rows.group, shape, *design)
     n_groups = groups_by_arm = n_effective = None
     if rows.group is not None:
         n_groups = int(np.count_nonzero(np.bincount(rows.group, amount)))

@@ -4,6 +4,7 @@ Each display has ``from_estimator``, which draws at once, and ``plot``, which dr
 take ``ax=``, and leave the axes and figure in ``ax_`` and ``figure_``.
 """
 
+from ._balance import BalanceDisplay
 from ._intervals import ArmBoundsDisplay, AssumptionsDisplay, IntervalDisplay, StrataDisplay
 from ._overlap import OverlapDisplay
 from ._progress import BootstrapDisplay, ConvergenceDisplay
@@ -12,6 +13,7 @@ from ._sensitivity import SensitivityCurveDisplay, SensitivityMapDisplay
 __all__ = [
     "ArmBoundsDisplay",
     "AssumptionsDisplay",
+    "BalanceDisplay",
     "BootstrapDisplay",
     "ConvergenceDisplay",
     "IntervalDisplay",

@@ -1,4 +1,4 @@
-"""Covariates of any type, as columns of numbers."""
+"""Numbers and labels, as columns of a design matrix."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._tabulation.frames import as_numbers
-from ..._tabulation.levels import find, number
+from ..._tabulation.levels import find
+from ..._tabulation.quantities import quantities, typed_spelling
 from ..._typing import Floats, Ints
 
 # A numeric column with at most this many values may be a set of codes, so each gets an effect too.
 _MOST_CODES = 12
-# Rarer levels, and those past the most common, share one effect.
-_LEAST_ROWS, _MOST_LEVELS = 3, 300
+# Rarer levels share one effect.
+_LEAST_ROWS = 3
 # Waves in a number's position, each a smaller part of the curve than the last.
 _WAVES = np.arange(1, 9, dtype=np.float32)
 _MAX_SAMPLE = 100_000
@@ -40,34 +40,8 @@ class Features(NamedTuple):
 
 
 def _numbers(column: pd.Series, name: Hashable) -> Floats:
-    if column.dtype.kind in "mM":  # in seconds
-        origin = pd.Timestamp(0, tz=column.dt.tz) if column.dtype.kind == "M" else pd.Timedelta(0)
-        column = (column - origin).dt.total_seconds()
-    return as_numbers(column, f"The covariates column {name!r}")
-
-
-def _counts(column: pd.Series, name: Hashable) -> pd.Series:
-    try:
-        counts = column.value_counts(sort=False)
-    except (TypeError, NotImplementedError):
-        counts = None
-    if counts is None or not all(isinstance(level, Hashable) for level in counts.index[:100]):
-        raise ValueError(
-            f"The covariates column {name!r} holds lists or other nested values. Give one value "
-            "a row."
-        )
-    return counts[counts > 0]
-
-
-def as_values(column: pd.Series, name: Hashable) -> Floats | None:
-    """Numbers, times, or many different labels that all spell numbers; else None."""
-    if column.dtype.kind not in "iufbmM":
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            return None
-        levels = _counts(column, name).index
-        if len(levels) <= _MOST_CODES or any(number(level) is None for level in levels):
-            return None
-    return _numbers(column, name)
+    """A stored fit that has no `Inputs` is given times as they are, and reads them in seconds."""
+    return quantities(column, name, typed_spelling(column))
 
 
 @dataclass(frozen=True)
@@ -92,10 +66,11 @@ class Coding:
 
     @classmethod
     def fit(cls, column: pd.Series, name: Hashable) -> "Coding":
-        if (values := as_values(column, name)) is None:
-            counts = _counts(column, name)
+        if column.dtype.kind not in "iufb":
+            counts = column.value_counts(sort=False)
             common = sorted(counts[counts >= _LEAST_ROWS].items(), key=lambda c: (-c[1], str(c[0])))
-            return cls([level for level, _ in common[:_MOST_LEVELS]], bool(column.isna().any()))
+            return cls([level for level, _ in common], bool(column.isna().any()))
+        values = _numbers(column, name)
         known = np.sort(values[~np.isnan(values)])
         has_missing = len(known) < len(values)
         if not len(known) or known[0] == known[-1]:
@@ -115,10 +90,7 @@ class Coding:
 
     def _indicators(self, column: Any) -> Floats:
         codes, found = pd.factorize(column)
-        known = {level: place for place, level in enumerate(self.levels)}
-        places = [known.get(level) for level in found.tolist()]
-        if len(places) <= _MOST_LEVELS:  # "1" may stand for 1
-            places = [find(level, self.levels) for level in found.tolist()]
+        places = [find(level, self.levels) for level in found.tolist()]  # "1" may stand for 1
         place = np.array([-1 if p is None else p for p in places] + [-1])[codes]
         return np.asarray(place[:, None] == np.arange(len(self.levels)))
 

@@ -1,0 +1,89 @@
+"""From the user's covariates to each row's held-out table: read, cross-fit and correct."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._tabulation.covariates import Covariate
+from .auto.learner import AutoLearner
+from .classifier import ClassifierLearner, has_encoder
+from .corrections import correct
+from .crossfit import CrossFit, LearnerError, TableModel, cross_fit
+from .factors import Factor
+from .folds import Fold
+from .inputs import Inputs
+from .learner import Learner
+from .sample import Sample
+from .sites import find_sites, one_arm_share
+from .variables import Variable
+
+
+def _numbers_the_groups(column: pd.Series, sample: Sample) -> bool:
+    """Whether whole numbers are the groups' own codes, within which the arms can be compared."""
+    if sample.group is None or column.dtype.kind not in "iuf" or column.isna().any():
+        return False
+    codes, n_groups = pd.factorize(column)[0], sample.group.max() + 1
+    if not np.array_equal(codes, sample.group) or (column.to_numpy(float) % 1).any():
+        return False
+    return bool(n_groups > 2 and one_arm_share(codes, sample, np.unique(sample.seen.arm)) < 0.5)
+
+
+def read_inputs(sample: Sample) -> tuple[Inputs, list[Variable]]:
+    """How to read each covariate and which of them are sites; and the covariates as read."""
+    variables = [
+        Variable.of(Covariate.fit(column, name, _numbers_the_groups(column, sample)), column)
+        for name, column in sample.covariates.items()
+    ]
+    sites = find_sites(variables, sample)
+    effects = {s.covariate.name: s.log_odds[:, -1] for s in sites if s.are_conditioned_on}
+    return Inputs([v.covariate for v in variables], sites), [
+        v._replace(site_effect=effects[v.name][v.codes]) if v.name in effects else v
+        for v in variables
+    ]
+
+
+def _attempts(
+    inputs: Inputs, stored: pd.DataFrame, learner: Any
+) -> Iterator[tuple[Inputs, pd.DataFrame, Learner]]:
+    """A user's classifier is offered each form in turn, since only trying shows what it takes."""
+    if isinstance(learner, str):
+        frame = inputs.frame(stored)
+        yield inputs, frame, AutoLearner.for_covariates(frame)
+        return
+    tried = list[pd.DataFrame]()
+    for form in ("encodable" if has_encoder(learner) else "read", "stored", "numeric"):
+        own = replace(inputs, form=form)
+        if form == "stored" and inputs.sites and not has_encoder(learner):
+            continue  # it would take the sites' codes for numbers
+        frame = own.frame(stored).reset_index(drop=True)
+        if not any(frame.equals(other) for other in tried):
+            tried.append(frame)
+            yield own, frame, ClassifierLearner(learner)
+
+
+def learn_tables(
+    sample: Sample,
+    inputs: Inputs,
+    factors: list[Factor],
+    learner: Any,
+    folds: list[Fold],
+    seed: int,
+    n_jobs: int | None,
+    verbose: int,
+) -> CrossFit:
+    """Cross-fit ``"auto"`` or a classifier. The model that results takes the user's own columns."""
+    errors = []
+    for own, frame, fitter in _attempts(inputs, sample.covariates, learner):
+        blank, shown = TableModel(fitter, factors, []), replace(sample, covariates=frame)
+        try:
+            found = cross_fit(blank, shown, folds, seed, n_jobs, verbose)
+        except LearnerError as error:
+            errors.append(error)
+            continue
+        is_users = isinstance(fitter, ClassifierLearner)
+        corrections = correct(found.tables, sample, inputs.sites, is_users, seed)
+        return found._replace(model=replace(found.model, inputs=own, corrections=corrections))
+    raise errors[0]

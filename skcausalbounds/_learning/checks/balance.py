@@ -1,0 +1,101 @@
+"""Standardised mean differences between the arms, without and with inverse-propensity weights.
+
+Both divide by the same standard deviation: the root of the arms' mean variance without those
+weights. A quantity's square is a term too, since its spread can differ where its mean does not
+(Austin and Stuart, 2015).
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import divide, total
+from ..._bounds.question import Question
+from ..._tabulation.quantities import FEW_VALUES
+from ..._tangents.scores import most_leverage
+from ..._typing import Bools, Floats
+from ..sample import Sample
+from ..variables import Variable, standard_scores
+
+#: The usual limit for a standardised mean difference.
+BALANCED = 0.1
+_MOST_LEVELS = 50
+
+
+@dataclass(frozen=True)
+class Balance:
+    """For each term, its covariate, its two differences, and the standard error of the second."""
+
+    terms: list[Hashable]
+    covariates: list[Hashable]
+    before: Floats
+    after: Floats
+    errors: Floats
+
+    @property
+    def worst(self) -> int | None:
+        """The term that is furthest past the limit, if any is by more than two standard errors."""
+        excess = np.abs(self.after) - 2 * self.errors - BALANCED
+        return int(excess.argmax()) if excess.max(initial=0.0) > 0 else None
+
+
+def _terms(variable: Variable) -> Iterator[tuple[Hashable, Floats]]:
+    name, levels, values = variable.name, variable.covariate.levels, variable.values
+    if values is not None:
+        yield name, values
+        if variable.codes.max() >= 2 + np.isnan(values).any():
+            yield f"{name} (squared)", standard_scores(values) ** 2 + 0 * values
+        absent = np.isnan(values)
+    else:
+        if variable.site_effect is not None:
+            yield f"{name} (effect on treatment)", variable.site_effect
+        shown = range(len(levels) if len(levels) <= _MOST_LEVELS else FEW_VALUES)
+        for code in [int(levels[1] > levels[0])] if len(levels) == 2 else shown:
+            yield f"{name}={levels[code]}", 1.0 * (variable.codes == code)
+        absent = variable.codes == len(levels)
+    if absent.any():
+        yield f"{name} (missing)", 1.0 * absent
+
+
+def _weights(sample: Sample, propensity: Floats, compared: Bools, population: Bools) -> Floats:
+    """Rows with next to no chance of some arm are bounded and not compared, so they fade out."""
+    arm, amount = sample.seen.arm, sample.amount
+    most = most_leverage(np.bincount(arm, amount, len(population)), population)
+    inverse = total(propensity[:, population], "x->")[:, None] / propensity
+    trimming = (most / np.maximum(inverse, most))[:, compared].min(1) ** 2
+    return np.asarray(trimming * inverse[np.arange(len(arm)), arm])
+
+
+def measure_balance(
+    variables: list[Variable],
+    sample: Sample,
+    tables: Floats,
+    question: Question,
+) -> Balance:
+    """The differences by the contrast, scaled as a plain difference of two arms.
+
+    If its weights do not sum to zero, what they lack is given to the whole population.
+    """
+    contrast, population = question.contrast, question.population
+    arm, n_arms, propensity = sample.seen.arm, len(contrast), total(tables, "xyw->x")
+    signs = contrast / max(contrast.clip(0).sum(), -contrast.clip(max=0).sum())
+    weighted = sample.amount * _weights(sample, propensity, contrast != 0, population)
+    terms, covariates, figures = [], [], []
+    for variable in variables:
+        for term, values in _terms(variable):
+            present, scores = ~np.isnan(values), standard_scores(values)
+            plain, own = (
+                mass * divide(present, np.bincount(arm, mass * present, n_arms)[arm])
+                for mass in (sample.amount, weighted)
+            )
+            in_population = sample.amount * present * population[arm]
+            scores -= divide(in_population @ scores, in_population.sum())
+            before, after = (np.bincount(arm, part * scores, n_arms) for part in (plain, own))
+            variances = np.bincount(arm, plain * (scores - before[arm]) ** 2, n_arms)
+            spread = np.sqrt(variances[contrast != 0].mean()) or 1.0
+            error = sample.standard_error(signs[arm] * own * (scores - after[arm]))
+            terms.append(term)
+            covariates.append(variable.name)
+            figures.append(np.array([signs @ before, signs @ after, error]) / spread)
+    return Balance(terms, covariates, *np.reshape(figures, (-1, 3)).T)

@@ -1,0 +1,143 @@
+"""Test for the bias that a doubly robust estimate has left.
+
+That bias is the mean product of the errors in the propensity and in the outcome's regression. Two
+rows with like covariates share those errors and not their noise. So the product of one row's
+treatment residual and another's outcome residual estimates it: this is the second-order influence
+function of Liu, Mukherjee and Robins (2020). It finds the part of the bias that lies in the space
+which defines "like", so many spaces are tried; see `spaces`. The proxy stands for the confounder.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..._arrays import batches, conditional, total
+from ..._bounds.question import Question
+from ..._tangents.scores import most_leverage
+from ..._typing import Floats, Ints
+from ..sample import Sample
+from ..variables import Variable
+from .spaces import Pairs, Space, joint_spaces, single_spaces
+
+# A bias of this many standard errors takes a 95% interval's coverage down to 93%.
+_TOLERATED = 0.4
+# The level of all the tests together, by Bonferroni's correction.
+_LEVEL = 0.05
+_MOST_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class RemainingBias:
+    """The test that gave the strongest evidence, in the outcome's units.
+
+    Attributes
+    ----------
+    covariates : list
+        Those whose values it matched rows on.
+    by_level : bool
+        It matched the rows of exactly equal values, where a smooth curve would have found little.
+    bias, error : float
+        The estimate of the bias, and its standard error.
+    failed : bool
+    """
+
+    covariates: list[Hashable]
+    by_level: bool
+    bias: float
+    error: float
+    failed: bool
+
+
+class _Residuals(NamedTuple):
+    """For each arm of the contrast, as (arm, row); and each row's fitted figures."""
+
+    treatment: Floats
+    outcome: Floats
+    in_population: Floats
+    effect: Floats
+    fitted: Floats
+
+
+def _residuals(sample: Sample, tables: Floats, question: Question) -> _Residuals:
+    values, contrast, population = question.outcome_values, question.contrast, question.population
+    seen, arms = sample.seen, np.flatnonzero(contrast)
+    mass, risk = np.empty((2, len(sample), len(contrast)))
+    for rows in batches(len(tables), tables[0].size):
+        cells = tables[rows][np.arange(len(seen.arm[rows])), :, :, seen.proxy[rows]]
+        mass[rows], risk[rows] = total(cells, "xy->x"), conditional(cells, "xy->x") @ values
+    propensity = conditional(mass, "x->")
+    in_population = total(propensity[:, population], "x->")
+    most = most_leverage(np.bincount(seen.arm, sample.amount, len(contrast)), population)[arms]
+    inverse = in_population[:, None] / propensity[:, arms]
+    trimming = (most / np.maximum(inverse, most)) ** 2
+    outcome = sum(values[level] * part for level, part in seen.pieces(len(values)))
+    weight, counted = inverse * (seen.arm[:, None] == arms), population[seen.arm]
+    residual = trimming * weight * (outcome[:, None] - risk[:, arms])
+    return _Residuals(
+        (trimming * (weight - counted[:, None]) * contrast[arms]).T,
+        residual.T,
+        in_population,
+        (residual + counted[:, None] * risk[:, arms]) @ contrast[arms],
+        np.array([propensity[:, contrast.argmax()], risk[:, arms].mean(1)]),
+    )
+
+
+def _estimate(space: Space, pairs: Pairs) -> tuple[float, float]:
+    """The bias within one space, and the jackknife's standard error."""
+    of_treatment, of_outcome = np.split(space.smooth(pairs), 2)
+    first, second = (
+        total((pairs.treatment * of_outcome).T, "x->"),
+        total((pairs.outcome * of_treatment).T, "x->"),
+    )
+    return float(first.sum() + second.sum()) / 2, pairs.standard_error(first + second)
+
+
+def _some_rows(n_rows: int) -> Ints:
+    """The pairs of so many rows measure the bias far more finely than the estimate needs."""
+    if n_rows <= _MOST_ROWS:
+        return np.arange(n_rows)
+    return np.random.default_rng(0).choice(n_rows, _MOST_ROWS, replace=False)
+
+
+def measure_remaining_bias(
+    variables: list[Variable], sample: Sample, tables: Floats, question: Question
+) -> RemainingBias:
+    """For held-out ``tables`` (row, x, y, w)."""
+    found, counted = _residuals(sample, tables, question), question.population[sample.seen.arm]
+    share = sample.amount / (sample.amount @ counted)
+    yardstick = sample.standard_error(share * (found.effect - counted * (share @ found.effect)))
+
+    rows = _some_rows(len(sample))
+    share = share[rows] / (share[rows] @ counted[rows])
+    pairs = Pairs(
+        share * found.treatment[:, rows],
+        share * found.outcome[:, rows],
+        share * found.in_population[rows],
+        sample.frequency[rows],
+        None if sample.group is None else sample.group[rows],
+    )
+    spaces = single_spaces(variables, rows, pairs)
+    estimates = [_estimate(space, pairs) for space in spaces]
+    evidence = dict.fromkeys((variable.name for variable in variables), 0.0)
+    for space, (bias, error) in zip(spaces, estimates, strict=True):
+        evidence[space.names[0]] = max(evidence[space.names[0]], abs(bias) / (error + 1e-300))
+    ranked = sorted(variables, key=lambda variable: -evidence[variable.name])
+    for space in joint_spaces(ranked, rows, pairs, sample.seen.proxy, found.fitted):
+        spaces.append(space)
+        estimates.append(_estimate(space, pairs))
+
+    bias, error = np.array(estimates).T
+    # Where both models are right, the jackknife doubles a degenerate U-statistic's variance.
+    n_tests = sum(space.n_tests for space in spaces)
+    critical = max(-ndtri(_LEVEL / 2), -ndtri(_LEVEL / 2 / n_tests) / np.sqrt(2))
+    z = np.abs(bias) / (error + 1e-300)
+    failed = (z > critical) & (np.abs(bias) > _TOLERATED * yardstick)
+    best = int(z.argmax())
+    if failed.any():  # the simplest space that holds much of the bias says most about its cause
+        telling = failed & (np.abs(bias) >= np.abs(bias[failed]).max() / 2)
+        best = int(telling.argmax())
+    space = spaces[best]
+    return RemainingBias(space.names, space.by_level, bias[best], error[best], bool(failed.any()))
