@@ -226,7 +226,7 @@ def _add_reading(fit: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
     add("--delimiter", metavar="CHARACTER", help="a character, or 'tab'")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
-    add("--sheet", metavar="NAME", help="the workbook's sheet")
+    add("--sheet", metavar="NAME", help="the sheet, or the data set of an .xpt or .RData file")
     add(
         "--na-values",
         nargs="*",

@@ -1,17 +1,16 @@
-"""Files that declare their columns: Parquet, Feather, Stata, SPSS and SAS."""
+"""Parquet and Feather, and what the readers of all files with declared columns share."""
 
 import importlib
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .header import Tally, Wanted, locate
-from .source import Reading, Source
+from .source import Source
 
 _CHUNK = 250_000
 
@@ -55,7 +54,8 @@ def tally_chunks(chunks: Iterable[pd.DataFrame], columns: dict[str, str]) -> Tal
     return Tally(frame.set_axis(list(columns), axis=1), np.concatenate([[], *parts]))
 
 
-def _own_names(header: list[str], wanted: Wanted, source: Source) -> dict[str, str]:
+def own_names(header: list[str], wanted: Wanted, source: Source) -> dict[str, str]:
+    """The file's name for each of the user's."""
     return {name: header[place] for name, place in locate(header, wanted, source.name).items()}
 
 
@@ -108,7 +108,7 @@ def read_arrow(source: Source, wanted: Wanted) -> Tally:
             dataset = _with_text_partitions(dataset, library, source)
     if not dataset.files:
         raise ValueError(f"{source.name} is a folder with no Parquet files. Name a file.")
-    columns = _own_names(dataset.schema.names, wanted, source)
+    columns = own_names(dataset.schema.names, wanted, source)
     lost = [
         own for own in columns.values() if getattr(dataset.schema.field(own).type, "ordered", False)
     ]
@@ -131,30 +131,3 @@ def read_arrow(source: Source, wanted: Wanted) -> Tally:
 def in_code_order(labels: dict[Any, Any]) -> dict[Any, Any]:
     """Value labels, with the numbers in order before any text."""
     return dict(sorted(labels.items(), key=lambda item: (isinstance(item[0], str), item[0])))
-
-
-def read_statistical(source: Source, wanted: Wanted, reading: Reading) -> Tally:
-    """Tally a Stata, SPSS or SAS file chunk by chunk, as codes with their value labels."""
-    library = library_for("pyreadstat", "stats", source)
-    read, path = getattr(library, f"read_{source.kind}"), str(source.path)
-    options = {"encoding": reading.encoding} if reading.encoding else {}
-    with reading_of(source):
-        about = read(path, metadataonly=True, **options)[1]
-    columns = _own_names(about.column_names, wanted, source)
-
-    def chunks() -> Iterator[pd.DataFrame]:
-        for start in count(0, _CHUNK):
-            chunk = read(
-                path, row_offset=start, row_limit=_CHUNK, usecols=list(columns.values()), **options
-            )[0]
-            if len(chunk):
-                yield chunk
-            if len(chunk) < _CHUNK or start + _CHUNK == about.number_rows:
-                return
-
-    with reading_of(source):
-        tally = tally_chunks(chunks(), columns)
-    for name, own in columns.items():
-        if labels := about.variable_value_labels.get(own):
-            tally.value_labels[name] = in_code_order(labels)
-    return tally

@@ -15,7 +15,7 @@ from ..._tabulation.codes import unknown_codes
 from ..._tabulation.frames import as_amounts
 from ..._tabulation.levels import find, preview
 from ..._typing import Ints
-from . import binary, decimals, r_data, sheets, text
+from . import binary, decimals, r_data, sheets, statistical, text
 from .header import Tally, Wanted, folded, tidy
 from .rows import without_extras
 from .source import Reading, Source, opened
@@ -88,7 +88,7 @@ def _tally(source: Source, wanted: Wanted, reading: Reading, verbose: bool) -> T
         return binary.read_arrow(source, wanted)
     if source.kind in ("rds", "rda"):
         return r_data.read_r(source, wanted, reading)
-    return binary.read_statistical(source, wanted, reading)
+    return statistical.read_statistical(source, wanted, reading)
 
 
 def _columns(
@@ -164,9 +164,12 @@ def read_matrix(name: str, proxy: str, reading: Reading) -> Any:
     """Bounds as bare numbers, or with a header row, and columns for any groups and the proxy."""
     with opened(name) as source:
         if source.kind == "excel":
-            cells = next(
-                iter(sheets.read_sheets(source, reading._replace(sheet=None)).values())
-            ).cells
+            found = sheets.read_sheets(source).values()
+            cells = next((sheet.cells for sheet in found if sheet.cells), [])
+            if not cells:
+                raise ValueError(
+                    f"{source.name} has nothing on its visible sheets. Put the bounds on the first."
+                )
         elif source.kind == "text":
             cells = text.read_text_grid(source, reading)
         else:

@@ -1,7 +1,7 @@
 """Find the wanted columns."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._tabulation.levels import preview
 from ..._typing import Floats, Ints
+from .source import Source
 
 #: The header must be among this many first rows.
 MAX_PREAMBLE = 200
@@ -74,6 +75,53 @@ def best_header(rows: Sequence[Sequence[Any]], wanted: Wanted) -> tuple[tuple[in
         i for i, merit in enumerate(merits) if (merit[0] == most[0] > 0) or merit == most
     )
     return merits[position], position
+
+
+def is_named(name: str, sheet: str | None) -> bool:
+    """Whether ``--sheet`` allows a sheet or a data set."""
+    return sheet is None or folded(name) == folded(sheet)
+
+
+def distinct_names(names: Sequence[str | None]) -> list[str]:
+    """Names for a file's tables. One with no name of its own goes by its position."""
+    return [
+        name if name and names.count(name) == 1 else str(place)
+        for place, name in enumerate(names, 1)
+    ]
+
+
+def no_such_table(sheet: str | None, names: Sequence[str], noun: str, source: Source) -> ValueError:
+    """The error for a ``--sheet`` that the file lacks."""
+    return ValueError(
+        f"{source.name} has no {noun} {sheet!r}: it has {preview(names)}. Name one of them with "
+        "--sheet."
+    )
+
+
+def choose_table(
+    headers: Mapping[str, Sequence[Any]],
+    wanted: Wanted,
+    sheet: str | None,
+    noun: str,
+    source: Source,
+) -> str:
+    """Of a file's tables, the one that ``--sheet`` names, or else the one with the columns."""
+    merits = {
+        name: best_header([header], wanted)[0]
+        for name, header in headers.items()
+        if is_named(name, sheet)
+    }
+    if not merits:
+        raise no_such_table(sheet, list(headers), noun, source)
+    if sheet in merits:  # R's names may differ in letter case alone
+        return sheet
+    complete = [name for name, merit in merits.items() if merit[0] == len(wanted.required)]
+    if len(complete) > 1:
+        raise ValueError(
+            f"The {noun}s {preview(complete)} of {source.name} all have the columns. Choose with "
+            "--sheet."
+        )
+    return max(merits, key=merits.__getitem__)
 
 
 def locate(header: Sequence[Any], wanted: Wanted, source: str) -> dict[str, int]:

@@ -106,15 +106,17 @@ def _sheet(stream: IO[bytes], sheet: str, is_stale: bool, source: Source) -> Fin
     return Findings({column: row for column, row in blank.items() if column not in computed})
 
 
-def _sheet_parts(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
-    """Each sheet's file, and whether the workbook asks to be computed afresh."""
+def _sheet_parts(archive: zipfile.ZipFile) -> tuple[dict[tuple[str, bool], str], bool]:
+    """Each sheet's file, by its name and whether it is hidden; and whether results are stale."""
     book, links = (
         ElementTree.fromstring(archive.read(f"xl/{name}"))
         for name in ("workbook.xml", "_rels/workbook.xml.rels")
     )
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     parts = {
-        sheet.get("name", ""): "xl/" + targets[value].removeprefix("/").removeprefix("xl/")
+        (sheet.get("name", ""), sheet.get("state", "visible") != "visible"): (
+            "xl/" + targets[value].removeprefix("/").removeprefix("xl/")
+        )
         for sheet in book.iterfind(".//{*}sheet")
         for key, value in sheet.items()
         if key.endswith("}id")
@@ -122,8 +124,12 @@ def _sheet_parts(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
     return parts, any(c.get("fullCalcOnLoad") in ("1", "true") for c in book.iterfind("{*}calcPr"))
 
 
-def inspect(source: Source, is_wanted: Callable[[str], bool]) -> dict[str, Findings]:
+def inspect(source: Source, is_wanted: Callable[[str, bool], bool]) -> dict[str, Findings]:
     """Refuse a sheet that is too large and would be read, and say what else each sheet has."""
+    with source.path.open("rb") as file:
+        # An .xls file may hold a zip archive for its theme, so only the start tells them apart.
+        if file.read(2) != b"PK":
+            return {}
     with zipfile.ZipFile(source.path) as archive:
         if "content.xml" in (names := archive.namelist()):
             with archive.open("content.xml") as stream:
@@ -132,8 +138,8 @@ def inspect(source: Source, is_wanted: Callable[[str], bool]) -> dict[str, Findi
             raise ValueError(f"{source.name} is a binary workbook. Save it as .xlsx or CSV.")
         with reading_of(source):
             (parts, is_stale), found = _sheet_parts(archive), {}
-        for sheet, part in parts.items():
-            if is_wanted(sheet) and part in names:
+        for (sheet, is_hidden), part in parts.items():
+            if is_wanted(sheet, is_hidden) and part in names:
                 with archive.open(part) as stream:
                     found[sheet] = _sheet(stream, sheet, is_stale, source)
         return found

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .binary import in_code_order, library_for, reading_of, tally_chunks
-from .header import Tally, Wanted, locate, n_matches
+from .header import Tally, Wanted, choose_table, distinct_names, locate
 from .source import Reading, Source
 
 _PLAIN = ("LGL", "INT", "REAL", "STR")
@@ -55,20 +55,19 @@ class _Object(NamedTuple):
         return [] if (found := self.attribute(name)) is None else found.values.tolist()
 
 
-def _frame(top: _Object, wanted: Wanted, source: Source) -> _Object:
-    objects = [top] if top.listed("class") else top.parts
-    if not (frames := [each for each in objects if "data.frame" in each.listed("class")]):
+def _frame(top: _Object, wanted: Wanted, sheet: str | None, source: Source) -> _Object:
+    if "data.frame" in top.listed("class"):
+        return top
+    objects = [] if top.listed("class") else top.parts
+    names = top.listed("names") or [top.convert(tag) for tag, _ in _pairs(top.node) if tag]
+    named = zip(distinct_names([*names, *[None] * len(objects)]), objects, strict=False)
+    if not (frames := {name: each for name, each in named if "data.frame" in each.listed("class")}):
         raise ValueError(
             f"{source.name} holds no data frame. Make one with as.data.frame, and save it with "
             "saveRDS."
         )
-    merits = [n_matches(frame.listed("names"), wanted) for frame in frames]
-    if (n_complete := merits.count(len(wanted.required))) > 1:
-        raise ValueError(
-            f"{source.name} holds {n_complete} data frames that have the columns. Save one alone, "
-            "with saveRDS."
-        )
-    return frames[merits.index(max(merits))]
+    headers = {name: frame.listed("names") for name, frame in frames.items()}
+    return frames[choose_table(headers, wanted, sheet, "data frame", source)]
 
 
 def _cells(column: _Object) -> pd.Series:
@@ -105,7 +104,7 @@ def _parsed(source: Source, reading: Reading) -> _Object:
 
 def read_r(source: Source, wanted: Wanted, reading: Reading) -> Tally:
     """Tally a file's data frame, or the one among several that has the columns."""
-    frame = _frame(_parsed(source, reading), wanted, source)
+    frame = _frame(_parsed(source, reading), wanted, reading.sheet, source)
     places, parts = locate(frame.listed("names"), wanted, source.name), frame.parts
     columns = {name: parts[place] for name, place in places.items()}
     for name, column in columns.items():

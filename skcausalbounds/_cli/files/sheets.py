@@ -1,12 +1,21 @@
 """Excel and OpenDocument workbooks."""
 
-import zipfile
+import warnings
 from typing import Any, NamedTuple
 
-from ..._tabulation.levels import preview
 from . import markup
 from .binary import library_for, reading_of
-from .header import MAX_PREAMBLE, Tally, Wanted, best_header, folded, locate
+from .header import (
+    MAX_PREAMBLE,
+    Tally,
+    Wanted,
+    best_header,
+    choose_table,
+    is_named,
+    locate,
+    n_matches,
+    no_such_table,
+)
 from .source import Reading, Source
 from .tally import tally_rows
 
@@ -30,20 +39,20 @@ def _read(sheet: Any, found: markup.Findings) -> Sheet:
     return Sheet(rows, found.uncomputed)
 
 
-def read_sheets(source: Source, reading: Reading) -> dict[str, Sheet]:
-    """Every sheet, or the one chosen."""
+def read_sheets(source: Source, sheet: str | None = None, hidden: bool = False) -> dict[str, Sheet]:
+    """The sheet that is named, or else all the visible ones, or all the ``hidden`` ones."""
 
-    def is_wanted(name: str) -> bool:
-        return folded(name) == folded(reading.sheet or name)
+    def is_wanted(name: str, is_hidden: bool) -> bool:
+        return is_named(name, sheet) if sheet else is_hidden == hidden
 
     library = library_for("python_calamine", "excel", source)
-    found = markup.inspect(source, is_wanted) if zipfile.is_zipfile(source.path) else {}
+    found = markup.inspect(source, is_wanted)
     with source.path.open("rb") as file, reading_of(source):
         book = library.CalamineWorkbook.from_filelike(file)
-    if not (names := list(filter(is_wanted, book.sheet_names))):
-        raise ValueError(
-            f"{source.name} has no sheet {reading.sheet!r}: it has {preview(book.sheet_names)}."
-        )
+    shown = library.SheetVisibleEnum.Visible
+    names = [s.name for s in book.sheets_metadata if is_wanted(s.name, s.visible != shown)]
+    if sheet and not names:
+        raise no_such_table(sheet, book.sheet_names, "sheet", source)
     with reading_of(source):
         return {
             name: _read(book.get_sheet_by_name(name), found.get(name, markup.Findings()))
@@ -51,23 +60,31 @@ def read_sheets(source: Source, reading: Reading) -> dict[str, Sheet]:
         }
 
 
+def _header(sheet: Sheet, wanted: Wanted) -> tuple[list[Any], int]:
+    position = best_header(sheet.cells[:MAX_PREAMBLE], wanted)[1]
+    return (sheet.cells or [[]])[position], position
+
+
 def read_workbook(source: Source, wanted: Wanted, reading: Reading) -> Tally:
-    """Tally the one sheet that has the wanted columns."""
-    sheets = read_sheets(source, reading)
-    headers = {name: best_header(s.cells[:MAX_PREAMBLE], wanted) for name, s in sheets.items()}
-    complete = [name for name, (merit, _) in headers.items() if merit[0] == len(wanted.required)]
-    if len(complete) > 1:
-        raise ValueError(
-            f"The sheets {preview(complete)} of {source.name} all have the columns. Choose with "
-            "--sheet."
-        )
-    chosen = max(headers, key=lambda name: headers[name][0])
-    (rows, uncomputed), position = sheets[chosen], headers[chosen][1]
-    header, body = (rows or [[]])[position], rows[position + 1 :]
+    """Tally the one sheet that has the wanted columns. A hidden sheet is the last resort."""
+    sheets, hidden = read_sheets(source, reading.sheet), dict[str, Sheet]()
+    matches = [n_matches(_header(sheet, wanted)[0], wanted) for sheet in sheets.values()]
+    if not reading.sheet and len(wanted.required) not in matches:
+        hidden = read_sheets(source, hidden=True)
+    sheets |= hidden
+    headers = {name: _header(sheet, wanted)[0] for name, sheet in sheets.items()}
+    chosen = choose_table(headers, wanted, reading.sheet or None, "sheet", source)
+    (rows, uncomputed), (header, position) = sheets[chosen], _header(sheets[chosen], wanted)
     for name, place in locate(header, wanted, source.name).items():
         if (last := uncomputed.get(place, -1)) > position:
             raise ValueError(
                 f"Column {name!r} of {source.name} holds formulas with no stored results, as in "
                 f"row {last + 1}. Open the file in a spreadsheet, and save it again."
             )
-    return tally_rows(header, enumerate(body, position + 2), wanted, source)
+    if chosen in hidden:
+        warnings.warn(
+            f"The hidden sheet {chosen!r} of {source.name} is read, since no visible sheet has the "
+            "columns. If that is right, name it with --sheet.",
+            stacklevel=2,
+        )
+    return tally_rows(header, enumerate(rows[position + 1 :], position + 2), wanted, source)
