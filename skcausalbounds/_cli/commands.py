@@ -148,6 +148,11 @@ def fit(arguments: Namespace) -> None:
     roles += [("covariates", name) for name in arguments.covariates]
     names = list(dict.fromkeys(name for _, name in roles))
     check_names(names, [(role, name) for role, name in roles if role not in _EXTRAS[1:]])
+    if others := [name for name in arguments.categorical if name not in arguments.covariates]:
+        raise ValueError(
+            f"--categorical names {others[0]!r}, which is not among the covariates. Add it to "
+            "--covariates, or spell it as it is spelled there."
+        )
     check_options(estimator.get_params())
     check_source(arguments)
     check_sensitivity(arguments)
@@ -165,7 +170,14 @@ def fit(arguments: Namespace) -> None:
             arguments.survey_strata,
             *([] if learned else arguments.covariates),
         ]
-        wanted = Wanted(names, amounts=[arguments.sample_weight], labels=labels, learned=learned)
+        wanted = Wanted(
+            names,
+            amounts=[arguments.sample_weight],
+            labels=labels,
+            learned=learned,
+            categorical=arguments.categorical if learned else [],
+            follow_up=arguments.follow_up,
+        )
         data = read_data(arguments.file, wanted, reading, arguments.count, bool(estimator.verbose))
         if arguments.event is None:
             data.use_codes(arguments.outcome)

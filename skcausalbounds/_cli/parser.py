@@ -27,7 +27,12 @@ PASSED: dict[str, dict[str, dict[str, Any]]] = {
             "help": "for a case-control sample, the event's share of the population",
         },
         "follow_up": {"metavar": "COLUMN", "help": "the time of the event or of censoring"},
-        "horizon": {"type": float, "metavar": "TIME", "help": "when to compare the risks"},
+        "horizon": {
+            "type": float,
+            "metavar": "TIME",
+            "help": "when to compare the risks, in the unit of --follow-up; "
+            "in days if the file types that as a duration, except in R",
+        },
     },
     "model": {
         "model": {
@@ -110,6 +115,14 @@ def _add_columns(fit: argparse.ArgumentParser) -> None:
         default=[],
         metavar="COLUMN",
         help="to adjust for; see --learner",
+    )
+    add(
+        "--categorical",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="COLUMN",
+        help="those covariates whose values are codes, and not quantities, for --learner",
     )
     add("--exposure-proxy", metavar="COLUMN", help="a second proxy, Z")
     add("--count", metavar="COLUMN", help="how many observations a row stands for")

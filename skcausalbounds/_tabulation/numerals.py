@@ -14,6 +14,8 @@ _PATTERNS = {
 # The minus sign, and the full-width forms of East Asian keyboards.
 _TO_ASCII = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in range(0x2B, 0x3A)}
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+# Whole numbers stay exact, since they may be IDs, as far as a float can hold their size.
+_MOST_DIGITS = 300
 
 
 def parse(text: str, mark: str) -> int | float | None:
@@ -22,7 +24,9 @@ def parse(text: str, mark: str) -> int | float | None:
     if not _PATTERNS[mark].fullmatch(text):
         return float(text) if _INFINITE.fullmatch(text) else None
     plain = text.translate({ord(c): "." if c == mark else None for c in f"{_SPACES}.,"})
-    return int(plain) if len(plain) < 19 and plain.lstrip("+-").isdigit() else float(plain)
+    return (
+        int(plain) if len(plain) < _MOST_DIGITS and plain.lstrip("+-").isdigit() else float(plain)
+    )
 
 
 def either(cell: Any) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._typing import Ints
 from .header import Tally, Wanted, locate
 from .source import Source
 
@@ -43,15 +44,23 @@ def reading_of(
         raise ValueError(f"{source.name} cannot be read: {cause}. {advice}") from None
 
 
+def _distinct(chunk: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
+    """The distinct rows, and their repeats. By way of codes, no whole number becomes a float."""
+    codes, cells = {}, {}
+    for name, column in chunk.items():
+        codes[name], found = pd.factorize(column)
+        cells[name] = np.append(np.asarray(found.astype(object)), np.array([None]))
+    repeats = pd.DataFrame(codes).value_counts(sort=False)
+    rows = {name: cells[name][repeats.index.get_level_values(i)] for i, name in enumerate(cells)}
+    return pd.DataFrame(rows, dtype=object), repeats.to_numpy()
+
+
 def tally_chunks(chunks: Iterable[pd.DataFrame], columns: dict[str, str]) -> Tally:
     """Tally frames. ``columns`` maps the user's names to the file's."""
-    parts = [
-        chunk[list(columns.values())].astype(object).value_counts(dropna=False, sort=False)
-        for chunk in chunks
-    ]
-    frames = [part.index.to_frame(index=False).astype(object) for part in parts]
-    frame = pd.concat(frames or [pd.DataFrame(columns=list(columns))], ignore_index=True)
-    return Tally(frame.set_axis(list(columns), axis=1), np.concatenate([[], *parts]))
+    parts = [_distinct(chunk[list(columns.values())]) for chunk in chunks]
+    frames = [rows for rows, _ in parts] or [pd.DataFrame(columns=list(columns))]
+    frame = pd.concat(frames, ignore_index=True).set_axis(list(columns), axis=1)
+    return Tally(frame, np.concatenate([[], *(repeats for _, repeats in parts)]))
 
 
 def own_names(header: list[str], wanted: Wanted, source: Source) -> dict[str, str]:
@@ -86,6 +95,25 @@ def _without_dictionary(dataset: Any) -> set[str]:
     return {part.path_in_schema for part in parts if not part.has_dictionary_page}
 
 
+def _lost_orders(dataset: Any, names: Sequence[str], source: Source) -> list[str]:
+    """The columns that are said to have an order which the file does not store."""
+    ordered = [name for name in names if getattr(dataset.schema.field(name).type, "ordered", False)]
+    plain = _without_dictionary(dataset) if ordered and source.kind == "parquet" else set()
+    # Only pandas' own notes tell of the order of numbers, or of the names of folders.
+    noted = (dataset.schema.pandas_metadata or {}).get("columns", [])
+    said = {column["name"] for column in noted if (column.get("metadata") or {}).get("ordered")}
+    return [name for name in names if name in (plain if name in ordered else said)]
+
+
+def _as_frame(batch: Any, arrow: Any) -> pd.DataFrame:
+    """Whole numbers stay exact beside a null. Python's times of day end at microseconds."""
+    columns = [
+        column.cast(arrow.time64("us"), safe=False) if column.type == arrow.time64("ns") else column
+        for column in batch.columns
+    ]
+    return arrow.table(columns, batch.schema.names).to_pandas(integer_object_nulls=True)
+
+
 def _with_text_partitions(dataset: Any, library: Any, source: Source) -> Any:
     """A folder's names are text, in which 038 is not 38."""
     arrow, stored = library_for("pyarrow", "parquet", source), next(dataset.get_fragments())
@@ -96,7 +124,9 @@ def _with_text_partitions(dataset: Any, library: Any, source: Source) -> Any:
 
 def read_arrow(source: Source, wanted: Wanted) -> Tally:
     """Tally a Feather or Parquet file, or a folder of Parquet files, batch by batch."""
-    library = library_for("pyarrow.dataset", "parquet", source)
+    arrow, library = (
+        library_for(name, "parquet", source) for name in ("pyarrow", "pyarrow.dataset")
+    )
     if (source.path / "_delta_log").is_dir():
         raise ValueError(
             f"{source.name} is a Delta table, whose files may hold deleted rows. Export it as "
@@ -109,11 +139,7 @@ def read_arrow(source: Source, wanted: Wanted) -> Tally:
     if not dataset.files:
         raise ValueError(f"{source.name} is a folder with no Parquet files. Name a file.")
     columns = own_names(dataset.schema.names, wanted, source)
-    lost = [
-        own for own in columns.values() if getattr(dataset.schema.field(own).type, "ordered", False)
-    ]
-    plain = _without_dictionary(dataset) if lost and source.kind == "parquet" else set()
-    for own in (lost := [own for own in lost if own in plain]):
+    for own in (lost := _lost_orders(dataset, list(columns.values()), source)):
         warnings.warn(
             f"{source.name} says that the levels of {own!r} have an order, but does not store it. "
             "Check the direction of the effect.",
@@ -123,9 +149,7 @@ def read_arrow(source: Source, wanted: Wanted) -> Tally:
         batches = dataset.to_batches(
             columns=list(columns.values()), batch_size=_CHUNK, batch_readahead=1
         )
-        return _with_orders(
-            (batch.to_pandas(ignore_metadata=True) for batch in batches), columns, lost
-        )
+        return _with_orders((_as_frame(batch, arrow) for batch in batches), columns, lost)
 
 
 def in_code_order(labels: dict[Any, Any]) -> dict[Any, Any]:

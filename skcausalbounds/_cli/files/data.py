@@ -17,10 +17,11 @@ from ..._tabulation.levels import find, preview
 from ..._typing import Ints
 from . import binary, decimals, r_data, sheets, statistical, text
 from .header import Tally, Wanted, folded, tidy
+from .roles import typed
 from .rows import without_extras
 from .source import Reading, Source, opened
 from .totals import check_margins
-from .values import Column, with_labels
+from .values import Column
 
 
 @dataclass
@@ -108,6 +109,21 @@ def _columns(
     return tally, columns
 
 
+def _decimal_mark(
+    columns: list[Column], tally: Tally, wanted: Wanted, count: str | None, source: Source
+) -> str | None:
+    def may_group(column: Column) -> bool:
+        """A point may separate thousands in counts, and where semicolons separate the fields."""
+        return (
+            tally.delimiter == ";"
+            or column.name == count
+            or decimals.suggests_thousands(column.cells, column.name in wanted.amounts)
+        )
+
+    texts = ((column.number_texts, may_group(column)) for column in columns if column.is_numeric)
+    return decimals.decimal_mark(texts, source.name)
+
+
 def _first_missing(frame: pd.DataFrame, lines: Ints, source: Source) -> dict[Hashable, str]:
     lacking = frame.isna().items()
     return {
@@ -124,15 +140,10 @@ def read_data(
     )
     with opened(name) as source:
         tally, raw = _columns(_tally(source, wanted, reading, verbose), wanted, reading, source)
-    texts = (text for column in raw for text in column.number_texts)
-    mark = reading.decimal or decimals.decimal_mark(texts, tally.delimiter, source.name)
-    frame = pd.DataFrame(
-        {c.name: c.as_numbers(mark) if c.is_numeric else c.as_levels() for c in raw}
-    )
-    codes = {}
-    for name, labels in tally.value_labels.items():
-        if (labelled := with_labels(frame[name], labels, name in tally.ordered, name)) is not None:
-            codes[name], frame[name] = frame[name], labelled
+    mark = reading.decimal or _decimal_mark(raw, tally, wanted, count, source)
+    columns = {column.name: typed(column, tally, wanted, mark, source) for column in raw}
+    frame = pd.DataFrame({name: values for name, (values, _) in columns.items()})
+    codes = {name: stored for name, (_, stored) in columns.items() if stored is not None}
     first_missing = {} if tally.lines is None else _first_missing(frame, tally.lines, source)
     amounts = [name for name in frame if name in wanted.amounts]
     for amount in amounts:

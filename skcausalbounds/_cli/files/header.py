@@ -11,6 +11,7 @@ import pandas as pd
 from ..._tabulation.levels import preview
 from ..._typing import Floats, Ints
 from .source import Source
+from .times import Clock
 
 #: The header must be among this many first rows.
 MAX_PREAMBLE = 200
@@ -21,7 +22,8 @@ class Wanted(NamedTuple):
     """Column names as the user typed them.
 
     ``amounts`` are counts and weights. ``labels`` are columns whose values only tell rows apart,
-    and ``learned`` those that may be labels or measurements.
+    ``learned`` those that the estimator reads by their meaning, and ``categorical`` those of them
+    whose values are codes. ``follow_up`` is a length of time.
     """
 
     required: Sequence[str]
@@ -29,6 +31,12 @@ class Wanted(NamedTuple):
     amounts: Sequence[str | None] = ()
     labels: Sequence[str | None] = ()
     learned: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    follow_up: str | None = None
+
+    def takes_times(self, name: str) -> bool:
+        """Whether a column's dates and durations are quantities, and not labels."""
+        return name == self.follow_up or (name in self.learned and name not in self.categorical)
 
 
 @dataclass
@@ -38,6 +46,7 @@ class Tally:
     ``value_labels`` maps a column's codes to their labels, and ``ordered`` names the columns
     whose codes the file itself declares to be in order. ``lines`` has the first line of each row,
     where people may have typed among the data, and ``notes`` are warnings about those lines.
+    ``clocks`` turn the stored numbers of some columns into dates or durations.
     """
 
     frame: pd.DataFrame
@@ -47,6 +56,7 @@ class Tally:
     delimiter: str | None = None
     value_labels: dict[str, dict[Any, Any]] = field(default_factory=dict)
     ordered: set[str] = field(default_factory=set)
+    clocks: dict[str, Clock] = field(default_factory=dict)
 
 
 def tidy(cell: object) -> str:

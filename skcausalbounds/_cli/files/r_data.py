@@ -15,6 +15,7 @@ import pandas as pd
 from .binary import in_code_order, library_for, reading_of, tally_chunks
 from .header import Tally, Wanted, choose_table, distinct_names, locate
 from .source import Reading, Source
+from .times import clock_for
 
 _PLAIN = ("LGL", "INT", "REAL", "STR")
 _ADVICE = "If R opens it, save the data frame alone, with saveRDS or write.csv."
@@ -118,4 +119,12 @@ def read_r(source: Source, wanted: Wanted, reading: Reading) -> Tally:
         tally = tally_chunks([cells], {name: name for name in columns})
         tally.value_labels = {name: _labels(column) for name, column in columns.items()}
     tally.ordered = {name for name in columns if "ordered" in columns[name].listed("class")}
+    for name in filter(wanted.takes_times, columns):
+        forms = columns[name].listed("class")
+        if name == wanted.follow_up:  # a duration keeps its own unit
+            forms = [form for form in forms if form != "ITime"]
+        elif "difftime" in forms:
+            forms = columns[name].listed("units")
+        if columns[name].node.info.type.name != "STR" and (clock := clock_for("r", forms)):
+            tally.clocks[name] = clock
     return tally

@@ -48,6 +48,11 @@ def without_extras(tally: Tally, columns: list[Column], source: Source) -> Tally
         return tally
     odd, are_words = _odd_rows(columns, tally)
     is_header = odd & are_words & (lines < lines[~odd].min(initial=lines.max()))
+    # The text of a learner's covariate is the estimator's to judge. It does not make a row odd,
+    # unless it is a word above all the data, such as a unit.
+    if odd.any() and (learned := [c for c in columns if c.is_learned and not c.is_numeric]):
+        odd &= _odd_rows([column for column in columns if column not in learned], tally)[0]
+        is_header &= odd | ~np.any([c.by_row(c.are_figures) for c in learned], axis=0)
     if is_header.any():
         more = f", like {is_header.sum() - 1} more after it" * (int(is_header.sum()) > 1)
         warnings.warn(

@@ -15,6 +15,7 @@ from . import binary
 from .binary import in_code_order, library_for, own_names, reading_of, tally_chunks
 from .header import Tally, Wanted, choose_table, distinct_names
 from .source import Reading, Source
+from .times import clock_for
 
 # A SAS transport file is a library in records of 80 bytes. This record starts each member.
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(?:ER|V8)  HEADER RECORD!{7}")
@@ -37,10 +38,23 @@ def _members(path: Path, scratch: Path) -> list[Path]:
 
 def _tally(read: Callable[..., Any], about: Any, wanted: Wanted, source: Source) -> Tally:
     columns = own_names(about.column_names, wanted, source)
+    clocks = {
+        name: clock
+        for name, own in columns.items()
+        if wanted.takes_times(name)
+        and about.readstat_variable_types[own] != "string"
+        and (clock := clock_for(source.kind, [about.original_variable_types.get(own) or ""]))
+    }
+    # pyreadstat knows only some formats of dates, and drops the whole days of a duration.
+    by_raw: dict[bool, list[str]] = {}
+    for name, own in columns.items():
+        by_raw.setdefault(name in clocks, []).append(own)
 
     def chunks(size: int) -> Iterator[pd.DataFrame]:
         for start in count(0, size):
-            chunk = read(row_offset=start, row_limit=size, usecols=list(columns.values()))[0]
+            part = partial(read, row_offset=start, row_limit=size)
+            sides = [part(usecols=c, disable_datetime_conversion=raw) for raw, c in by_raw.items()]
+            chunk = pd.concat([frame for frame, _ in sides], axis=1)
             if len(chunk):
                 yield chunk
             if len(chunk) < size or start + size == about.number_rows:
@@ -51,6 +65,10 @@ def _tally(read: Callable[..., Any], about: Any, wanted: Wanted, source: Source)
     for name, own in columns.items():
         if labels := about.variable_value_labels.get(own):
             tally.value_labels[name] = in_code_order(labels)
+            # Elsewhere, the codes of an ordinal 1 for yes and 2 for no would reverse the effect.
+            if name in wanted.learned and about.variable_measure.get(own) == "ordinal":
+                tally.ordered.add(name)
+    tally.clocks = clocks
     return tally
 
 

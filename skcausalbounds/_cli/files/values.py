@@ -1,8 +1,10 @@
-"""Interpret a column's raw values: missing, numbers or levels."""
+"""Interpret a column's raw values: missing, numbers, times or levels."""
 
 import re
 import warnings
 from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from itertools import compress
@@ -13,8 +15,9 @@ import numpy as np
 import pandas as pd
 
 from ..._tabulation import numerals
-from ..._tabulation.levels import natural_order, no_yes, preview
+from ..._tabulation.levels import no_yes, preview
 from ..._typing import Floats
+from . import times
 from .header import Tally, Wanted, folded, tidy
 from .missing import named_cells
 from .source import Reading
@@ -23,28 +26,48 @@ from .source import Reading
 _MARKERS = re.compile(r"\.[a-z_]?|n/?a|n\.a\.|nan|null|<na>|#n/a|#[\w/]+[!?]|\\n")
 _MARKERS_AMONG_NUMBERS = re.compile(r"[-\u2013\u2014?]|--|\.\.")
 _STRAY = 0.1
+# Such as a date, $12, <0.5 or 5 mg.
+_FIGURE = re.compile(r"\W*\d")
+_PADDED = re.compile(r"0\d+")
 
 
 class Column:
     """One column of a tally.
 
     ``cells`` are its distinct values, which are None, numbers or tidy text, and ``repeats`` says
-    how often each occurs. ``notes`` are warnings about how it was read.
+    how often each occurs. ``notes`` are warnings about how it was read. ``labels`` are the
+    file's value labels for the cells.
     """
 
     def __init__(self, name: str, tally: Tally, wanted: Wanted, reading: Reading) -> None:
         self.name, self._reading = name, reading
         self._codes, distinct = pd.factorize(tally.frame[name].to_numpy(object))
         self.repeats = np.bincount(self._codes + 1, tally.repeats)[1:]
+        self._takes_times, self._is_typed = wanted.takes_times(name), tally.delimiter is None
+        self._is_coded = name in wanted.categorical
+        self._is_label = name in wanted.labels or self._is_coded
+        self.is_learned = name in wanted.learned and not self._is_coded
         self.cells = [_cell(value) for value in distinct]
+        self._times = self._find_times(distinct, tally.clocks.get(name))
         self.are_words = [isinstance(c, str) and not numerals.is_number(c) for c in self.cells]
-        labels = {_cell(code): label for code, label in tally.value_labels.get(name, {}).items()}
-        missing, self.notes = named_cells(name, self.cells, labels, wanted, reading.na_values or ())
+        labels = tally.value_labels.get(name, {})
+        self.labels = {_cell(code): _cell(label) for code, label in labels.items()}
+        words, named = reading.na_values or (), self._times | self.labels
+        missing, self.notes = named_cells(name, self.cells, named if words else {}, wanted, words)
         self._drop(missing)
         self._in_doubt = self._drop_markers()
         self.is_numeric = not self._words()
-        self._is_label, self._is_typed = name in wanted.labels, tally.delimiter is None
-        self._is_learned = name in wanted.learned
+
+    def _find_times(self, distinct: Any, clock: times.Clock | None) -> dict[Any, Any]:
+        """The date or the duration that each cell stands for, where those are quantities."""
+        if clock is not None:
+            return {cell: times.on_clock(clock, cell) for cell in self.cells}
+        found = {}
+        for place, value in enumerate(distinct if self._takes_times else ()):
+            if isinstance(value, times.Time):
+                self.cells[place] = times.as_text(value)
+                found[self.cells[place]] = value
+        return found
 
     def by_row(self, values: Any) -> Any:
         """From a value for each of `cells` to one for each row; zero or false where it is empty."""
@@ -55,6 +78,14 @@ class Column:
     def are_numbers(self) -> list[bool]:
         return [
             c is not None and not word for c, word in zip(self.cells, self.are_words, strict=True)
+        ]
+
+    @property
+    def are_figures(self) -> list[bool]:
+        """Which cells are text that may be read as a quantity."""
+        return [
+            word and self._takes_times and bool(_FIGURE.match(cell))
+            for cell, word in zip(self.cells, self.are_words, strict=True)
         ]
 
     @cached_property
@@ -83,8 +114,9 @@ class Column:
         words = self._words()
         sure = [word for word in words if _MARKERS.fullmatch(word.casefold())]
         markers = {*sure, *(word for word in words if _MARKERS_AMONG_NUMBERS.fullmatch(word))}
-        others = sorted({word.casefold() for word in words if word not in markers})
-        has_numbers = len(words) < sum(cell is not None for cell in self.cells)
+        figures = set(compress(self.cells, self.are_figures))
+        others = sorted({word.casefold() for word in set(words) - markers - figures})
+        has_numbers = bool(figures) or any(self.are_numbers)
         if no_yes(others) if others else has_numbers:
             self._drop(markers)
             return []
@@ -107,22 +139,29 @@ class Column:
             self.notes.append(f"{text} too.")
 
     def _keep_text(self) -> None:
-        """What only looks like numbers stays text."""
-        texts = set(self.number_texts)
-        if texts and (self._is_typed or self._is_label):
+        """What only looks like numbers stays text, as do IDs that floats would not tell apart."""
+        if not self.is_numeric:
+            return
+        texts, present = set(self.number_texts), set(self.cells) - {None}
+        all_text = self._is_typed and bool(texts) and texts == present
+        if self.is_learned and (all_text or any(map(_PADDED.fullmatch, texts))):
+            self.is_numeric = False
+        elif texts and (self._is_typed or self._is_label):
             collide = len({numerals.either(text) for text in texts}) < len(texts)
-            all_text = self._is_typed and all(cell is None or cell in texts for cell in self.cells)
-            self.is_numeric = not (collide or (all_text and (self._is_label or self._is_learned)))
-            if collide and not (self._is_typed and (self._is_label or self._is_learned)):
+            self.is_numeric = not (collide or (all_text and self._is_label))
+            if collide and not (self.is_learned or (self._is_typed and self._is_label)):
                 self.notes.append(
                     f"Column {self.name!r} spells some number in two ways, so it is read as text, "
                     "and they are different levels."
                 )
+        if self.is_numeric and np.abs(self.plain_numbers).max(initial=0) > 2**53:
+            exact = set(map(numerals.either, present))
+            self.is_numeric = _are_whole(exact) or len(set(map(float, exact))) == len(exact)
 
     def settle(self) -> None:
         """Decide between numbers and levels, warn, and refuse what is in doubt."""
         self._ask_about_markers()
-        if self.has_stray_words:
+        if self.has_stray_words and not (self.is_learned or self._is_coded):
             self.notes.append(
                 f"Column {self.name!r} is read as labels, since it has {preview(self._words(), 3)} "
                 "among its numbers. Correct those, or name them with --na-values."
@@ -136,7 +175,8 @@ class Column:
         """The cells that show the file's decimal mark."""
         return [cell for cell in self.cells if isinstance(cell, str)] if self.is_numeric else []
 
-    def _number(self, cell: Any, mark: str) -> Any:
+    def number(self, cell: Any, mark: str) -> Any:
+        """A cell of a numeric column."""
         if (
             number := numerals.parse(cell, mark) if isinstance(cell, str) else cell
         ) is None and cell is not None:
@@ -147,15 +187,34 @@ class Column:
 
     def as_numbers(self, mark: str) -> pd.Series:
         """The column, where `is_numeric`. Whole numbers stay exact, since they may be IDs."""
-        values = [self._number(cell, mark) for cell in self.cells]
-        whole = all(
-            value is None or (isinstance(value, int) and abs(value) < 2**63) for value in values
-        )
-        return pd.Series(pd.array([*values, None], "Int64" if whole else "Float64")[self._codes])
+        values = [self.number(cell, mark) for cell in self.cells]
+        if _are_whole(values):
+            known = np.array([value or 0 for value in [*values, None]], np.int64)
+            absent = np.array([value is None for value in [*values, None]])
+            return pd.Series(pd.arrays.IntegerArray(known, absent)[self._codes])
+        floats = [None if value is None else float(value) for value in values]
+        return pd.Series(pd.array([*floats, None], "Float64")[self._codes])
 
-    def as_levels(self) -> pd.Series:
-        """The column as text, in an order that letter case does not affect."""
-        texts = [None if cell is None else str(cell) for cell in self.cells]
+    def as_times(self) -> pd.Series | None:
+        """The column, if its cells are all dates or all durations."""
+        present = [cell for cell in self.cells if cell is not None]
+        if not present or any(cell not in self._times for cell in present):
+            return None
+        if outside := [cell for cell in present if self._times[cell] is None]:
+            raise ValueError(
+                f"Column {self.name!r} holds dates or times, and {outside[0]!r} is out of range "
+                "for one. Correct it, or name it with --na-values."
+            )
+        if len({isinstance(self._times[cell], date) for cell in present}) > 1:
+            return None
+        return pd.Series(times.as_array([*map(self._times.get, self.cells), None])[self._codes])
+
+    def as_levels(self, cells: Sequence[Any] | None = None) -> pd.Series:
+        """The column as text, in an order that letter case does not affect.
+
+        ``cells`` may give other spellings of its own.
+        """
+        texts = [None if cell is None else str(cell) for cell in cells or self.cells]
         key = str if self._reading.keep_case else folded
         spellings: dict[str, Counter[str]] = {}
         for text, repeats in zip(texts, self.repeats, strict=True):
@@ -179,31 +238,15 @@ class Column:
         return pd.Series(pd.Categorical.from_codes(codes[self._codes], levels))
 
 
+def _are_whole(numbers: Iterable[Any]) -> bool:
+    return all(n is None or (isinstance(n, int) and abs(n) < 2**63) for n in numbers)
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return str(bool(value))
-    if isinstance(value, Integral):
+    if isinstance(value, Integral) or (isinstance(value, Decimal) and value == value.to_integral()):
         return int(value)
     if isinstance(value, Real | Decimal):
         return int(float(value)) if float(value).is_integer() else float(value)
     return tidy(value.decode(errors="replace") if isinstance(value, bytes) else value) or None
-
-
-def with_labels(
-    codes: pd.Series, labels: dict[Any, Any], ordered: bool, name: str
-) -> pd.Series | None:
-    """A column's value labels as levels, in the order of their codes; None if they cannot serve."""
-    present = set(codes.dropna())
-    used = {_cell(code): _cell(label) for code, label in labels.items() if _cell(code) in present}
-    if len(used) < len(present) or len(set(used.values()) - {None}) < len(used):
-        if used:
-            warnings.warn(
-                f"Column {name!r} is read as codes, since only some have labels of their own: "
-                f"{preview(list(used.items()))}. If one means missing, use --na-values.",
-                stacklevel=2,
-            )
-        return None
-    levels = list(used.values())
-    # Codes 0 and 1 give a direction. Others, such as 1 for yes and 2 for no, need not.
-    ordered = ordered or (set(used) == {0, 1} and natural_order(levels) is None)
-    return codes.astype(object).map(used).astype(pd.CategoricalDtype(levels, ordered))
