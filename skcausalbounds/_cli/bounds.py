@@ -103,7 +103,7 @@ def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
         ]
     names = [arguments.latent, arguments.proxy, *(by or ())]
     names += filter(None, [arguments.validation_weight])
-    labels = [] if arguments.learner else arguments.covariates
+    labels = arguments.categorical if arguments.learner else arguments.covariates
     wanted = Wanted(names, cells, [arguments.validation_weight], labels)
     sample = read_data(arguments.validation, wanted, reading._replace(sheet=None), arguments.count)
     frame = sample.frame

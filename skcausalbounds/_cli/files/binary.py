@@ -39,8 +39,10 @@ def reading_of(
             yield
     except Exception as error:
         cause = str(error).rstrip(".") or type(error).__name__
-        is_coding = isinstance(error, UnicodeError) or "encoding" in cause
-        advice = "Name its --encoding." if is_coding else advice
+        is_coding = (
+            isinstance(error, UnicodeError) or "encoding" in cause or "character set" in cause
+        )
+        advice = "Name its --encoding, such as latin1 or cp1252." if is_coding else advice
         raise ValueError(f"{source.name} cannot be read: {cause}. {advice}") from None
 
 

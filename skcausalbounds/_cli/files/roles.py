@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..._exceptions import DirectionWarning
 from ..._tabulation.levels import natural_order, preview
 from . import decimals, times
 from .header import Tally, Wanted
@@ -12,10 +13,37 @@ from .source import Source
 from .values import Column
 
 
+def _is_reversed(column: Column, wanted: Wanted, mark: str) -> bool:
+    """Whether somebody put the higher of a plain factor's two numbers first, as its reference.
+
+    The order of text, in which 10 comes before 2, is nobody's choice. And 1 and 0, like yes and
+    no, keep their own direction.
+    """
+    present = set(column.cells)
+    levels = [code for code, label in column.labels.items() if code == label and code in present]
+    if (
+        len(levels) != 2
+        or len(present - {None}) != 2
+        or not column.is_numeric
+        or column.name in wanted.labels
+    ):
+        return False
+    first, last = (column.number(level, mark) for level in levels)
+    if first < last or (first, last) == (1, 0) or str(levels[0]) < str(levels[1]):
+        return False
+    warnings.warn(
+        f"The factor {column.name!r} has the level {first} before {last}, so {first} is taken as "
+        "the reference. If that is wrong, use --contrast, --event or --positive.",
+        DirectionWarning,
+        stacklevel=2,
+    )
+    return True
+
+
 def _labels(column: Column, is_ordered: bool, mark: str) -> dict[Any, Any]:
     """The labels that say more than the column's values do. A factor's are its own levels."""
     labels = column.labels
-    if any(code != label for code, label in labels.items()):
+    if not labels or any(code != label for code, label in labels.items()):
         return labels
     present = set(column.cells) - {None}
     if column.is_numeric:
@@ -75,7 +103,7 @@ def typed(
     found = column.as_times()
     if column.name == wanted.follow_up:
         found = _follow_up(column, found)
-    is_ordered = column.name in tally.ordered
+    is_ordered = column.name in tally.ordered or _is_reversed(column, wanted, mark or ".")
     labels = _labels(column, is_ordered, mark or ".")
     if column.is_learned and not (column.is_numeric or labels) and found is None:
         cells = decimals.with_points(column.cells, mark, tally.delimiter, source.name)

@@ -5,7 +5,7 @@ import re
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import count, pairwise
+from itertools import chain, count, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +69,13 @@ def _tally(read: Callable[..., Any], about: Any, wanted: Wanted, source: Source)
             if name in wanted.learned and about.variable_measure.get(own) == "ordinal":
                 tally.ordered.add(name)
     tally.clocks = clocks
+    if source.kind == "por":
+        texts = chain(tally.frame.to_numpy().flat, *map(dict.values, tally.value_labels.values()))
+        if lost := next((text for text in texts if "\ufffd" in str(text)), None):
+            tally.notes = [
+                f"{source.name} has letters that are not in its own character table, as in "
+                f"{lost!r}, and levels that differ only in those are read as one. Save it as .sav."
+            ]
     return tally
 
 

@@ -15,6 +15,7 @@ Clock = Callable[[float], date | timedelta]
 
 _DAY, _ZERO = 86_400, timedelta(0)
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b|\d{1,2}[- ]?[A-Za-z]{3}[- ]?\d{2,4}\b")
+_OPEN_DOCUMENT = re.compile(r"-?PT\d+H\d+M\d+(\.\d+)?S")
 
 
 def _since(origin: date | timedelta, seconds: float = 1) -> Clock:
@@ -81,6 +82,15 @@ def on_clock(clock: Clock, number: float) -> Time | None:
         return clock(number)
     except (OverflowError, ValueError):
         return None
+
+
+def in_cell(value: Any) -> Time | None:
+    """The time that a cell holds, if any. An open document's long durations come as text."""
+    if isinstance(value, str) and _OPEN_DOCUMENT.fullmatch(value):
+        hours, minutes, seconds = map(float, re.findall(r"[\d.]+", value))
+        sign = -1 if value.startswith("-") else 1
+        return sign * timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    return value if isinstance(value, Time) else None
 
 
 def spells_date(text: str) -> bool:

@@ -63,8 +63,8 @@ class Column:
         if clock is not None:
             return {cell: times.on_clock(clock, cell) for cell in self.cells}
         found = {}
-        for place, value in enumerate(distinct if self._takes_times else ()):
-            if isinstance(value, times.Time):
+        for place, value in enumerate(map(times.in_cell, distinct) if self._takes_times else ()):
+            if value is not None:
                 self.cells[place] = times.as_text(value)
                 found[self.cells[place]] = value
         return found
