@@ -1,4 +1,4 @@
-# Writes this folder's files, with R 4.6, haven, bit64 and foreign. The counts are made up.
+# Writes this folder's files, with R, haven, bit64, foreign, hms and data.table. The counts are made up.
 cells <- expand.grid(W = 0:1, Y = 0:1, X = 0:1)
 cells$n <- c(196, 63, 28, 36, 78, 58, 56, 85)
 save_as <- function(stem, ..., from = cells) {
@@ -30,3 +30,24 @@ save_as("na_integer64", Y = bit64::as.integer64(c(cells$Y, NA)), from = more)
 save_as("repeated_name", from = cbind(cells, X = 1 - cells$X))
 save_as("list_column", X = as.list(cells$X))
 saveRDS(model, "model.rds")
+
+# Covariates of each type, and factors whose digits are not in their own order.
+days <- c(0:6, NA)
+save_as("typed",
+  date = as.Date("2020-02-27") + days,
+  idate = data.table::as.IDate("2020-02-27") + days,
+  moment = as.POSIXct("2020-02-27 01:00", tz = "Europe/Paris") + 86400 * days,
+  weeks = as.difftime(days, units = "weeks"),
+  hms = hms::hms(hours = days),
+  itime = data.table::as.ITime(3600 * days),
+  dose = factor(rep(c("5 mg", "10 mg"), 4)),
+  ratio = factor(rep(c(0.5, 1.5), 4)),
+  site = factor(rep(c(10, 2), 4)),
+  grade = ordered(rep(c(1, 2), 4), 2:1),
+  region = haven::labelled(rep(c(1, 2), 4), c(North = 1, South = 2)),
+  age = haven::labelled(83:90, c("90 or more" = 90))
+)
+save_as("ordered_digits", X = ordered(2 - cells$X, 2:1), W = ordered(2 - cells$W, 2:1))
+pilot <- transform(cells, X = 1 - X)
+save(pilot, cells, file = "two_frames.RData")
+saveRDS(list(pilot = pilot, cells = cells), "two_frames.rds")
