@@ -211,6 +211,8 @@ def test_the_decimal_mark_of_text_comes_from_the_file_or_is_asked_for():
     assert_text(read(save(csv(frame.assign(Y=frame["Y"] / 2), sep=";", decimal=","))), "12.345 mg")
     with pytest.raises(ValueError, match="'12,345' may have a decimal mark"):
         read(save(csv(frame, sep=";")))
+    with pytest.raises(ValueError, match=r"'74\.451' may have a decimal mark"):
+        read(workbook(grid(rows_with(["74.451", "950"]))))
     found = read(workbook(grid(rows_with([1.234, "<0,500"]))), reading=Reading(decimal=","))
     assert_text(found, "1.234", "<0.500")
 

@@ -24,12 +24,12 @@ def _in_doubt(text: str, source: str) -> ValueError:
     )
 
 
-def suggests_thousands(cells: Sequence[Any], is_weight: bool) -> bool:
+def suggests_thousands(cells: Sequence[Any], is_weight: bool = False) -> bool:
     """Whether a column has numbers with no point, beside which 1.234 may well be 1234.
 
     Weights that all have a point give one answer either way, since only their ratios count.
     """
-    bare = (either(cell) for cell in cells if cell is not None and "." not in str(cell))
+    bare = (either(cell) or 0 for cell in cells if "." not in str(cell))
     return any(number >= (1 if is_weight else _LARGE) for number in bare)
 
 
@@ -63,7 +63,8 @@ def with_points(
     marks = {numeral: _marks(numeral) for numeral in found}
     shown = {each[0] for each in marks.values() if len(each) == 1}
     doubtful = [numeral for numeral, each in marks.items() if len(each) == 2]
-    if mark is None and delimiter == ";" and doubtful and not shown:
+    is_open = mark is None and doubtful and not shown
+    if is_open and (delimiter == ";" or ("." in doubtful[0] and suggests_thousands(cells))):
         raise _in_doubt(doubtful[0], source)
     if mark != ",":
         return cells
