@@ -1,7 +1,7 @@
 """Find the wanted columns."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -10,6 +10,8 @@ import pandas as pd
 
 from ..._tabulation.levels import preview
 from ..._typing import Floats, Ints
+from .source import Source
+from .times import Clock
 
 #: The header must be among this many first rows.
 MAX_PREAMBLE = 200
@@ -20,7 +22,8 @@ class Wanted(NamedTuple):
     """Column names as the user typed them.
 
     ``amounts`` are counts and weights. ``labels`` are columns whose values only tell rows apart,
-    and ``learned`` those that may be labels or measurements.
+    ``learned`` those that the estimator reads by their meaning, and ``categorical`` those of them
+    whose values are codes. ``follow_up`` is a length of time.
     """
 
     required: Sequence[str]
@@ -28,6 +31,12 @@ class Wanted(NamedTuple):
     amounts: Sequence[str | None] = ()
     labels: Sequence[str | None] = ()
     learned: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    follow_up: str | None = None
+
+    def takes_times(self, name: str) -> bool:
+        """Whether a column's dates and durations are quantities, and not labels."""
+        return name == self.follow_up or (name in self.learned and name not in self.categorical)
 
 
 @dataclass
@@ -37,6 +46,7 @@ class Tally:
     ``value_labels`` maps a column's codes to their labels, and ``ordered`` names the columns
     whose codes the file itself declares to be in order. ``lines`` has the first line of each row,
     where people may have typed among the data, and ``notes`` are warnings about those lines.
+    ``clocks`` turn the stored numbers of some columns into dates or durations.
     """
 
     frame: pd.DataFrame
@@ -46,6 +56,7 @@ class Tally:
     delimiter: str | None = None
     value_labels: dict[str, dict[Any, Any]] = field(default_factory=dict)
     ordered: set[str] = field(default_factory=set)
+    clocks: dict[str, Clock] = field(default_factory=dict)
 
 
 def tidy(cell: object) -> str:
@@ -74,6 +85,53 @@ def best_header(rows: Sequence[Sequence[Any]], wanted: Wanted) -> tuple[tuple[in
         i for i, merit in enumerate(merits) if (merit[0] == most[0] > 0) or merit == most
     )
     return merits[position], position
+
+
+def is_named(name: str, sheet: str | None) -> bool:
+    """Whether ``--sheet`` allows a sheet or a data set."""
+    return sheet is None or folded(name) == folded(sheet)
+
+
+def distinct_names(names: Sequence[str | None]) -> list[str]:
+    """Names for a file's tables. One with no name of its own goes by its position."""
+    return [
+        name if name and names.count(name) == 1 else str(place)
+        for place, name in enumerate(names, 1)
+    ]
+
+
+def no_such_table(sheet: str | None, names: Sequence[str], noun: str, source: Source) -> ValueError:
+    """The error for a ``--sheet`` that the file lacks."""
+    return ValueError(
+        f"{source.name} has no {noun} {sheet!r}: it has {preview(names)}. Name one of them with "
+        "--sheet."
+    )
+
+
+def choose_table(
+    headers: Mapping[str, Sequence[Any]],
+    wanted: Wanted,
+    sheet: str | None,
+    noun: str,
+    source: Source,
+) -> str:
+    """Of a file's tables, the one that ``--sheet`` names, or else the one with the columns."""
+    merits = {
+        name: best_header([header], wanted)[0]
+        for name, header in headers.items()
+        if is_named(name, sheet)
+    }
+    if not merits:
+        raise no_such_table(sheet, list(headers), noun, source)
+    if sheet in merits:  # R's names may differ in letter case alone
+        return sheet
+    complete = [name for name, merit in merits.items() if merit[0] == len(wanted.required)]
+    if len(complete) > 1:
+        raise ValueError(
+            f"The {noun}s {preview(complete)} of {source.name} all have the columns. Choose with "
+            "--sheet."
+        )
+    return max(merits, key=merits.__getitem__)
 
 
 def locate(header: Sequence[Any], wanted: Wanted, source: str) -> dict[str, int]:
