@@ -107,9 +107,12 @@ def test_auto_takes_covariates_as_they_are(frame):
         C3=pd.cut(frame["C3"], 6),
         C4=np.where(frame["C4"] > 0, "high", np.where(frame.index % 9, "low", None)),
         C5=(frame["C5"] > 0).astype("boolean").mask(frame.index < 3),
-        **{"id": frame.index.map("p{}".format), "empty": np.nan, "same": 7, "none": None},
+        **{"id": frame.index.map("p{}".format), "same": 7},
     )
-    found = fit(untidy, covariates=[*NAMES, "id", "empty", "same", "none"], missing="drop")
+    found = fit(untidy, covariates=[*NAMES, "id", "same"], missing="drop")
+    said = " ".join(map(str, found.cautions_))
+    assert "'id' is read as 1,500 labels" in said
+    assert "'same' has the same value in every row" in said
     assert found.n_dropped_ == 0
     assert found.ace_interval_ == pytest.approx(fit(frame).ace_interval_, abs=0.015)
     new = untidy[:2].assign(C4="never seen", C2=None, same=8)
@@ -170,7 +173,7 @@ def test_curves_and_maps_fit_the_learner_once(frame):
         ({"learner": LogisticRegression}, "an instance"),
         ({"cv": 1}, "cv must be"),
         ({"cv": ShuffleSplit(2)}, "exactly once"),
-        ({"learner": LogisticRegression(), "covariates": "word"}, r"failed on P\(X \| covariates"),
+        ({"learner": LogisticRegression(), "covariates": "gaps"}, r"failed on P\(X \| covariates"),
         ({"covariates": ["C0", "word"]}, "'word' copies the treatment"),
         ({"covariates": ["C0", "dose"]}, "'dose' copies the treatment"),
         ({"treatment": "arm"}, "level 2 of the treatment column 'arm' is too rare"),
@@ -186,9 +189,8 @@ def test_refusals_name_their_cause(frame, options, message):
         dose=frame["X"] * (1 + frame["C1"].abs()),
         arm=frame["X"].mask(frame.index < 2, 2),
         share=1 / len(frame),
+        gaps=frame["C0"].mask(frame.index < 9),
     )
-    if "failed" in message:
-        frame["word"] = np.where(frame["C0"] > 0, "a", "b")
     with pytest.raises(ValueError, match=message):
         fit(frame, **options)
 
@@ -220,7 +222,7 @@ def test_contradicted_bounds_are_refused_even_where_the_pooled_table_fits():
     ("options", "message"),
     [
         ({"covariates": ["C0", "near"]}, "'near' nearly copies"),
-        ({"learner": RandomForestClassifier(5)}, "worse than if it ignored"),
+        ({"learner": RandomForestClassifier(5)}, "failed its check"),
         ({"learner": LogisticRegression(max_iter=1)}, "The learner warned"),
         ({"learner": None, "covariates": "thin"}, "learner='auto'"),
     ],

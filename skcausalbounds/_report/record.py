@@ -170,6 +170,7 @@ def record(result: Result) -> dict[str, Any]:
             "exact": table.exact,
             "weighted": table.weighted,
             "clustered": table.clustered,
+            "covariates": [{"name": n, "read_as": text} for n, text in result.readings.items()],
             "levels": {
                 "stratum": table.strata,
                 "exposure_proxy": table.exposure_levels,
