@@ -64,6 +64,12 @@ def _attempts(
             yield own, frame, ClassifierLearner(learner)
 
 
+def _numbered(factor: Factor) -> Factor:
+    """The factor, with names for its cells' columns that hold none of the user's text."""
+    names = [f"given{number}" for number in range(len(factor.given.names))]
+    return factor._replace(given=factor.given._replace(names=names))
+
+
 def learn_tables(
     sample: Sample,
     inputs: Inputs,
@@ -75,15 +81,24 @@ def learn_tables(
     verbose: int,
 ) -> CrossFit:
     """Cross-fit ``"auto"`` or a classifier. The model that results takes the user's own columns."""
-    errors = []
+    errors = list[LearnerError]()
     for own, frame, fitter in _attempts(inputs, sample.covariates, learner):
-        blank, shown = TableModel(fitter, factors, []), replace(sample, covariates=frame)
+        named = [*map(_numbered, factors)] if own.form == "numeric" else factors
+        blank, shown = TableModel(fitter, named, []), replace(sample, covariates=frame)
         try:
             found = cross_fit(blank, shown, folds, seed, n_jobs, verbose)
         except LearnerError as error:
+            if isinstance(learner, str):
+                raise
             errors.append(error)
             continue
         is_users = isinstance(fitter, ClassifierLearner)
         corrections = correct(found.tables, sample, inputs.sites, is_users, seed)
         return found._replace(model=replace(found.model, inputs=own, corrections=corrections))
-    raise errors[0]
+    message = str(errors[0])
+    if not has_encoder(learner) and errors[-1].cause != errors[0].cause:
+        message += f" With every column as numbers, it failed with {errors[-1].cause}"
+    raise ValueError(
+        f"{message} (For missing values, put an imputer before it in a pipeline, or use "
+        "learner='auto'.)"
+    ) from errors[0].__cause__

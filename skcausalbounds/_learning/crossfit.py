@@ -23,7 +23,14 @@ _ROWS_A_BATCH = 50_000
 
 
 class LearnerError(ValueError):
-    """A user's learner raised an error."""
+    """A learner raised an error. Its arguments are the factor's name, and the ``cause``."""
+
+    @property
+    def cause(self) -> str:
+        return str(self.args[1])
+
+    def __str__(self) -> str:
+        return f"The learner failed on {self.args[0]}, with {self.cause}"
 
 
 @contextmanager
@@ -34,10 +41,7 @@ def _naming(factor: Factor) -> Iterator[None]:
         raise
     except Exception as error:
         cause = str(error).strip().partition("\n")[0]
-        raise LearnerError(
-            f"The learner failed on {factor.name}, with {type(error).__name__}: {cause} (For "
-            "missing values, put an imputer before it in a pipeline, or use learner='auto'.)"
-        ) from error
+        raise LearnerError(factor.name, f"{type(error).__name__}: {cause}") from error
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
-from .._arrays import divide, total
+from .._arrays import divide, every, total
 from .._parallel import one_thread
 from .._tabulation.covariates import Covariate
 from .._tabulation.quantities import FEW_VALUES
@@ -136,4 +136,4 @@ def find_sites(variables: list[Variable], sample: Sample) -> list[Sites]:
 def one_arm_share(codes: Ints, sample: Sample, compared: Ints) -> float:
     """The share of rows whose level lacks one of the ``compared`` arms."""
     arms = by_level(codes, np.eye(sample.shape[0])[sample.seen.arm])
-    return float(np.average(~arms[:, compared].all(1)[codes], weights=sample.amount))
+    return float(np.average(~every(arms[:, compared], "x->")[codes], weights=sample.amount))

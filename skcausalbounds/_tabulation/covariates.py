@@ -73,7 +73,8 @@ class Covariate:
         if spelling.quantity == "number":
             return cls(name, spelling)
         seconds = quantities(column, name, spelling)
-        return cls(name, spelling, [], False, np.nanmean(seconds), np.nanstd(seconds) or 1.0)
+        origin, scale = float(np.nanmean(seconds)), float(np.nanstd(seconds)) or 1.0
+        return cls(name, spelling, origin=origin, scale=scale)
 
     @property
     def is_labels(self) -> bool:

@@ -73,7 +73,7 @@ def _residuals(sample: Sample, tables: Floats, question: Question) -> _Residuals
     most = most_leverage(np.bincount(seen.arm, sample.amount, len(contrast)), population)[arms]
     inverse = in_population[:, None] / propensity[:, arms]
     trimming = (most / np.maximum(inverse, most)) ** 2
-    outcome = sum(values[level] * part for level, part in seen.pieces(len(values)))
+    outcome = np.sum([values[level] * part for level, part in seen.pieces(len(values))], 0)
     weight, counted = inverse * (seen.arm[:, None] == arms), population[seen.arm]
     residual = trimming * weight * (outcome[:, None] - risk[:, arms])
     return _Residuals(

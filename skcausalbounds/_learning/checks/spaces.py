@@ -26,18 +26,18 @@ _MOST_LINES, _MOST_SCREENED = 120, 6
 
 
 class Pairs(NamedTuple):
-    """Weighted residuals (arm, row), and each row's ``mass``, ``count`` and ``group``."""
+    """Weighted residuals (arm, row), and each row's ``mass``, ``frequency`` and ``group``."""
 
     treatment: Floats
     outcome: Floats
     mass: Floats
-    count: Floats
+    frequency: Floats
     group: Ints | None
 
     def standard_error(self, parts: Floats) -> float:
         """That of the sum of the rows' ``parts``."""
         return standard_error(
-            parts - parts.sum() * self.mass / self.mass.sum(), self.count, self.group
+            parts - parts.sum() * self.mass / self.mass.sum(), self.frequency, self.group
         )
 
 
@@ -57,7 +57,7 @@ def _in_bins(bins: Ints, pairs: Pairs) -> Floats:
     """The mean in each row's bin."""
     parts = [*pairs.treatment, *pairs.outcome, pairs.mass]
     if pairs.group is None:
-        own = [part / np.maximum(pairs.count, 1.0) for part in parts]
+        own = [part / np.maximum(pairs.frequency, 1.0) for part in parts]
     else:
         within = pd.factorize(pairs.group * (bins.max() + 1) + bins)[0]
         own = [np.bincount(within, part)[within] for part in parts]
@@ -72,7 +72,7 @@ def _on_columns(columns: Floats, pairs: Pairs) -> Floats:
     basis = (axes[:, kept] / np.sqrt(scales[kept])).T @ columns
     parts = np.vstack([pairs.treatment, pairs.outcome])
     if pairs.group is None:
-        own = parts * np.einsum("kn,kn->n", basis, basis) / np.maximum(pairs.count, 1.0)
+        own = parts * np.einsum("kn,kn->n", basis, basis) / np.maximum(pairs.frequency, 1.0)
     else:
         own = sum(
             line * np.array([np.bincount(pairs.group, line * p)[pairs.group] for p in parts])
@@ -94,7 +94,7 @@ def _cut(variable: Variable, rows: Ints, n_bins: int) -> Ints:
 
 def single_spaces(variables: list[Variable], rows: Ints, pairs: Pairs) -> list[Space]:
     """Each covariate alone: in ever finer bins, and at last level by level."""
-    found, finest = [], pairs.count.sum() / _ROWS_A_BIN
+    found, finest = [], pairs.frequency.sum() / _ROWS_A_BIN
     for variable in map(_as_tested, variables):
         n_bins, n_levels = _BINS, variable.codes.max() + 1
         while variable.values is not None and n_bins < min(finest, n_levels / 1.5):
