@@ -14,4 +14,4 @@ class DirectionWarning(UserWarning):
 
 
 class ReliabilityWarning(UserWarning):
-    """The sample is too thin for a figure to be trusted."""
+    """A figure cannot be trusted: the sample is too thin, or the adjustment failed a check."""

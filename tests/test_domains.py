@@ -44,7 +44,7 @@ def test_a_domains_error_is_the_linearised_one(route, outside, rows_a_unit):
         extras["sample_weight"] = frame["inside"].replace(0, np.nan)
     else:
         frame["Y"] = frame["Y"].where(frame["inside"] > 0)
-    options = {"n_bootstrap": 499}
+    options = {"n_bootstrap": 1999}
     if route == "learner":
         options = {"learner": LogisticRegression(), "covariates": "C", "cv": 2}
     estimator = ProxyBoundEstimator(*leakage_bounds(0), missing="drop", random_state=0, **options)
