@@ -25,7 +25,11 @@ _BIAS = 1.25
 
 
 def _with_scores(model: Model) -> Model:
-    """The tightest model that has scores and that this one implies."""
+    """The tightest model that has scores, and that this one implies for rows pooled over Z.
+
+    A pooled cell's ``P(W | U)`` is a mixture of those at each Z, so it lies in their envelope.
+    """
+    model = model.envelope("z")
     if model.proxy_affects_outcome:  # it says nothing of a single cell
         model = model.widened(1.0)
     is_binary = model.name == "nondifferential" and model.lower.shape[-2:] == (2, 2)
