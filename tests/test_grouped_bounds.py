@@ -141,3 +141,28 @@ def test_they_serve_thin_strata_and_a_validated_subsample(wilms):
 def test_groups_that_cannot_be_matched_are_refused(wilms, by, options, message):
     with pytest.raises(ValueError, match=message):
         ProxyBoundEstimator(*sensitivity_specificity_bounds(*BY_STAGE, by=by), **options).fit(wilms)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("by", "design"), [("ZY", {"outcome_prevalence": 0.4}), ("SZX", {})])
+def test_thin_strata_pool_the_second_proxy_under_the_envelope(by, design):
+    """A mixture of matrices lies in their envelope, so that is what pooling over Z may assume."""
+    truth, random = world(3, z=2), np.random.default_rng(0)
+    counts = random.multinomial(30, truth.table.ravel(), 4).reshape(4, *truth.table.shape)
+    room = random.uniform(0.05, 0.2, (*(4 if name == "S" else 2 for name in by), 1, 1))
+    lower, upper = np.maximum(truth.matrix - room, 0), np.minimum(truth.matrix + room, 1)
+    options = {"count": "n", "covariates": "S", "n_bootstrap": 2, "random_state": 0} | design
+    options |= {"on_incompatible": "project", "delta": 0.05, "max_iter": 1, "exposure_proxy": "Z"}
+    hull = (
+        np.broadcast_to(extreme(bound, by.index("Z"), keepdims=True), bound.shape)
+        for extreme, bound in ((np.min, lower), (np.max, upper))
+    )
+    found, wider = (
+        ProxyBoundEstimator(*(labelled(b, by) for b in bounds), **options).fit(
+            as_frame(counts, "SZXYW")
+        )
+        for bounds in ((lower, upper), hull)
+    )
+    (companion,), (expected,) = (fit._result.estimate.companions for fit in (found, wider))
+    assert companion.intervals == pytest.approx(expected.intervals)
+    assert_encloses(found.ace_ci_, expected.intervals[0])
