@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Hashable
 from dataclasses import replace
+from datetime import timedelta
 from os import PathLike
 from typing import Any, Self
 
@@ -70,9 +71,10 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
     outcome_prevalence : float, default=None
         For a case-control sample, the event's share of the population.
     follow_up : str, default=None
-        A column of times. The outcome then says whether follow-up ended in the event.
-    horizon : float, default=None
-        With censored follow-up, the time at which to compare risks.
+        A column of numbers or timedeltas: how long each row was followed. The outcome then says
+        whether follow-up ended in the event.
+    horizon : float or timedelta, default=None
+        With censored follow-up, the time at which to compare risks; a timedelta if the times are.
     model : {"differential", "nondifferential", "relaxed"}, default="differential"
         Whether ``P(W | U)`` may differ, within the bounds, by treatment and outcome, or is one
         matrix. ``"relaxed"`` is the looser programme of Zhang (2022).
@@ -161,7 +163,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         confounder: Hashable | None = None,
         outcome_prevalence: float | None = None,
         follow_up: Hashable | None = None,
-        horizon: float | None = None,
+        horizon: float | timedelta | np.timedelta64 | None = None,
         model: str = "differential",
         proxy_affects_outcome: bool = False,
         assumptions: Any = (),

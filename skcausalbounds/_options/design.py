@@ -8,19 +8,36 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import check_number
+from .._tabulation.durations import DAYS, in_days, is_duration
 from .._tabulation.layout import CountTable
 from .._tabulation.levels import find, preview
 from .._tabulation.proxy_bounds import ProxyBounds, check_bounds
 from .._typing import Ints
 
 
+def check_horizon(horizon: Any) -> tuple[float | None, str | None]:
+    """The horizon as a number, and its unit if it is a timedelta."""
+    if horizon is None:
+        return None, None
+    if not is_duration(horizon):
+        try:
+            check_number("horizon", horizon, 0, math.inf, strict=True)
+        except ValueError as error:
+            raise ValueError(
+                f"{error} It is the time since follow-up began, and may also be a timedelta."
+            ) from None
+        return float(horizon), None
+    if not (days := float(in_days([horizon], "horizon")[0])) > 0:
+        raise ValueError(f"horizon must be a time above 0; got {horizon!r}.")
+    return days, DAYS
+
+
 def check_design(p: Mapping[str, Any]) -> None:
     """Refuse a design that is half stated, or that the other parameters cannot serve."""
     if p["outcome_prevalence"] is not None:
         check_number("outcome_prevalence", p["outcome_prevalence"], 0, 1, strict=True)
-    if censored := p["horizon"] is not None:
-        check_number("horizon", p["horizon"], 0, math.inf, strict=True)
-    elif p["follow_up"] is not None:
+    censored = p["horizon"] is not None
+    if not censored and p["follow_up"] is not None:
         raise ValueError("follow_up needs a horizon, the time at which to compare risks. Set it.")
     validated = p["confounder"] is not None
     obstacles = {

@@ -18,7 +18,7 @@ from .._tabulation.outcome import check_knots
 from .._tabulation.proxy_bounds import ProxyBounds
 from .assumptions import Assumption, check_assumptions
 from .choices import CHOICES
-from .design import check_design, stated_bounds
+from .design import check_design, check_horizon, stated_bounds
 from .groups import check_groups
 from .learner import check_cv, check_learner
 
@@ -163,6 +163,7 @@ def check_options(p: dict[str, Any]) -> Options:
     """Check everything that can be checked without the data."""
     _check_each(p)
     _check_together(p)
+    horizon, time_unit = check_horizon(p["horizon"])
     check_design(p)
     solver = p["solver"]
     if solver is not None:
@@ -190,7 +191,8 @@ def check_options(p: dict[str, Any]) -> Options:
         drop_learned=p["missing"] == "drop" and not isinstance(learner, str),
         confounder=p["confounder"],
         follow_up=p["follow_up"],
-        horizon=None if p["horizon"] is None else float(p["horizon"]),
+        horizon=horizon,
+        time_unit=time_unit,
     )
     direct, floor = bool(p["proxy_affects_outcome"]), float(p["min_mass"])
     time_limit = math.inf if p["time_limit"] is None else float(p["time_limit"])

@@ -14,6 +14,7 @@ import pandas as pd
 from .._result import design, wording
 from .._result.pairs import Interval
 from .._result.result import Result
+from .._tabulation.durations import is_duration
 from .._version import __version__
 from .learner import learner_record
 
@@ -44,6 +45,8 @@ def plain(value: Any) -> Any:
     """A value in JSON's own types: None for what is not finite, text for what is unknown."""
     if value is None or isinstance(value, bool | np.bool_):
         return None if value is None else bool(value)
+    if is_duration(value):  # NumPy counts its own among the integers
+        return str(pd.Timedelta(value))
     if isinstance(value, Integral):
         return int(value)
     if isinstance(value, Real):
@@ -83,6 +86,7 @@ def _design(result: Result) -> dict[str, Any]:
         "statements": design.statements(table, options, found),
         "outcome_prevalence": options.prevalence,
         "horizon": table.layout.horizon,
+        "horizon_unit": table.layout.time_unit,
         "n_censored": found.n_censored,
         "share_unresolved": unresolved,
         "n_survey_strata": found.n_survey_strata,

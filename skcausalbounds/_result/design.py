@@ -121,8 +121,9 @@ def statements(table: CountTable, options: Options, found: Findings) -> list[str
         also = "" if layout.confounder is None else f" and {layout.confounder}"
         said.append(
             f"Censored follow-up: risks are Kaplan and Meier's at {layout.follow_up} = "
-            f"{layout.horizon:g}, before which {found.n_censored:,.10g} observation(s) were "
-            f"censored. Censoring is independent of the time of the event{also}, given {within}."
+            f"{layout.as_time(layout.horizon)}, before which {found.n_censored:,.10g} "
+            "observation(s) were censored. Censoring is independent of the time of the "
+            f"event{also}, given {within}."
         )
     if found.n_validated is not None:
         given = f"{x}, {w}" if table.outcome.continuous else f"{x}, {y}, {w}"

@@ -17,7 +17,9 @@ def quantity(result: Result) -> str:
     if outcome.event is None:
         return f"mean {name}"
     layout = result.table.layout
-    by = "" if layout.horizon is None else f" by {layout.follow_up} {layout.horizon:g}"
+    by = (
+        "" if layout.horizon is None else f" by {layout.follow_up} {layout.as_time(layout.horizon)}"
+    )
     return f"P({name} = {outcome.event}{by})"
 
 

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 
 from .._arguments import check_number
 from .._result.cautions import warn
+from .._tabulation.durations import is_duration
 from .refitter import Family, Refitter
 
 
@@ -91,6 +92,11 @@ def tipping_point(
     """
     check_number("null", null, -1e300, 1e300)
     check_number("tolerance", tolerance, 0, math.inf, strict=True)
+    if np.shape(between) == (2,) and any(map(is_duration, between)):
+        raise ValueError(
+            "between must be numbers, and not timedeltas. Give numbers of days, with a family such "
+            "as lambda days: {'horizon': pandas.Timedelta(days=days)}."
+        )
     if np.shape(between) != (2,) or not np.isfinite(between).all() or between[0] == between[1]:
         raise ValueError(f"between must be two different finite numbers; got {between!r}.")
     if use_ci and not estimator.n_bootstrap and estimator.learner is None:

@@ -48,6 +48,8 @@ class Layout:
         It alone may have missing values. ``classes`` are its levels, in a fit that is scoring.
     follow_up : column name or None
     horizon : float or None
+    time_unit : str or None
+        ``"days"`` where the times are timedeltas, and None where they are plain numbers.
     """
 
     treatment: Hashable
@@ -68,6 +70,12 @@ class Layout:
     classes: list[Any] | None = None
     follow_up: Hashable | None = None
     horizon: float | None = None
+    time_unit: str | None = None
+
+    def as_time(self, time: float | None) -> str:
+        """A time as text, with its unit if it has one."""
+        unit = self.time_unit or ""
+        return f"{time:g} {unit.removesuffix('s') if time == 1 else unit}".rstrip()
 
     @property
     def roles(self) -> list[tuple[str, Hashable]]:

@@ -184,7 +184,8 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
     if rows.weight is not None and amount is not None:
         n_effective = float(amount.sum() ** 2 / (amount @ rows.weight))
     measured = [*layout.learned, *([layout.outcome] if outcome.continuous else [])]
-    measured += [] if layout.follow_up is None else [layout.follow_up]
+    untabulated = {name: rows.columns[name] for name in measured}
+    untabulated |= {} if time is None else {layout.follow_up: pd.Series(time)}
     lacking = np.any([rows.columns[name].isna() for name in layout.learned], axis=0)
     has_many_rows = len(column) > 20 * math.prod(shape) and not layout.learned
     table = CountTable(
@@ -193,7 +194,7 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         and rows.count is not None
         and bool((rows.count % 1).any()),
         odd_values=tuple(
-            (name, codes) for name in measured if (codes := codes_in(rows.columns[name]))
+            (name, codes) for name, values in untabulated.items() if (codes := codes_in(values))
         ),
         counts=sampling.counts,
         layout=asked,

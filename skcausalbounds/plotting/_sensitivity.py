@@ -16,6 +16,7 @@ from .._accuracy.known import sensitivity_specificity_bounds
 from .._arguments import check_number
 from .._result.cautions import warn
 from .._sensitivity.refitter import Family, Refitter
+from .._tabulation.durations import DAYS, in_days
 from ._base import BLUE, INK, LITERAL, ORANGE, SKY, Display, legend, wrap
 
 
@@ -24,13 +25,18 @@ def _effect(estimator: BaseEstimator) -> str:
     return f"{effect} of {estimator.treatment} on {estimator.outcome}"
 
 
+def _by_days(family: Family | None) -> Family | None:
+    return None if family is None else lambda days: family(pd.Timedelta(days=days))
+
+
 class SensitivityCurveDisplay(Display):
     """The ACE's bounds along a family of bounds on the proxy, with the tipping point.
 
     Parameters
     ----------
     curve : DataFrame
-        From `sensitivity_curve`, with numbers for values.
+        From `sensitivity_curve`, with numbers or timedeltas for values. Timedeltas are drawn as
+        days, which are then the tipping point's unit too.
     tipping_point : float, default=NaN
         From `tipping_point`; drawn if finite.
     null : float, default=0.0
@@ -56,7 +62,7 @@ class SensitivityCurveDisplay(Display):
         cls,
         estimator: BaseEstimator,
         X: Any,
-        values: Iterable[float],
+        values: Iterable[Any],
         family: Family | None = None,
         *,
         null: float = 0.0,
@@ -73,11 +79,15 @@ class SensitivityCurveDisplay(Display):
         refitter = Refitter.read(estimator, X, fit_params)
         curve, cautions = refitter.curve(values, family)
         warn(refitter.cautions + cautions)
+        is_timed = curve["value"].dtype.kind == "m"
         reached, point = (curve["lower"] <= null) & (curve["upper"] >= null), math.nan
         if not reached.all() and (last := np.flatnonzero(~reached)[-1]) < len(curve) - 1:
             safe, lost = curve["value"].iloc[last : last + 2]
+            along = family
+            if is_timed:  # the search needs numbers
+                (safe, lost), along = in_days([safe, lost], "values"), _by_days(family)
             point, cautions = refitter.tipping_point(
-                family, (safe, lost), null, use_ci=False, tolerance=abs(lost - safe) / 100
+                along, (safe, lost), null, use_ci=False, tolerance=abs(lost - safe) / 100
             )
             warn(cautions)
         default = (
@@ -89,12 +99,14 @@ class SensitivityCurveDisplay(Display):
             curve,
             tipping_point=point,
             null=null,
-            xlabel=xlabel or default,
+            xlabel=xlabel or ("Horizon" if is_timed else default),
             ylabel=_effect(estimator),
         ).plot(ax)
 
     def _draw(self, ax: Axes) -> None:
-        curve, values = self.curve, self.curve["value"]
+        curve, values, xlabel = self.curve, self.curve["value"], self.xlabel
+        if values.dtype.kind == "m":
+            values, xlabel = in_days(values, "values"), f"{xlabel} ({DAYS})"
         ax.fill_between(
             values,
             curve["lower"],
@@ -123,7 +135,7 @@ class SensitivityCurveDisplay(Display):
             ax.axvline(
                 self.tipping_point, color=ORANGE, label=f"Tipping point, {self.tipping_point:.3g}"
             )
-        ax.set_xlabel(wrap(self.xlabel), **LITERAL)
+        ax.set_xlabel(wrap(xlabel), **LITERAL)
         ax.set_ylabel(wrap(self.ylabel, 38), **LITERAL)
         legend(ax, 4)
 
