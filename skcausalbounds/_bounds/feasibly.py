@@ -1,5 +1,6 @@
 """Minima that are finite whatever the table: an assumption that it breaks is done without."""
 
+import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ def minimise_feasibly(
     the search then finds empty, gets the assumption-free bound and no incumbent.
     """
     model, settings = question.model, question.settings
+    deadline = time.perf_counter() + settings.time_limit * len(tables)
     ends = minimise(tables, model, goals, tolerance, settings, keep)
 
     def empty() -> Bools:
@@ -49,7 +51,8 @@ def minimise_feasibly(
         if not (rows := some(marked, "s->")).any():
             return marked
         own = (tables * marked[..., None, None, None, None])[rows]
-        found = minimise(own, weaker, goals.only(rows), tolerance[rows], settings, keep)
+        hurried = question.with_time((deadline - time.perf_counter()) / len(own)).settings
+        found = minimise(own, weaker, goals.only(rows), tolerance[rows], hurried, keep)
         ends.outer[marked], ends.inner[marked] = (
             found.outer[marked[rows]],
             found.inner[marked[rows]],

@@ -100,7 +100,7 @@ def _least_log_odds(
     rows, room = some(wanted, "x->"), np.minimum(least, 1 - most)
     tolerance = delta * np.maximum(room, least * (1 - least) / 10) / 16
     for step in range(_MAX_STEPS):
-        if not rows.any():
+        if not rows.any() or not risks.has_time:
             break
         fan = 1 + _FIRST_FAN * _NARROWING**step * np.array([-1.0, 0.0, 1.0])
         slope = np.where(wanted, tangent, 1.0)[..., None] * fan
@@ -136,5 +136,6 @@ def bound_odds(
     lowest, converged = _least_log_odds(of_event, least, most, wanted, question.delta)
     lowest = np.where(positive, np.exp(lowest), 0.0)
     ratio, inverse = np.where(is_zero[:, ::-1], np.where(is_zero, np.nan, np.inf), lowest).T
+    converged &= settled & settled_too & of_event.has_time
     with np.errstate(divide="ignore"):
-        return np.stack([ratio, 1 / inverse], 1), (converged & settled & settled_too) | certain
+        return np.stack([ratio, 1 / inverse], 1), converged | certain

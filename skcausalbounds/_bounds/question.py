@@ -10,7 +10,7 @@ from .._arrays import conditional, some, total
 from .._programmes.goal import Goal
 from .._programmes.model import Model
 from .._programmes.unresolved import least_favourable, split
-from .._search.settings import Settings
+from .._search.settings import NO_SEARCH, Settings
 from .._typing import Bools, Floats, Ints
 
 #: The way into an interval from its lower and from its upper side.
@@ -119,7 +119,7 @@ class Question:
 
     def given_up(self) -> "Question":
         """The same with no search at all, which gives the assumption-free bounds of any table."""
-        return replace(self, settings=Settings(method="box", time_limit=0.0))
+        return replace(self, settings=NO_SEARCH)
 
     def goals(self, n_samples: int) -> Goal:
         """Each estimand's minimum, and then minus its maximum."""

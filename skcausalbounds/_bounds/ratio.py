@@ -40,7 +40,7 @@ def _least_ratios(risks: Risks, top: Range, delta: float) -> tuple[Floats, Bools
     last_guess, last_height = np.full((2, *low.shape), np.nan)
     for _ in range(_MAX_STEPS):
         rows = np.asarray((high > low * (1 + delta)).any(1))
-        if not rows.any():
+        if not rows.any() or not risks.has_time:
             break
         at, ranges = guess[rows], (top.only(rows), bottom.only(rows))
         proven, attained = risks.heights(rows, at, delta * top.least[rows] / 4)
@@ -76,4 +76,6 @@ def bound_ratio(
     least = np.where(is_zero[:, ::-1], np.where(is_zero, np.nan, np.inf), least)
     ratio, inverse = least.T
     with np.errstate(divide="ignore"):
-        return np.stack([ratio, 1 / inverse], 1), (converged & settled) | some(is_zero, "x->")
+        return np.stack([ratio, 1 / inverse], 1), (converged & settled & risks.has_time) | some(
+            is_zero, "x->"
+        )

@@ -1,5 +1,6 @@
 """Two arms' risks, and the weighted sums of them from which ratios are bounded."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -29,18 +30,22 @@ class Risks:
     """Two arms' risks in some samples, in units of the outcome's range.
 
     The side axis has the least ``A / B`` and then the least ``B / A``, so a side's numerator
-    is the arm in the same place.
+    is the arm in the same place. All the searches share the question's time limit.
     """
 
     def __init__(self, counts: Floats, question: Question, arms: tuple[int, int]) -> None:
         least, span, self._values = question.scaling
-        self._question = question.with_time(question.settings.time_limit / 6)
-        self._counts = counts
+        self._question, self._counts = question, counts
+        self._deadline = time.perf_counter() + question.settings.time_limit * len(counts)
         self._own = np.eye(len(question.contrast))[list(arms)]
         self._shift = least / (span or 1.0)
         cells = total(counts, "szxyw->xy")[:, list(arms)]
         at_most = np.append(self._values, 1.0) if question.model.unresolved else self._values
         self._crude = self._shift + divide(cells @ at_most, total(cells, "xy->x"))
+
+    @property
+    def has_time(self) -> bool:
+        return time.perf_counter() < self._deadline
 
     def vanish(self, ranges: Range) -> Bools:
         """The arms whose risk is zero whatever the latent table."""
@@ -48,7 +53,7 @@ class Risks:
 
     def _minimise(self, rows: Bools, weights: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
         """The proven and the attained minima of weighted sums of the arms' scaled means."""
-        question = self._question
+        question = self._question.with_time((self._deadline - time.perf_counter()) / len(weights))
         goals = Goal(weights, np.tile(self._values, (weights.shape[1], 1)), question.population)
         tolerance = np.maximum(tolerance, _ZERO)
         found = bound_goals(self._counts[rows], question, goals, tolerance)
@@ -72,7 +77,7 @@ class Risks:
             return some((shift + proven <= _ZERO) & (shift + attained > 4 * ABSENT), "x->")
 
         for _ in range(_MAX_REFINEMENTS):
-            if not (rows := unsettled()).any():
+            if not (rows := unsettled()).any() or not self.has_time:
                 break
             finer = np.clip(shift + attained[rows], 0, self._crude[rows] + 1e-3) / 4
             proven[rows], attained[rows] = self._minimise(rows, weights[rows, minima], finer)

@@ -16,7 +16,8 @@ from .._bounds.question import Question
 from .._bounds.ratio import bound_ratio
 from .._designs.design import Design
 from .._parallel import run_jobs
-from .._projection.likelihood import OutOfTimeError, nearest
+from .._projection.feasibility import OutOfTimeError
+from .._projection.likelihood import nearest
 from .._search.shortcuts import is_lp_free
 from .._tabulation.sampling import Units
 from .._typing import Bools, Floats
@@ -79,9 +80,12 @@ def compatible(counts: Floats, question: Question) -> tuple[Floats, Bools, Quest
 def _bound_batch(
     numbers: range, draws: Draws, question: Question, occupied: Bools
 ) -> tuple[Any, ...]:
-    counts = draws.tables(numbers)
+    counts, deadline = draws.tables(numbers), time.perf_counter() + question.settings.time_limit
     fitted, projected, question = compatible(counts, question)
     effects = bound_effects(fitted, question)
+    converged = effects.converged
+    if time.perf_counter() > deadline:  # a prevalence's gap may then be the clock's doing
+        converged = effects.gap <= question.largest_gap
     drawn = some(counts, "szxyw->sx")
     lost = occupied & ~drawn
     if len(occupied) > 1:  # a stratum that was not drawn at all has no weight
@@ -89,7 +93,7 @@ def _bound_batch(
     return (
         effects.bounds,
         projected | effects.floor_refuted | effects.dropped_any,
-        effects.converged,
+        converged,
         some(lost, "sx->"),
         counts if draws.are_of_rows else counts[:0],
         effects.by_stratum[:, :, :1].astype(np.float32),

@@ -66,18 +66,19 @@ def bound_over_region(
     both = question.goals(1)
     goals = [Goal(w, g, both.population) for w, g in zip(both.weights[0], both.values, strict=True)]
     floors = np.minimum(both.weights[0], 0).sum(1)
-    groups = []
-    for stratum, table in enumerate(counts):
-        programme = region_programme(region_of(table, alpha, treated_only), model.of(stratum))
-        groups.append(
-            [
-                general.Task(programme, g, question.delta, f)
-                for g, f in zip(goals, floors, strict=True)
-            ]
-        )
-    found = general.search(groups, replace(question.settings, method="box"))
-    outer = np.array([part.outer for part in found])
-    inner = np.array([part.inner for part in found])
+
+    def tasks_of(stratum: int) -> list[general.Task]:
+        region = region_of(counts[stratum], alpha, treated_only)
+        programme = region_programme(region, model.of(stratum))
+        return [
+            general.Task(programme, goal, question.delta, floor)
+            for goal, floor in zip(goals, floors, strict=True)
+        ]
+
+    outer, inner = np.tile(floors, (n_strata, 1)), np.full((n_strata, 2), np.inf)
+    found = general.search(tasks_of, n_strata, replace(question.settings, method="box"))
+    for stratum, part in found.items():
+        outer[stratum], inner[stratum] = part.outer, part.inner
     if np.isinf(outer).any():
         return np.array([np.inf, -np.inf]), 0.0
 

@@ -4,19 +4,27 @@ import math
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
 from .._arrays import some, total
 from .._programmes.model import Model
-from .._projection.feasibility import judge
-from .._projection.likelihood import OutOfTimeError, deviance, nearest
+from .._projection.feasibility import OutOfTimeError, in_time, judge
+from .._projection.likelihood import deviance, nearest
 from .._tabulation.sampling import Sampling
 from .._typing import Bools, Floats
 
 #: The level of the test. Its degrees of freedom are too many, so its true size is smaller.
 LEVEL = 0.001
+
+
+class LeastWidening(NamedTuple):
+    """An amount that makes a sample fit. Unless the search ``finished``, a smaller one may too."""
+
+    amount: float
+    finished: bool = True
 
 
 @dataclass(frozen=True)
@@ -31,9 +39,9 @@ class Misfit:
     pooled : Misfit or None
         That of the table pooled over strata, whose evidence thin strata would dilute.
     finished : bool
-        False if time ran out first. Nothing is then known, and nothing was moved.
+        False if time ran out before every test was done. The table is then not known to fit.
     seconds : float
-        The time left for ``widening``.
+        The time limit of ``least_widening``, which has one of its own.
     """
 
     model: Model
@@ -70,26 +78,30 @@ class Misfit:
 
     @cached_property
     def widening(self) -> float:
-        """The least amount, to within 1%, by which widening every bound makes the sample fit.
+        """The amount alone, which is what the first release's pickles hold."""
+        return self.least_widening.amount
 
-        If time runs out, it is an amount that does, but may not be the least.
-        """
+    @cached_property
+    def least_widening(self) -> LeastWidening:
+        """The least amount, to within 1%, by which widening every bound makes the sample fit."""
         tables, deadline = self.counts[self.moved], time.perf_counter() + self.seconds
         if not len(tables):
-            return 0.0
-        model = self.model.only(self.moved)
-        if judge(tables, model.widened(1.0), deadline=deadline).refuted.any():
-            return math.inf
-        low, high = 1e-9, 1.0
-        while high > low * 1.005:
-            middle = math.sqrt(low * high)
-            fits = judge(tables, model.widened(middle), deadline=deadline).fits
-            if fits.all():
-                high = middle
-            else:
-                low, tables, model = middle, tables[~fits], model.only(~fits)
+            return LeastWidening(0.0)
+        model, low, high, finished = self.model.only(self.moved), 1e-9, 1.0, True
+        try:
+            if judge(tables, model.widened(1.0), deadline=deadline).refuted.any():
+                return LeastWidening(math.inf)
+            while high > low * 1.005:
+                middle = math.sqrt(low * high)
+                fits = judge(tables, model.widened(middle), deadline=deadline).fits
+                if fits.all():
+                    high = middle
+                else:
+                    low, tables, model = middle, tables[~fits], model.only(~fits)
+        except OutOfTimeError:
+            finished = False
         digit = 10.0 ** (math.floor(math.log10(high)) - 3)
-        return float(f"{math.ceil(high / digit) * digit:.4g}")
+        return LeastWidening(float(f"{math.ceil(high / digit) * digit:.4g}"), finished)
 
 
 def measure_misfit(sampling: Sampling, counts: Floats, model: Model, seconds: float) -> Misfit:
@@ -98,15 +110,17 @@ def measure_misfit(sampling: Sampling, counts: Floats, model: Model, seconds: fl
     by_cell = np.zeros(counts.shape[:-1])
     try:
         fitted, moved = nearest(counts, model, deadline)
+        for s in in_time(np.flatnonzero(moved).tolist(), deadline):
+            by_cell[s] = deviance(counts[s], fitted[s]) / sampling.dispersion(s)
     except OutOfTimeError:
-        return Misfit(model, counts, counts, np.zeros(len(counts), bool), by_cell, finished=False)
-    for stratum in np.flatnonzero(moved).tolist():
-        by_cell[stratum] = deviance(counts[stratum], fitted[stratum]) / sampling.dispersion(stratum)
+        unmoved = np.zeros(len(counts), bool)
+        return Misfit(model, counts, counts, unmoved, np.zeros_like(by_cell), finished=False)
     pooled = None
     if len(counts) > 1 and moved.any():
         # Every model implies the differential one, and a sum of its tables is one of its tables.
         implied = replace(model.envelope("k"), name="differential")
         summed = total(counts, "szxyw->xyw", keepdims=True)
         pooled = measure_misfit(sampling.pooled(), summed, implied, deadline - time.perf_counter())
-    left = max(deadline - time.perf_counter(), 0.0)
-    return Misfit(model, counts, fitted, moved, by_cell, pooled, seconds=left)
+        pooled = replace(pooled, seconds=seconds)
+    finished = pooled is None or pooled.finished
+    return Misfit(model, counts, fitted, moved, by_cell, pooled, finished, seconds)

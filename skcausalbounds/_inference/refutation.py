@@ -1,5 +1,6 @@
 """Whether a sample is too far from every table that meets a floor, or some claims."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -25,25 +26,33 @@ def _pooled(counts: Floats, question: Question) -> tuple[Floats, Model]:
     return total(counts, "szxyw->sxyw", keepdims=True), model
 
 
-def _some_are_empty(programmes: list[Programme], question: Question) -> bool:
+def _some_are_empty(
+    programme_of: Callable[[int], Programme], n_strata: int, question: Question
+) -> bool:
     from .._search import general  # imports cvxpy
 
     everyone = np.ones_like(question.population)
     nothing = Goal(0 * question.contrast, question.scaling.values, everyone)
-    groups = [[general.Task(programme, nothing, 1, 0)] for programme in programmes]
-    found = general.search(groups, replace(question.settings, method="box", max_iter=_MAX_NODES))
-    return any(np.isinf(part.outer).any() for part in found)
+    found = general.search(
+        lambda stratum: [general.Task(programme_of(stratum), nothing, 1, 0)],
+        n_strata,
+        replace(question.settings, method="box", max_iter=_MAX_NODES),
+    )
+    return any(np.isinf(part.outer).any() for part in found.values())
 
 
 def refutes_floor(counts: Floats, question: Question, alpha: float) -> bool:
     """Whether some stratum has no table within its confidence region that meets the floor."""
     alpha /= len(counts) * n_intervals(counts.shape[1:], treated_only=False)
-    (tables, model), programmes = _pooled(counts, question), []
-    for stratum, table in enumerate(tables):
+    tables, model = _pooled(counts, question)
+
+    def programme_of(stratum: int) -> Programme:
+        table = tables[stratum]
         region = region_of(table, alpha, treated_only=False)
         occupied = np.where(some(table, "zxyw->x"), region.arm, 0.0)  # the floor spares empty arms
-        programmes.append(region_programme(replace(region, arm=occupied), model.of(stratum)))
-    return _some_are_empty(programmes, question)
+        return region_programme(replace(region, arm=occupied), model.of(stratum))
+
+    return _some_are_empty(programme_of, len(tables), question)
 
 
 def _most_binding(model: Model, shape: tuple[int, ...]) -> int:
@@ -55,9 +64,11 @@ def _most_binding(model: Model, shape: tuple[int, ...]) -> int:
 
 def refutes_claims(counts: Floats, question: Question, alpha: float) -> bool:
     """Whether a likelihood-ratio test rejects the claims in some stratum of compatible counts."""
-    (tables, model), programmes = _pooled(counts, question), []
+    tables, model = _pooled(counts, question)
     critical = float(chdtri(_most_binding(model, tables.shape[1:]), alpha / len(tables)))
-    for stratum, table in enumerate(tables):
+
+    def programme_of(stratum: int) -> Programme:
+        table = tables[stratum]
         own = replace(model.of(stratum), min_mass=0.0)
         region = region_of(table, chdtrc(1, critical), treated_only=False)
         if not named(in_force(own), "prevalence"):  # the others hold given the arms' sizes
@@ -66,5 +77,6 @@ def refutes_claims(counts: Floats, question: Question, alpha: float) -> bool:
             )
         programme = region_programme(region, own)
         pieces = (*programme.pieces, deviance_piece(region, table, critical))
-        programmes.append(replace(programme, pieces=pieces))
-    return _some_are_empty(programmes, question)
+        return replace(programme, pieces=pieces)
+
+    return _some_are_empty(programme_of, len(tables), question)

@@ -84,6 +84,18 @@ class Stratified(Estimate):
         return int(self.effects.ends.iterations.sum())
 
     @property
+    def companions_converged(self) -> bool:
+        """Whether their searches did, unless this estimate's own shortfall covers them."""
+        if self.bootstrap is None or not self.bootstrap.replicates.converged.all():
+            return True
+        return not self.converged or all(
+            other.bootstrap.replicates.converged.all()
+            if isinstance(other, Stratified) and other.bootstrap
+            else other.converged
+            for other in self.companions
+        )
+
+    @property
     def fell_back_on_boxes(self) -> bool:
         """The simplicial search was asked for, but the ACE's denominators have no floor."""
         trace = self.effects.ends.trace

@@ -2,12 +2,14 @@
 
 import math
 import time
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import islice
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._arrays import conditional, every, some, total
+from .._arrays import batches, conditional, every, some, total
 from .._programmes.assemble import table_programme
 from .._programmes.differential import MAX_SUBSET_LEVELS
 from .._programmes.goal import Goal
@@ -18,9 +20,28 @@ from .._search.two_classes.arms import share_ranges
 from .._typing import Bools, Floats
 
 _SLACK = 1e-12
-# The count ends a small search, whose verdict is then the same on every machine. The clock
-# ends a large one.
-_MAX_NODES, _MAX_SECONDS = 400, 1.0
+# Counts end a search, so that its verdict does not depend on the machine's speed. An LP takes time
+# about as the square of its rows, and this much work takes about a second.
+_MAX_NODES, _MAX_WORK = 400, 100_000_000
+T = TypeVar("T")
+
+
+class OutOfTimeError(Exception):
+    """The tables could not be checked and projected by the deadline."""
+
+
+def check_clock(deadline: float) -> None:
+    """Raise if the deadline has passed."""
+    if time.perf_counter() > deadline:
+        raise OutOfTimeError
+
+
+def in_time(items: Iterable[T], deadline: float) -> Iterator[T]:
+    """The items, with the clock checked between each and the next."""
+    for number, item in enumerate(items):
+        if number:
+            check_clock(deadline)
+        yield item
 
 
 def essentials(tables: Floats, model: Model) -> tuple[Floats, Model]:
@@ -61,6 +82,7 @@ def _fits_central_matrix(tables: Floats, model: Model) -> Bools:
 def _search_for_a_point(
     table: Floats, model: Model, effort: int, deadline: float
 ) -> tuple[bool, bool]:
+    check_clock(deadline)
     from .._search.box import BoxTree  # cvxpy is slow to import; the closed forms do without it
     from .._search.root import Root
 
@@ -72,14 +94,15 @@ def _search_for_a_point(
     if root.envelopes is None:
         point = root.minimise(np.zeros(len(root.lower))).point
         return point is not None and root.candidate(point, root.lp) is not None, root.infeasible
-    deadline = min(deadline, time.perf_counter() + effort * _MAX_SECONDS)
-    root.tighten(deadline)
+    n_steps = effort * max(1, _MAX_WORK // len(root.lp.template.lazy) ** 2)
+    for _ in islice(root.tightening(), n_steps):
+        pass
     n_arms, n_outcomes = table.shape[1:3]
     tree = BoxTree(root, Goal(np.zeros(n_arms), np.zeros(n_outcomes), np.ones(n_arms, bool)), 1, 0)
-    for _ in range(effort * _MAX_NODES):
+    for _ in range(min(effort * _MAX_NODES, n_steps)):
         if tree.finished or time.perf_counter() > deadline:
             break
-        tree.step(deadline, math.inf)
+        tree.step(math.inf)
     return tree.best is not None, tree.outer == math.inf
 
 
@@ -90,13 +113,7 @@ class Verdicts(NamedTuple):
     refuted: Bools
 
 
-def judge(tables: Floats, model: Model, effort: int = 1, deadline: float = math.inf) -> Verdicts:
-    """Look for a latent table behind each of ``tables`` (n, z, x, y, w), by the bounds alone."""
-    if model.kind_of is not None:
-        found = Verdicts(*np.zeros((2, len(tables)), bool))
-        for index, own in model.kinds(len(tables)):
-            found.fits[index], found.refuted[index] = judge(tables[index], own, effort, deadline)
-        return found
+def _judge_batch(tables: Floats, model: Model, effort: int, deadline: float) -> Verdicts:
     tables, model = essentials(tables, model)
     plain = model.name == "differential" and tables.shape[1] == 1
     if plain and model.allows_any_split:
@@ -116,9 +133,25 @@ def judge(tables: Floats, model: Model, effort: int = 1, deadline: float = math.
             fits[~fits] = cells.reshape((~fits).sum(), -1).all(1)
             return Verdicts(fits, ~fits)
         for number in np.flatnonzero(~fits):
-            if time.perf_counter() > deadline:
-                break
             table = tables[number]
             fits[number], refuted[number] = _search_for_a_point(table, model, effort, deadline)
+            check_clock(deadline)
         return Verdicts(fits, refuted)
     return Verdicts(fits, ~fits)
+
+
+def judge(tables: Floats, model: Model, effort: int = 1, deadline: float = math.inf) -> Verdicts:
+    """Look for a latent table behind each of ``tables`` (n, z, x, y, w), by the bounds alone.
+
+    No verdict depends on the clock. Past the deadline this raises `OutOfTimeError`, unless one
+    batch of closed forms settles all.
+    """
+    found = Verdicts(*np.zeros((2, len(tables)), bool))
+    if model.kind_of is not None:
+        for index, own in in_time(model.kinds(len(tables)), deadline):
+            found.fits[index], found.refuted[index] = judge(tables[index], own, effort, deadline)
+        return found
+    width = math.prod(tables.shape[1:-1]) * 2 ** min(model.n_proxy, MAX_SUBSET_LEVELS)
+    for rows in in_time(batches(len(tables), width * model.n_classes), deadline):
+        found.fits[rows], found.refuted[rows] = _judge_batch(tables[rows], model, effort, deadline)
+    return found

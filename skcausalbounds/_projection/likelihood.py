@@ -5,7 +5,6 @@ compatible by construction, however far the optimiser got.
 """
 
 import math
-import time
 import warnings
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,11 +13,11 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
-from .._arrays import divide, largest, total
+from .._arrays import batches, divide, largest, total
 from .._programmes.model import Model
 from .._programmes.unresolved import split
 from .._typing import Bools, Floats
-from .feasibility import binary_rate_ranges, essentials, judge
+from .feasibility import binary_rate_ranges, check_clock, essentials, in_time, judge
 
 _TINY = 1e-300
 # A fit this close to the table, in any cell's shares, is the table but for rounding.
@@ -28,15 +27,6 @@ _NEAR = 1e-3
 _MAX_POLISHED = 400
 _N_STARTS = 4
 _Y, _W, _U = map("zxywu".index, "ywu")
-
-
-class OutOfTimeError(Exception):
-    """The tables could not be checked and projected by the deadline."""
-
-
-def _check_clock(deadline: float) -> None:
-    if time.perf_counter() > deadline:
-        raise OutOfTimeError
 
 
 class _Factor(NamedTuple):
@@ -105,7 +95,7 @@ def _em(
     table: Floats, factors: list[_Factor], values: list[Floats], n_steps: int, deadline: float
 ) -> list[Floats]:
     for _ in range(n_steps):
-        _check_clock(deadline)
+        check_clock(deadline)
         pulls = _loss(table, values)[1]
         counts = [value * pull + _TINY for value, pull in zip(values, pulls, strict=True)]
         values = [
@@ -128,7 +118,7 @@ def _polish(
         return np.concatenate([part.ravel() for part in parts])
 
     def objective(flat: Floats) -> tuple[float, Floats]:
-        _check_clock(deadline)
+        check_clock(deadline)
         loss, pulls = _loss(table, split(np.maximum(flat, 0.0)))
         return loss, -join(pulls)
 
@@ -227,12 +217,12 @@ def _nearest_unresolved(tables: Floats, model: Model, deadline: float) -> tuple[
 def nearest(tables: Floats, model: Model, deadline: float = math.inf) -> tuple[Floats, Bools]:
     """Compatible tables for ``tables`` (n, z, x, y, w), and which of them had to move.
 
-    Only the closed forms go on past the deadline. A fit cut short could be far from the nearest
-    table, so the rest raise `OutOfTimeError`.
+    A fit cut short could be far from the nearest table, so past the deadline this raises
+    `OutOfTimeError`, as `judge` does.
     """
     if model.kind_of is not None:
         fitted, moved = np.empty_like(tables), np.empty(len(tables), bool)
-        for index, own in model.kinds(len(tables)):
+        for index, own in in_time(model.kinds(len(tables)), deadline):
             fitted[index], moved[index] = nearest(tables[index], own, deadline)
         return fitted, moved
     if model.unresolved:
@@ -244,9 +234,10 @@ def nearest(tables: Floats, model: Model, deadline: float = math.inf) -> tuple[F
     strays = tables[moved]
     parts, model = essentials(strays, model)
     if (ranges := binary_rate_ranges(parts, model)) is not None:
-        fits = _clip_rates(parts, ranges)
+        runs = in_time(batches(len(parts), ranges.shape[1] * parts[0].size), deadline)
+        fits = np.concatenate([_clip_rates(parts[rows], ranges) for rows in runs])
     else:
-        fits = np.array([_project(part, model, deadline) for part in parts])
+        fits = np.array([_project(part, model, deadline) for part in in_time(parts, deadline)])
     if fits.shape != strays.shape:  # only the arms' margins moved: keep P(y | x, w)
         arm_law = divide(strays.sum(-1, keepdims=True), parts.sum(-1, keepdims=True))
         fits = fits * np.where(parts > 0, divide(strays, parts), arm_law)
@@ -258,7 +249,6 @@ def nearest(tables: Floats, model: Model, deadline: float = math.inf) -> tuple[F
     kept = (total(deviance(strays, fits), "zxy->") < _NEAR * mass) & ~verdicts.refuted[moved]
     if (doubtful := kept & differs).any():
         kept[doubtful] = ~judge(parts[doubtful], model, 8, deadline).refuted
-        _check_clock(deadline)
     fitted = tables.copy()
     fitted[moved] = np.where(kept[:, None, None, None, None], strays, fits)
     moved[moved] = differs & ~kept

@@ -258,6 +258,9 @@ def _about_strata(
         )
     if estimate.bootstrap is not None:
         yield from _about_bootstrap(estimate.bootstrap, estimate.question.delta)
+    if not estimate.companions_converged:
+        subject = "the confidence interval's allowance for a thin sample"
+        yield unconverged(subject, None, estimate.question.delta, valid=False)
 
 
 def about_learning(

@@ -1,11 +1,13 @@
 """Whether a sample fits the model, in the user's labels."""
 
 import math
+import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
 
 from .._arrays import divide
 from .._inference.misfit import LEVEL, Misfit
@@ -47,12 +49,24 @@ class Compatibility:
     def _widening(self) -> float:
         return self._misfit.widening
 
+    @cached_property
+    def _widening_is_least(self) -> bool:
+        return self._misfit.least_widening.finished
+
     @property
     def widening(self) -> float:
         """The least amount to take from ``lower_P`` and add to ``upper_P`` for an exact fit.
 
-        Infinite if no bounds would do, because the model's other assumptions fail.
+        Infinite if no bounds would do, because the model's other assumptions fail. The search
+        has a ``time_limit`` of its own, and warns if that runs out.
         """
+        if not self._widening_is_least:
+            warnings.warn(
+                "time_limit ran out in the search for the least widening of the bounds, so less "
+                f"than {self._widening:.4g} may do. Raise time_limit.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
         return self._widening
 
     @property
@@ -86,8 +100,13 @@ class Compatibility:
 
     def __getstate__(self) -> dict[str, Any]:
         """The finished figures, so that a pickle names no private class."""
-        state = vars(self) | {"_widening": self._widening, "_cells": self._cells}
+        figures = "_widening", "_widening_is_least", "_cells"
+        state = vars(self) | {name: getattr(self, name) for name in figures}
         return {name: value for name, value in state.items() if name not in ("_table", "_misfit")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle has the widening's amount alone."""
+        vars(self).update({"_widening_is_least": True} | state)
 
     def __repr__(self) -> str:
         return (
@@ -128,10 +147,10 @@ def refusal(compatibility: Compatibility, table: CountTable, model: str) -> str:
         evidence = f"Sampling noise does not explain this (p = {compatibility.p_value:.2g})."
     else:
         evidence = f"Sampling noise could explain this (p = {compatibility.p_value:.2g})."
-    if math.isfinite(compatibility.widening):
+    if math.isfinite(amount := compatibility.widening):
         advice = (
             "Check that the bounds follow the proxy's levels and that no sensitivity and "
-            f"specificity are swapped, or widen them by {compatibility.widening:.4g} or more (down "
+            f"specificity are swapped, or widen them by {amount:.4g} or more (down "
             "in lower_P, up in upper_P, within 0 and 1)"
         )
     else:

@@ -1,6 +1,7 @@
 """Further questions about a table of strata, each with a search of its own."""
 
 import math
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from .._bounds.witness import complete
 from .._exceptions import IncompatibleBoundsError
 from .._inference.conservative import bound_over_region
 from .._inference.stratified import Stratified
-from .._projection.feasibility import judge
+from .._projection.feasibility import OutOfTimeError, judge
 from .._tabulation.layout import CountTable
 from .._tabulation.levels import find
 from .._typing import Floats
@@ -51,10 +52,15 @@ def tightness(result: Result, target: Any) -> Tightness:
     if question.model.name != "nondifferential":
         model = replace(question.model, name="nondifferential")
         settings = replace(question.settings, method="auto")
-        if judge(estimate.fitted, model).refuted.any():
-            return Tightness("no", "no")
+        deadline = time.perf_counter() + settings.time_limit
+        try:
+            if judge(estimate.fitted, model, deadline=deadline).refuted.any():
+                return Tightness("no", "no")
+        except OutOfTimeError:
+            return Tightness("undecided", "undecided")
         question = replace(question, model=model, settings=settings, ace_only=number == 0)
-        shared = bound_effects(estimate.fitted[None], question)
+        hurried = question.with_time(deadline - time.perf_counter())
+        shared = bound_effects(estimate.fitted[None], hurried)
         if shared.floor_refuted[0] or shared.dropped_any[0] > own.dropped_any[0]:
             return Tightness("no", "no")
     inwards = INWARDS / (abs(question.plan.scale[number]) or 1.0)

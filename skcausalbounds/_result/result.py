@@ -133,10 +133,11 @@ class Result:
             return None
         models = [replace(question.model, claims=claims[:n]) for n in range(len(claims))]
         fitted = self.stratified.fitted[None]
-        fewer = [
-            bound_effects(fitted, replace(question, model=model)).bounds[0, 0] for model in models
-        ]
-        return np.array([*fewer, self.ace])
+        fewer = [bound_effects(fitted, replace(question, model=model)) for model in models]
+        if self.estimate.converged and not all(found.converged[0] for found in fewer):
+            subject = "the bounds under fewer assumptions"
+            cautions.warn([cautions.unconverged(subject, None, question.delta)])
+        return np.array([*(found.bounds[0, 0] for found in fewer), self.ace])
 
     @property
     def _intervals(self) -> Floats | None:

@@ -31,13 +31,13 @@ def linear_part(programme: Programme, goal: Goal) -> Floats:
 class BoxTree(Tree):
     """Splits the hull's coordinates and the products' factors. A region is (lower, upper)."""
 
-    def start(self, deadline: float) -> Any:
+    def start(self) -> Any:
         root = self.root
         self._hull = hull_for(root, self.goal, self.tolerance)
         pieces, box = root.pieces, np.stack([root.lower, root.upper])
         if self._hull:
             pieces = (*pieces, *self._hull.pieces)
-            box = np.hstack([box, self._hull.first_box(deadline).reshape(2, -1)])
+            box = np.hstack([box, self._hull.first_box().reshape(2, -1)])
         self._lp = lp = LinearProgramme(pieces, root.settings.solver, root.deadline)
         self._n_links = lp.template.n_equalities - (self._hull.n_mixture_rows if self._hull else 0)
         self._n_boxed = box.shape[1]

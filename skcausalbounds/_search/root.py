@@ -1,6 +1,7 @@
 """Work that all the goals on one programme share: the first box, and feasible points."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from .tighten import PADDING
 
 #: A point that misses the constraints by less than this counts as feasible.
 TOLERANCE = 1e-8
-_MAX_ROUNDS = 4
+_MAX_ROUNDS, _BYTES_AN_ENTRY = 4, 80
 _LEAST_MISS = 1e-15  # by which the rows themselves may be eased for rounding
 
 
@@ -61,6 +62,11 @@ class Root:
         self.infeasible = False
         self._basis = None
         self._solved: dict[tuple[bytes, int], Solution] = {}
+
+    @property
+    def n_bytes(self) -> int:
+        """About the memory that one LP on this programme takes."""
+        return int(_BYTES_AN_ENTRY * self.lp.template.pattern.nnz)
 
     def minimise(self, cost: Floats) -> Solution:
         """Minimise a linear function over the relaxation."""
@@ -109,8 +115,11 @@ class Root:
         if found := self.candidate(solution.point, self.lp):
             self.candidates.append(found)
 
-    def tighten(self, deadline: float) -> None:
-        """Shrink the box by LPs, and again while that tightens the envelopes."""
+    def tightening(self) -> Iterator[bool]:
+        """Shrink the box by LPs, and again while that tightens the envelopes.
+
+        It yields after each LP, so that the caller may pause there, or stop.
+        """
         columns = self.share.ravel()
         if self.envelopes:
             columns = np.union1d(columns, self.envelopes.factors)
@@ -122,46 +131,45 @@ class Root:
             before = (self.upper - self.lower)[columns].sum()
             for sign in (1.0, -1.0):
                 for number in range(turn.max(initial=-1) + 1):
-                    if self.infeasible or time.perf_counter() > deadline:
+                    if self.infeasible or time.perf_counter() > self.deadline:
                         return
                     self._probe(columns[turn == number], sign)
+                    yield True
             if self.envelopes:
                 self.envelopes.fit(self.lp, self.lower, self.upper)
             if (self.upper - self.lower)[columns].sum() >= 0.8 * before:
                 break
 
-    def least(self, weights: Floats, u: int, deadline: float) -> Solution:
+    def least(self, weights: Floats, u: int) -> Solution:
         """Minimise a weighted sum of one class's shares; remembered for the other goals."""
         key = weights.tobytes(), u
         if key not in self._solved:
-            if self.infeasible or time.perf_counter() > deadline:
+            if self.infeasible or time.perf_counter() > self.deadline:
                 return Solution(-np.inf)
             cost = np.zeros(len(self.lower))
             cost[self.share[..., u]] = weights
             self._solved[key] = self.minimise(cost)
         return self._solved[key]
 
-    def ranges(self, loading: Floats, deadline: float) -> Floats:
+    def ranges(self, loading: Floats) -> Floats:
         """Bounds, of shape (2, b, u, j), on each class's sums ``loading[bjzxy] * share``."""
         box = np.array([self.lower[self.share], self.upper[self.share]])
         found = np.einsum("bjzxy,szxyu->sbuj", loading, box)
         if self.programme.coupling != "none":  # else sums of intervals are exact
             for b, u, j in np.ndindex(found.shape[1:]):
                 if np.count_nonzero(loading[b, j]) > 1:
-                    low = self.least(loading[b, j], u, deadline).bound - PADDING
-                    high = PADDING - self.least(-loading[b, j], u, deadline).bound
+                    low = self.least(loading[b, j], u).bound - PADDING
+                    high = PADDING - self.least(-loading[b, j], u).bound
                     found[:, b, u, j] = np.sort(np.clip([low, high], *found[:, b, u, j]))
         return np.asarray(found)
 
-    def ratio_range(
-        self, events: Floats, mass: Floats, u: int, mass_range: Floats, deadline: float
-    ) -> Floats:
+    def ratio_range(self, events: Floats, mass: Floats, u: int, mass_range: Floats) -> Floats:
         """Bounds on a class's risk, a ratio of two sums of its shares, by Dinkelbach's steps."""
         found = np.array([0.0, 1.0])
         for side, sign in enumerate((1, -1) if mass_range[0] > ABSENT else ()):
             guess = events.sum() / mass.sum()
             for _ in range(2):
-                solution = self.least(sign * (events - guess * mass), u, deadline)
+                solution = self.least(sign * (events - guess * mass), u)
                 if solution.point is None:
                     break
                 beyond = (solution.bound - PADDING) / mass_range[int(solution.bound > PADDING)]

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,10 @@ from .._programmes.assumptions import in_force
 from .._programmes.goal import Goal
 from .._programmes.model import Model
 from .._programmes.unresolved import least_favourable, split
-from .._typing import Floats, Ints
-from .ends import Ends
-from .settings import Settings
-from .shortcuts import shortcuts
+from .._typing import Bools, Floats, Ints
+from .ends import TRACE, Ends
+from .settings import NO_SEARCH, Settings
+from .shortcuts import Shortcut, shortcuts
 
 
 def assumption_free(tables: Floats, model: Model, goals: Goal) -> Floats:
@@ -32,6 +33,10 @@ class _Jobs(NamedTuple):
     def only(self, index: Ints) -> "_Jobs":
         return _Jobs(self.tables[index], self.goals.only(index), self.tolerance[index])
 
+    def goals_at(self, span: slice) -> Goal:
+        """Some of each table's goals."""
+        return replace(self.goals.only(np.s_[:, span]), values=self.goals.values[span])
+
 
 def _latent_shape(tables: Floats, model: Model) -> tuple[int, ...]:
     *_, n_exposures, n_arms, n_outcomes, _ = tables.shape
@@ -39,52 +44,46 @@ def _latent_shape(tables: Floats, model: Model) -> tuple[int, ...]:
     return n_exposures, n_arms, 2 if model.name == "relaxed" else n_outcomes, model.n_classes
 
 
-def _with_lps(jobs: _Jobs, model: Model, settings: Settings, keep: bool) -> Ends:
-    from . import general  # cvxpy is slow to import, and the other routes do without it
-
-    groups, goals = [], jobs.goals
-    for number, (table, tolerances) in enumerate(zip(jobs.tables, jobs.tolerance, strict=True)):
-        groups.append(general.table_tasks(table, model, goals.only(number).each(), tolerances))
-    found = general.search(groups, settings)
-    ends = Ends(
-        np.concatenate([part.outer for part in found]),
-        np.concatenate([part.inner for part in found]),
-        np.concatenate([part.iterations for part in found]),
-    )
-    if not keep:
-        return ends
-    unknown = np.full(_latent_shape(jobs.tables, model), np.nan)
-    latent = [unknown if best is None else best for part in found for best in part.latent]
-    for number, part in enumerate(found):
-        part.trace["stratum"] = number
-    trace = np.concatenate([part.trace for part in found])
-    return replace(ends, latent=np.array(latent), trace=trace)
-
-
 class _Gathered:
-    """Every table's results by goal, which start at the assumption-free bound."""
+    """Every table's results by goal, which start at the assumption-free bound.
 
-    def __init__(self, jobs: _Jobs, model: Model, keep: bool) -> None:
+    A ``wanted`` table starts with no latent table, and so with an infinite gap.
+    """
+
+    def __init__(self, jobs: _Jobs, wanted: Bools, model: Model, keep: bool) -> None:
         self.outer = assumption_free(jobs.tables[:, None], model, jobs.goals)
-        self.inner, self.iterations = self.outer.copy(), np.zeros(self.outer.shape, int)
-        shape = (*self.outer.shape, *_latent_shape(jobs.tables, model))
-        self._latent = np.zeros(shape) if keep else None
+        self.inner = np.where(wanted[:, None], np.inf, self.outer)
+        self.iterations = np.zeros(self.outer.shape, int)
+        self._unsearched = np.isinf(self.inner)
+        self._latent, self.keep = None, keep
+        if keep:
+            self._latent = np.zeros((*self.outer.shape, *_latent_shape(jobs.tables, model)))
+            self._latent[wanted] = np.nan
         self._traces: list[Floats] = []
-        self.keep = keep
 
-    def add(self, index: Ints, part: Ends) -> None:
+    def add(self, index: Ints, part: Ends, goals: slice = slice(0, None)) -> None:
         """Take in a route's flat results for the tables at ``index``."""
-        self.outer[index] = np.maximum(part.outer.reshape(len(index), -1), self.outer[index])
-        self.inner[index] = part.inner.reshape(len(index), -1)
-        self.iterations[index] = part.iterations.reshape(len(index), -1)
+        at = index, goals
+        self.outer[at] = np.maximum(part.outer.reshape(len(index), -1), self.outer[at])
+        self.inner[at] = part.inner.reshape(len(index), -1)
+        self.iterations[at] = part.iterations.reshape(len(index), -1)
+        self._unsearched[at] = False
         if self._latent is not None and part.latent is not None and part.trace is not None:
-            self._latent[index] = part.latent.reshape(len(index), *self._latent.shape[1:])
+            self._latent[at] = part.latent.reshape(len(index), -1, *self._latent.shape[2:])
             part.trace["stratum"] = index[part.trace["stratum"]]
+            part.trace["goal"] += goals.start
             self._traces.append(part.trace)
 
     def forget_progress(self, index: Ints) -> None:
-        """Drop the trace of tables that are to be searched again."""
+        """Drop the trace of tables that were searched again."""
         self._traces = [rows[~np.isin(rows["stratum"], index)] for rows in self._traces]
+
+    def _trace(self) -> Floats | None:
+        rows = np.zeros(np.count_nonzero(self._unsearched), TRACE)
+        rows["stratum"], rows["goal"] = np.nonzero(self._unsearched)
+        rows["outer"], rows["inner"] = self.outer[self._unsearched], np.inf
+        rows["open_nodes"], rows["rate"] = 1, np.nan
+        return np.concatenate([*self._traces, rows]) if self._traces or len(rows) else None
 
     def by_sample(self, n_samples: int, n_strata: int) -> Ends:
         shape = n_samples, n_strata, self.outer.shape[1]
@@ -93,32 +92,85 @@ class _Gathered:
             self.inner.reshape(shape),
             self.iterations.reshape(shape),
             None if self._latent is None else self._latent.reshape(shape + self._latent.shape[2:]),
-            np.concatenate(self._traces) if self._traces else None,
+            self._trace() if self.keep else None,
         )
 
 
+def _with_lps(found: _Gathered, jobs: _Jobs, index: Ints, model: Model, settings: Settings) -> None:
+    from . import general  # cvxpy is slow to import, and the other routes do without it
+
+    def tasks_of(number: int) -> list[general.Task]:
+        at = index[number]
+        goals = jobs.goals.only(at).each()
+        return general.table_tasks(jobs.tables[at], model, goals, jobs.tolerance[at])
+
+    searched = general.search(tasks_of, len(index), settings)
+    found.forget_progress(index[list(searched)])
+    unknown = np.full(_latent_shape(jobs.tables, model), np.nan)
+    for number, part in searched.items():
+        latent = np.array([unknown if best is None else best for best in part.latent])
+        ends = Ends(part.outer, part.inner, part.iterations, latent, part.trace)
+        found.add(index[[number]], ends)
+
+
 def _each_sample(
-    found: _Gathered, jobs: _Jobs, tables: Ints, n_strata: int, model: Model, settings: Settings
+    found: _Gathered, jobs: _Jobs, marked: Bools, model: Model, settings: Settings, deadline: float
 ) -> None:
-    """Search some of the tables with LPs. Each sample has a time limit of its own."""
-    for sample in sorted(set(tables // n_strata)):
-        batch = tables[tables // n_strata == sample]
-        found.forget_progress(batch)
-        found.add(batch, _with_lps(jobs.only(batch), model, settings, found.keep))
+    """Search the tables ``marked`` (sample, stratum) with LPs. The samples get equal times."""
+    if not marked.any() or (seconds := (deadline - time.perf_counter()) / len(marked)) <= 0:
+        return
+    for sample in np.flatnonzero(some(marked, "s->")):
+        index = sample * marked.shape[1] + np.flatnonzero(marked[sample])
+        _with_lps(found, jobs, index, model, replace(settings, time_limit=seconds))
+
+
+def _without_lps(
+    found: _Gathered, jobs: _Jobs, index: Ints, shortcut: Shortcut, deadline: float
+) -> None:
+    """Search some tables in batches. The first is so quick that it is begun whatever the time."""
+    n_goals = jobs.tolerance.shape[1]
+    size, width = max(1, shortcut.batch_size // n_goals), shortcut.most_goals
+    for start, first in product(range(0, len(index), size), range(0, n_goals, width)):
+        if (start or first) and time.perf_counter() > deadline:
+            return
+        own, goals = jobs.only(batch := index[start : start + size]), slice(first, first + width)
+        part = shortcut.solve(
+            own.tables[:, 0], own.goals_at(goals), own.tolerance[:, goals], deadline, found.keep
+        )
+        found.add(batch, part, goals)
 
 
 def _kind_by_kind(
     tables: Floats, model: Model, goals: Goal, tolerance: Floats, settings: Settings, keep: bool
 ) -> Ends:
-    """Each kind of stratum gets its part of the time left."""
-    n_samples, n_left = tables.shape[:2]
-    deadline, order, parts = time.perf_counter() + settings.time_limit * n_samples, [], []
-    for strata, own in model.kinds(n_left):
-        seconds = max(deadline - time.perf_counter(), 0.0) / n_samples * len(strata) / n_left
-        hurried, n_left = replace(settings, time_limit=seconds), n_left - len(strata)
-        parts.append(minimise(tables[:, strata], own, goals, tolerance, hurried, keep))
-        order.append(strata)
-    return Ends.join(parts).reordered(np.concatenate(order))
+    """Each kind of stratum gets its part of the time left.
+
+    What the quick ones leave goes to those that ran out of theirs, which start afresh.
+    """
+    n_samples, n_strata = tables.shape[:2]
+    deadline = time.perf_counter() + settings.time_limit * n_samples
+    queue = [(number, *kind, 0.0) for number, kind in enumerate(model.kinds(n_strata))]
+    parts: dict[int, tuple[Ints, Ends]] = {}
+    while queue:
+        late, n_left = [], sum(len(strata) for _, strata, *_ in queue)
+        for number, strata, own, had in queue:
+            left = max(deadline - (now := time.perf_counter()), 0.0) / n_samples
+            seconds, n_left = left * len(strata) / n_left, n_left - len(strata)
+            if parts and not left:
+                break
+            if parts and seconds <= had:
+                continue
+            hurried = replace(settings, time_limit=seconds)
+            ends = minimise(tables[:, strata], own, goals, tolerance, hurried, keep)
+            parts[number] = strata, ends
+            if time.perf_counter() - now >= seconds:
+                late.append((number, strata, own, seconds))
+        queue = late
+    order, found = (list(each) for each in zip(*parts.values(), strict=True))
+    if len(rest := np.setdiff1d(np.arange(n_strata), np.concatenate(order))):
+        unsearched = minimise(tables[:, rest], model.envelope(), goals, tolerance, NO_SEARCH, keep)
+        order, found = [*order, rest], [*found, unsearched]
+    return Ends.join(found).reordered(np.concatenate(order))
 
 
 def minimise(
@@ -146,39 +198,32 @@ def minimise(
     n_samples, n_strata = tables.shape[:2]
     if model.kind_of is not None:
         return _kind_by_kind(tables, model, goals, tolerance, settings, keep)
-    model = in_force(model)
+    model, deadline = in_force(model), time.perf_counter() + settings.time_limit * n_samples
     jobs = _Jobs(
         tables.reshape(-1, *tables.shape[2:]),
         goals.only(np.arange(n_samples).repeat(n_strata)),
         tolerance.repeat(n_strata, 0),
     )
-    found = _Gathered(jobs, model, keep)
     # A stratum that holds none of the population has no weight, and needs no search.
     wanted = some(jobs.tables[:, :, goals.population], "zxyw->")
+    found, is_open = _Gathered(jobs, wanted, model, keep), np.zeros_like(wanted)
+    seen, plain = jobs, model
     if model.unresolved:  # most tables have no such mass, and take the usual routes
         known, rest = split(jobs.tables)
         is_open = wanted & some(rest, "zxyw->")
+        seen, plain = jobs._replace(tables=known), replace(model, unresolved=False)
+    wanted, quick = wanted & ~is_open, np.zeros_like(wanted)
+    for shortcut in shortcuts(seen.tables.shape[1:], plain, settings):
+        fast = np.flatnonzero(wanted & ~quick & shortcut.applies(seen.tables[:, 0], seen.goals))
+        quick[fast] = True
+        _without_lps(found, seen, fast, shortcut, deadline)
+    if settings.max_iter is None:
+        # Near a vanishing class, the general route can reach a finer tolerance.
+        quick &= every(found.inner <= found.outer + jobs.tolerance, "g->")
+    if is_open.any():
         # The relaxed model's assumption implies the differential one.
         sharp = replace(model, name="differential") if model.name == "relaxed" else model
         boxes = replace(settings, method="box")
-        _each_sample(found, jobs, np.flatnonzero(is_open), n_strata, sharp, boxes)
-        jobs, model = jobs._replace(tables=known), replace(model, unresolved=False)
-        wanted &= ~is_open
-    quick, deadline = (
-        np.zeros(len(wanted), bool),
-        time.perf_counter() + settings.time_limit * n_samples,
-    )
-    for applies, solve, size in shortcuts(jobs.tables.shape[1:], model, settings):
-        fast = np.flatnonzero(wanted & ~quick & applies(jobs.tables[:, 0], jobs.goals))
-        quick[fast], size = True, max(1, size // tolerance.shape[1])
-        for start in range(0, len(fast), size):
-            own = jobs.only(batch := fast[start : start + size])
-            found.add(batch, solve(own.tables[:, 0], own.goals, own.tolerance, keep))
-    if settings.max_iter is None and settings.time_limit > 0:
-        # Near a vanishing class, the general route can reach a finer tolerance.
-        quick &= every(found.inner <= found.outer + jobs.tolerance, "g->")
-    if not quick.all():
-        left = max(deadline - time.perf_counter(), 0.0) / n_samples
-        settings = replace(settings, time_limit=left)
-    _each_sample(found, jobs, np.flatnonzero(wanted & ~quick), n_strata, model, settings)
+        _each_sample(found, jobs, is_open.reshape(n_samples, -1), sharp, boxes, deadline)
+    _each_sample(found, seen, (wanted & ~quick).reshape(n_samples, -1), plain, settings, deadline)
     return found.by_sample(n_samples, n_strata)

@@ -27,3 +27,7 @@ class Settings:
     time_limit: float = 60.0
     root_tightening: bool = True
     node_tightening: bool = True
+
+
+#: These give the assumption-free bounds of any table.
+NO_SEARCH = Settings(method="box", time_limit=0.0)

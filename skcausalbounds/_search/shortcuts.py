@@ -17,29 +17,35 @@ from .two_classes import differential, nondifferential
 
 
 class Shortcut(NamedTuple):
-    """Which tables (n, x, y, w) it takes, how it solves them, and the goals in a batch."""
+    """Which tables (n, x, y, w) it takes, and how it solves them by a deadline.
+
+    A batch has about ``batch_size`` goals in whole tables, and ``most_goals`` of any one table.
+    """
 
     applies: Callable[[Floats, Goal], Bools]
-    solve: Callable[[Floats, Goal, Floats, bool], Ends]
+    solve: Callable[[Floats, Goal, Floats, float, bool], Ends]
     batch_size: int
+    most_goals: int
 
 
 def _by_rectangles(shape: tuple[int, ...], model: Model, settings: Settings) -> Shortcut:
-    n_outcomes = shape[2]
+    n_outcomes, is_direct = shape[2], model.proxy_affects_outcome
     return Shortcut(
         lambda tables, goals: differential.applies(tables, model, goals),
-        lambda tables, goals, tolerance, keep: differential.solve(
-            tables, model, goals, tolerance, settings, keep
+        lambda tables, goals, tolerance, deadline, keep: differential.solve(
+            tables, model, goals, tolerance, settings.max_iter, deadline, keep
         ),
-        2000 // n_outcomes**4 if model.proxy_affects_outcome else 6000 // n_outcomes**2,
+        2000 // n_outcomes**4 if is_direct else 6000 // n_outcomes**2,
+        max(2, 500_000 // n_outcomes**4 if is_direct else 12_000 // n_outcomes**2),
     )
 
 
 def _in_closed_form(shape: tuple[int, ...], model: Model, settings: Settings) -> list[Shortcut]:
     closed = Shortcut(
         lambda tables, goals: nondifferential.applies(tables, model, goals),
-        lambda tables, goals, _, keep: nondifferential.solve(tables, model, goals, keep),
+        lambda tables, goals, _, __, keep: nondifferential.solve(tables, model, goals, keep),
         6000 // shape[2] ** 2,
+        max(2, 50_000 // (shape[1] * shape[2])),
     )
     free = _by_rectangles(shape, replace(model.widened(1.0), name="differential"), settings)
 
@@ -49,13 +55,14 @@ def _in_closed_form(shape: tuple[int, ...], model: Model, settings: Settings) ->
     return [closed, free._replace(applies=is_free)]
 
 
-def _by_vertices(model: Model, settings: Settings) -> Shortcut:
+def _by_vertices(model: Model) -> Shortcut:
     return Shortcut(
         vertices.applies,
-        lambda tables, goals, tolerance, keep: vertices.solve(
-            tables, model, goals, tolerance, settings, keep
+        lambda tables, goals, tolerance, deadline, keep: vertices.solve(
+            tables, model, goals, tolerance, deadline, keep
         ),
         600 if model.n_classes == 3 else 60,
+        60,
     )
 
 
@@ -76,7 +83,7 @@ def shortcuts(shape: tuple[int, ...], model: Model, settings: Settings) -> list[
         fits &= differential.takes_claims(model, n_arms)
         return [_by_rectangles(shape, model, settings)] if fits else []
     fits = is_plain and n_arms == n_outcomes == 2 and are_small(model)
-    return [_by_vertices(model, settings)] if fits else []
+    return [_by_vertices(model)] if fits else []
 
 
 def is_lp_free(shape: tuple[int, ...], model: Model, settings: Settings) -> bool:

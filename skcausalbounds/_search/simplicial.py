@@ -46,7 +46,7 @@ def has_floor(root: Root, goal: Goal) -> bool:
         len(masses) > 0
         and root.share.shape[-1] > 1
         and all(
-            root.least(mass, u, math.inf).bound > _LEAST_SHARE * mass.sum() > 0
+            root.least(mass, u).bound > _LEAST_SHARE * mass.sum() > 0
             for mass in masses
             for u in range(root.share.shape[-1])
         )
@@ -77,7 +77,7 @@ class SimplexTree(Tree):
         """Choose coordinates that span the constraints, and a simplex that holds them all."""
         root, loadings = self.root, _loadings(self.root, self.goal)
         n_classes = root.share.shape[-1]
-        box = root.ranges(loadings, math.inf).transpose(0, 1, 3, 2).reshape(2, -1)
+        box = root.ranges(loadings).transpose(0, 1, 3, 2).reshape(2, -1)
         linear = np.einsum("fazxy,uv->fauzxyv", loadings, np.eye(n_classes))
         linear = linear.reshape(box.shape[1], -1)
         n_cells = root.programme.cell_mass.size
@@ -97,7 +97,7 @@ class SimplexTree(Tree):
         size = -root.minimise(cost).bound - (low / width).sum()
         return np.clip(size + 1e-3, 1e-3, len(chosen)) * np.eye(len(chosen) + 1, len(chosen))
 
-    def start(self, deadline: float) -> Any:
+    def start(self) -> Any:
         root, vertices = self.root, self._first_simplex()
         simplex = Piece(
             _in_simplex,

@@ -61,7 +61,7 @@ class Tree(ABC):
         self._stack: list[tuple[Node, float]] = []
 
     @abstractmethod
-    def start(self, deadline: float) -> Any:
+    def start(self) -> Any:
         """Prepare the node LP, set ``node_bytes``, and return the first region."""
 
     @abstractmethod
@@ -137,11 +137,15 @@ class Tree(ABC):
         """Give up a region. Its bound still counts towards ``outer``."""
         self._closed = min(self._closed, bound)
 
-    def step(self, deadline: float, memory: float) -> None:
+    def release(self) -> None:
+        """Free the node LP, once the search is finished."""
+        vars(self).pop("_lp", None)
+
+    def step(self, memory: float) -> None:
         """Explore the most promising node, keeping the heap within ``memory`` bytes."""
         node = self._stack.pop()[0] if self._stack else heapq.heappop(self._heap)
         if node.region is None:
-            node = node._replace(region=self.start(deadline))
+            node = node._replace(region=self.start())
         self._max_open = memory / self.node_bytes
         if node.bound >= self.inner - self.tolerance:
             self.close(node.bound)

@@ -19,7 +19,6 @@ from .._programmes.model import Model
 from .._typing import Bools, Floats, Ints
 from .ends import Ends, trace_rows
 from .polytopes import EASED, Polytopes, cell_polytopes
-from .settings import Settings
 
 _MAX_ROUNDS, _MAX_NODES_EACH = 30, 2000
 _N_SWEEPS = 2
@@ -200,7 +199,7 @@ class _Search:
 
 
 def solve(
-    tables: Floats, model: Model, goals: Goal, tolerance: Floats, settings: Settings, keep: bool
+    tables: Floats, model: Model, goals: Goal, tolerance: Floats, deadline: float, keep: bool
 ) -> Ends:
     """Minimise goals with weights (n, goal, 2) on tables (n, 2, 2, w); results are flat."""
     started, n_goals = time.perf_counter(), goals.weights.shape[1]
@@ -237,7 +236,9 @@ def solve(
         if (crowded := n_open[nodes.job] > _MAX_NODES_EACH).any():  # left to the general route
             np.minimum.at(search.closed, nodes.job[crowded], nodes.bound[crowded])
             nodes = nodes.only(np.flatnonzero(~crowded))
-        if not len(nodes.job) or time.perf_counter() > started + settings.time_limit:
+        # Only a gap that will be reported may depend on the clock.
+        has_gap = (constant + search.inner > outer + tolerance.ravel()).any()
+        if not len(nodes.job) or (has_gap and time.perf_counter() > deadline):
             break
         rounds[nodes.job] += 1
         nodes = search.refine(nodes)

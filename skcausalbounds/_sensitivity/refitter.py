@@ -61,9 +61,11 @@ def _point(job: _Job) -> _Point:
         result = job.study.fit(job.options, ace_only=True)
     except IncompatibleBoundsError:
         return _Point(refuted=True)
-    converged = result.estimate.converged
+    converged = result.estimate.converged and result.misfit.finished
     if result.bootstrap:
         converged &= bool(result.bootstrap.replicates.converged.all())
+    if result.stratified:
+        converged &= result.stratified.companions_converged
     projected = not result.compatibility.compatible or result.dropped_floor or result.dropped_claims
     projected |= bool(np.any(result.design.contradicted))
     return _Point(result.ace, result.ace_ci or _NOTHING, False, projected, converged)

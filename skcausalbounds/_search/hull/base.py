@@ -121,9 +121,9 @@ class Hull(ABC):
     ) -> list[float]:
         """Each coordinate's part in the term's second-order error."""
 
-    def first_box(self, deadline: float) -> Floats:
+    def first_box(self) -> Floats:
         """Proven lower and upper bounds on the coordinates, of shape (2, term, k)."""
-        return self.root.ranges(self.loading, deadline).reshape(2, len(self.unit), -1)
+        return self.root.ranges(self.loading).reshape(2, len(self.unit), -1)
 
     def _cost(self, mass: Floats, risk: Floats, at: Floats) -> Floats:
         others = at[:, self.rest] if self.has_rest else 0.0

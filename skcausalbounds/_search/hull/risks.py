@@ -46,8 +46,8 @@ class RiskHull(Hull):
         """For each extra coordinate, the linear ones that are its numerator and denominator."""
         return [(2 * arm, [2 * arm + 1]) for arm in range(self.size)]
 
-    def first_box(self, deadline: float) -> Floats:
-        linear = super().first_box(deadline)
+    def first_box(self) -> Floats:
+        linear = super().first_box()
         extra = np.empty((2, len(self.unit), self.n_extra))
         for term, unit in enumerate(self.unit):
             block, u = divmod(term, self.root.share.shape[-1])
@@ -56,9 +56,7 @@ class RiskHull(Hull):
                 numerator = scale[above] * self.loading[block, above]
                 denominator = np.tensordot(scale[below], self.loading[block, below], 1)
                 size = linear[:, term, below] @ scale[below]
-                extra[:, term, number] = self.root.ratio_range(
-                    numerator, denominator, u, size, deadline
-                )
+                extra[:, term, number] = self.root.ratio_range(numerator, denominator, u, size)
         box = np.concatenate([linear, extra], 2)
         self._first_width = (box[1] - box[0]) * self.unit + 1e-12
         return box

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import conditional, divide, largest, smallest, total
+from ..._arrays import batches, conditional, divide, largest, smallest, total
 from ..._programmes.differential import reach, subsets
 from ..._programmes.model import Model
 from ..._typing import Bools, Floats, Ints
@@ -141,32 +141,53 @@ class ByProxyLevel(Arms):
         intercepts = np.concatenate([next(own), positive, -negative], -1)
         return room, intercepts, np.concatenate([next(own), 0 * positive, 0 * negative + 1], -1)
 
+    def _feasible(self, at: Ints, share: Floats, masses: Floats) -> Floats:
+        """At shares (..., k), the masses at ``W=1`` that are nearest to some (..., k, l)."""
+        limits = self._intercepts[at, None] + self._slopes[at, None] * share[..., None]
+        floor, ceiling = largest(limits[..., ::2], "l->"), smallest(limits[..., 1::2], "l->")
+        return np.asarray(np.minimum(np.maximum(masses, floor[..., None]), ceiling[..., None]))
+
     def _taken(self, at: Ints, order: Ints, share: Floats) -> tuple[Floats, Floats]:
         """At shares (..., k): how far each line is from feasible, and the split nearest to it."""
         room, intercepts, slopes = self._lines(at, order)
         masses = intercepts[..., None, :] + slopes[..., None, :] * share[..., None]
-        floor, ceiling = largest(masses[..., :8:2], "l->"), smallest(masses[..., 1:8:2], "l->")
-        nearest = np.minimum(np.maximum(masses, floor[..., None]), ceiling[..., None])
+        nearest = self._feasible(at, share, masses)
         negative, positive = np.moveaxis(room, -2, 0)[..., None, None, :]
         taken = _poured(nearest, positive) + _poured(share[..., None] - nearest, negative)
         return np.abs(nearest - masses), taken
 
-    def edge(self, at: Ints, values: Floats, regime: Ints) -> Edge:
-        order, sign = _order(values, regime), 1 - 2 * regime[..., None]
+    def _crossings(self, at: Ints, order: Ints) -> tuple[Floats, Ints, Bools]:
+        """The shares (..., k) where two lines cross, one of the two, and which are feasible.
+
+        Most are not, and as many of those as can be are left out.
+        """
         _, intercepts, slopes = self._lines(at, order)
         first, second = np.triu_indices(slopes.shape[-1], 1)
         run = slopes[..., first] - slopes[..., second]
         share = (intercepts[..., second] - intercepts[..., first]) / np.where(run, run, np.inf)
+        mass = (intercepts[..., first] + slopes[..., first] * share)[..., None]
+        inside = (share > self.limits[0, at, None]) & (share < self.limits[1, at, None])
+        inside &= np.abs(self._feasible(at, share, mass) - mass)[..., 0] < 2 * _ON_EDGE
+        kept = np.argsort(~inside, -1, kind="stable")[..., : inside.sum(-1).max()]
+        share, inside = (np.take_along_axis(array, kept, -1) for array in (share, inside))
+        return share, first[kept], inside
+
+    def edge(self, at: Ints, values: Floats, regime: Ints) -> Edge:
+        order, sign = _order(values, regime), 1 - 2 * regime[..., None]
+        share, line, inside = self._crossings(at, order)
         least, most = np.broadcast_to(self.limits[:, at, None], (2, *share.shape[:-1], 1))
         share = np.concatenate([least, most, np.clip(share, least, most)], -1)
-        distance, taken = self._taken(at, order, share)
+        line = np.concatenate([np.zeros((*line.shape[:-1], 2), int), line], -1)[..., None]
         cost = sign * np.take_along_axis(values, order, -1)
-        costs = np.einsum("...kly,...y->...kl", taken, cost)
-        best, crossings = smallest(costs, "l->"), np.arange(2, share.shape[-1])
-        off = (distance + costs - best[..., None])[..., crossings, first]
-        inside = (share[..., 2:] > least) & (share[..., 2:] < most)
+        best, off = np.empty((2, *share.shape))
+        for k in batches(share.shape[-1], least.size * 2 * (order.shape[-1] + 3) * order.shape[-1]):
+            distance, taken = self._taken(at, order, share[..., k])
+            costs = np.einsum("...kly,...y->...kl", taken, cost)
+            best[..., k] = smallest(costs, "l->")
+            own = np.take_along_axis(distance + costs, line[..., k, :], -1)[..., 0]
+            off[..., k] = own - best[..., k]
         bends = np.concatenate(
-            [np.ones((*least.shape[:-1], 2), bool), inside & (off < _ON_EDGE)], -1
+            [np.ones((*least.shape[:-1], 2), bool), inside & (off[..., 2:] < _ON_EDGE)], -1
         )
         share, events = np.where(bends, share, most), sign * np.where(bends, best, best[..., 1:2])
         kept = np.argsort(share, -1)[..., : bends.sum(-1).max()]

@@ -14,7 +14,6 @@ from ..._programmes.goal import ABSENT, Goal
 from ..._programmes.model import Model
 from ..._typing import Bools, Floats, Ints
 from ..ends import Ends, trace_rows
-from ..settings import Settings
 from .arms import EASED, Edge, arms_of
 from .rectangles import COEFFICIENTS, GRID, POINTS, HalfPlanes, Pieces, pieces_of, subdivide
 from .wedge import Wedge, moved_within, pieces_within, wedge_of
@@ -22,6 +21,7 @@ from .wedge import Wedge, moved_within, pieces_within, wedge_of
 # A round is so cheap that the search goes this far past the tolerance.
 _POLISH = 1e-2
 _MAX_RECTANGLES, _MAX_ROUNDS = 100_000, 40
+_MAX_TIES = 20
 _ROWS_EASED = 1e-10
 _REGIMES = np.arange(2)[None, :, None]
 
@@ -36,9 +36,12 @@ def takes_claims(model: Model, n_arms: int) -> bool:
 def applies(tables: Floats, model: Model, goals: Goal) -> Bools:
     """The tables whose goals weigh two arms at most. A price needs a table of two.
 
-    A wedge needs rows in every arm, since it limits an empty one's risks too.
+    A wedge needs rows in every arm, since it limits an empty one's risks too. Where the proxy
+    affects the outcome, the rectangles grow as the fourth power of the levels that share a value.
     """
     few_arms = (np.count_nonzero(goals.weights, axis=-1) <= 2).all(-1)
+    if model.proxy_affects_outcome:
+        few_arms &= total(np.diff(np.sort(goals.values)) == 0, "y->").max() <= _MAX_TIES
     if named(model, "outcome"):
         few_arms &= some(tables, "xyw->x").all(-1)
     return np.asarray(few_arms & (goals.price is None or tables.shape[1] == 2))
@@ -175,7 +178,13 @@ def _first_rectangles(jobs: _Jobs, pieces: Floats, rests: Floats) -> tuple[Float
 
 
 def solve(
-    tables: Floats, model: Model, goals: Goal, tolerance: Floats, settings: Settings, keep: bool
+    tables: Floats,
+    model: Model,
+    goals: Goal,
+    tolerance: Floats,
+    max_iter: int | None,
+    deadline: float,
+    keep: bool,
 ) -> Ends:
     """Minimise goals with weights (n, goal, x) on tables (n, x, y, w); results are flat."""
     started, n_goals = time.perf_counter(), goals.weights.shape[1]
@@ -195,7 +204,7 @@ def solve(
     outer, rounds = -outer, np.zeros(len(crude), int)
     best_labels, best_shares = np.zeros((4, len(crude)), int), np.zeros((2, len(crude)))
     records: list[Floats] = []
-    for _ in range(min(settings.max_iter or _MAX_ROUNDS, _MAX_ROUNDS)):
+    for _ in range(min(max_iter or _MAX_ROUNDS, _MAX_ROUNDS)):
         if rows is not None:
             remains = rows.only(labels[0]).crop(Pieces(*rectangles))
             rectangles, labels = rectangles[..., remains], labels[:, remains]
@@ -225,7 +234,8 @@ def solve(
             columns["open_nodes"] = np.bincount(job[parent], minlength=len(crude))
             trace = trace_rows(n_goals, columns, time.perf_counter() - started)
             records.append(trace[np.maximum(rounds, 1) == len(records) + 1])
-        out_of_time = time.perf_counter() > started + settings.time_limit
+        # Only a gap that will be reported may depend on the clock.
+        out_of_time = time.perf_counter() > deadline and (inner > outer + tolerance.ravel()).any()
         if not 0 < len(parent) <= _MAX_RECTANGLES or out_of_time:
             break
         labels, rectangles = labels[:, parent], rectangles[:, :, parent]
