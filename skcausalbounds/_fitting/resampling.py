@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._arrays import total
 from .._bounds.effects import Effects
+from .._bounds.question import Question
 from .._designs.design import Design
 from .._inference.bootstrap import Draws, replicate
 from .._inference.estimate import Estimate
@@ -20,24 +21,41 @@ from .._programmes.assumptions import in_force
 from .._tabulation.layout import CountTable
 from .._tabulation.sampling import Sampling
 from .._typing import Bools, Floats
+from .memory import check_memory, for_learning, for_replicates, for_strata
 from .thin_strata import one_step
 
 # With fewer events than this stands for, the shift in ``unseen`` does the work of Student's tails.
 _LEAST_DEGREES = 20
 
 
-def check_resampling(table: CountTable, sampling: Sampling) -> None:
-    """Refuse a bootstrap that has nothing to draw."""
+def check_resampling(
+    table: CountTable, design: Design, question: Question, n_replicates: int
+) -> None:
+    """Refuse a bootstrap that has nothing to draw, or that memory cannot hold."""
+    units = design.rows.units
     if table.exact or table.n_observations < 2:
         raise ValueError(
             f"The count column {table.layout.count!r} sums to {table.n_observations:g}, so it "
             "holds probabilities and there is no sample to resample. Give counts, or set "
             "n_bootstrap=0."
         )
-    if sampling.units.multiplicity.sum() < 2:
+    if units.multiplicity.sum() < 2:
         raise ValueError(
             "groups has a single group, so there is nothing to resample. Give several, or none."
         )
+    keep_tables = not design.is_cohort or units.parts is not None
+    needs = for_strata(table, question)
+    needs += for_replicates(table, question, n_replicates, keep_tables)
+    if has_thin_strata(table.observations, question):
+        n_rows = int(np.count_nonzero(design.rows.amount))
+        needs += [
+            need._replace(
+                cause=f"thin strata need a learner's estimate too, in which {need.cause}",
+                remedy="Use coarser covariates, merge some levels, or set n_bootstrap=0",
+            )
+            for need in for_learning(n_rows, table.counts.shape[2:], question)
+        ]
+    check_memory(needs)
 
 
 def _draws(design: Design, seed: int) -> tuple[Draws, float]:

@@ -12,7 +12,8 @@ from .._bounds.question import Question
 from .._inference.misfit import measure_misfit
 from .._inference.stratified import Stratified
 from .._options.options import Options
-from .._projection.likelihood import OutOfTimeError, nearest
+from .._projection.feasibility import OutOfTimeError
+from .._projection.likelihood import nearest
 from .._result.result import Result
 from .._tabulation.frames import check_names, column_names, missing_rows, n_rows, take_columns
 from .._tabulation.layout import CountTable
@@ -74,9 +75,10 @@ class StratifiedStudy(Study):
         options = for_table(self.table, options)
         design = design_for(self.table, self.sampling, options)
         table = under_design(self.table, design)
-        question = replace(question_for(table, options, ace_only), model=design.search_model)
+        question = question_for(table, options, ace_only)
         if options.n_bootstrap:
-            check_resampling(table, self.sampling)
+            check_resampling(table, design, question, options.n_bootstrap)
+        question = replace(question, model=design.search_model)
         deadline = time.perf_counter() + options.settings.time_limit
         misfit = measure_misfit(*design.to_test(), options.model, options.settings.time_limit)
         refuse_misfit(table, misfit, options)
@@ -100,6 +102,8 @@ class StratifiedStudy(Study):
         if effects.dropped_any[0]:
             hurried = question.with_time(deadline - time.perf_counter())
             refuse_claims(table, design, fitted, hurried, options)
+            if options.on_incompatible == "auto" and time.perf_counter() > deadline:
+                misfit = replace(misfit, finished=False)  # more time might have refuted them
         estimate = Stratified(design.by_proxy, fitted, effects)
         if options.n_bootstrap:
             estimate = with_intervals(estimate, table, design, options)

@@ -19,6 +19,7 @@ from .._tabulation.sampling import Sampling
 from .._typing import Floats
 from .designs import design_for, under_design
 from .matching import contrast_for, for_table
+from .memory import check_memory, for_strata
 
 # The search's matrices grow with this product of the numbers of levels.
 _MAX_PROGRAMME = 100_000
@@ -69,7 +70,7 @@ class Study(ABC):
         table = under_design(self.table, design)
         return [
             *about_reading(table, options),
-            *about_sample(table, question_for(table, options)),
+            *about_sample(table, question_for(table, options, ace_only=True)),
             *about_design(table, design.findings()),
         ]
 
@@ -105,7 +106,7 @@ def as_fitted(result: Result) -> tuple[Layout, Options]:
 
 
 def question_for(table: CountTable, options: Options, ace_only: bool = False) -> Question:
-    """Check the contrast against the table's levels, and say what to bound."""
+    """Check the contrast and the size of the problem, and say what to bound."""
     contrast = contrast_for(table, options)
     population = contrast > 0 if options.population == "treated" else np.ones(len(contrast), bool)
     if table.layout.fitted_outcome is None and not table.counts[:, :, population].any():
@@ -120,7 +121,7 @@ def question_for(table: CountTable, options: Options, ace_only: bool = False) ->
             f"{size:,}, and the limit is {_MAX_PROGRAMME:,}. Merge some levels."
         )
     outcome = table.outcome
-    return Question(
+    question = Question(
         contrast,
         outcome.values,
         population,
@@ -130,6 +131,8 @@ def question_for(table: CountTable, options: Options, ace_only: bool = False) ->
         options.settings,
         ace_only,
     )
+    check_memory(for_strata(table, question))
+    return question
 
 
 def refuse_misfit(table: CountTable, misfit: Misfit, options: Options) -> None:

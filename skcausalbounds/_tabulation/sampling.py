@@ -8,9 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator, eigsh
 
 from .._arrays import divide
 from .._typing import Floats, Ints
+
+# A stratum with more entries than this is too large for a matrix of them by themselves.
+_MOST_DENSE = 1000
 
 
 class Units(NamedTuple):
@@ -148,13 +152,22 @@ class Sampling:
             return 1.0
         totals = self.counts[stratum].reshape(-1, self.shape[3] * self.shape[4])
         parts = self.units.parts[stratum * totals.size : (stratum + 1) * totals.size]
-        moments = (parts.multiply(self.units.multiplicity) @ parts.T).toarray()
+        moments = parts.multiply(self.units.multiplicity) @ parts.T
         law = divide(totals, totals.sum(1, keepdims=True)).ravel()
         arm = np.arange(totals.size) // totals.shape[1]
         scale = divide(np.ones(totals.size), np.sqrt(totals.ravel()))
-        centre = scale[:, None] * (np.eye(totals.size) - law[:, None] * (arm[:, None] == arm))
-        largest = np.linalg.eigvalsh(centre @ moments @ centre.T)[-1]
-        return float(max(largest, (np.diag(moments) * scale**2).max()))
+        if totals.size <= _MOST_DENSE:
+            dense = scale[:, None] * (np.eye(totals.size) - law[:, None] * (arm[:, None] == arm))
+            largest = np.linalg.eigvalsh(dense @ moments.toarray() @ dense.T)[-1]
+        else:
+            arms = sparse.csr_array((np.ones(totals.size), (arm, np.arange(totals.size))))
+            shares = aslinearoperator(sparse.diags_array(scale * law) @ arms.T)
+            centre = aslinearoperator(sparse.diags_array(scale)) - shares @ aslinearoperator(arms)
+            spread = centre @ aslinearoperator(moments) @ centre.T
+            start = np.random.default_rng(0).random(totals.size)
+            shifted = spread + aslinearoperator(sparse.eye_array(totals.size))  # it may be zero
+            largest = eigsh(shifted, 1, which="LA", v0=start, tol=1e-6)[0][0] - 1
+        return float(max(largest, (moments.diagonal() * scale**2).max()))
 
 
 def times(first: Floats | None, second: Floats | None) -> Floats | None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import conditional, total
+from .._arrays import batches, conditional, total
 from .._programmes.model import Model
 from .._typing import Floats, Ints
 
@@ -141,8 +141,12 @@ def share_limits(observed: Floats, model: Model) -> Floats:
 
     A split outside the model is first moved into it.
     """
-    n_cells, costs = len(observed), np.eye(model.n_classes)
-    costs = np.concatenate([costs, -costs])
-    cells = fit_cells(observed, model)[0].take(np.tile(np.arange(n_cells), len(costs)))
-    cells.minimise(costs.repeat(n_cells, 0))
-    return np.einsum("lunu->lnu", cells.shares.reshape(2, model.n_classes, n_cells, -1))
+    n_proxy, n_classes = model.n_proxy, model.n_classes
+    costs = np.concatenate([np.eye(n_classes), -np.eye(n_classes)])
+    limits = np.empty((2, len(observed), n_classes))
+    for rows in batches(len(observed), len(costs) * n_proxy * (n_proxy + n_classes)):
+        n_cells, cells = len(observed[rows]), fit_cells(observed[rows], model.cells_at(rows))[0]
+        cells = cells.take(np.tile(np.arange(n_cells), len(costs)))
+        cells.minimise(costs.repeat(n_cells, 0))
+        limits[:, rows] = np.einsum("lunu->lnu", cells.shares.reshape(2, n_classes, n_cells, -1))
+    return limits

@@ -49,9 +49,14 @@ def _some(tables: Floats, count: int) -> Representatives:
     return Representatives(distinct[chosen], np.concatenate(of_row))
 
 
+def how_many(n_rows: int) -> int:
+    """The representatives grow in number with the root of the rows, up to a limit."""
+    return int(np.clip(int(3 * math.sqrt(n_rows)), 128, _MOST))
+
+
 def choose(tables: Floats, most: int | None = None, kind: Ints | None = None) -> Representatives:
-    """Their number grows with the root of the rows', up to a limit. Each ``kind`` has its own."""
-    count = most or int(np.clip(int(3 * math.sqrt(len(tables))), 128, _MOST))
+    """Representatives of the rows' tables. Each ``kind`` has its own."""
+    count = most or how_many(len(tables))
     if kind is None:
         return _some(tables, count)
     of_row, found, turns = np.empty(len(tables), int), list[Floats](), []
