@@ -134,7 +134,7 @@ def test_a_right_learner_passes(name):
 
 @pytest.mark.parametrize("extras", [{}, {"groups": np.arange(30_000) // 3}], ids=["rows", "groups"])
 def test_the_remaining_bias_is_the_estimators_own(extras, tmp_path):
-    """A straight logistic model learns nothing of a symmetric step, so its bias is the crude one."""
+    """A straight logistic model learns nothing of a symmetric step, and has the crude bias."""
     design = Design(
         normal(lambda a, *_: 1.0 * (np.abs(a) < 0.8416), 1), 30_000, LogisticRegression()
     )

@@ -45,10 +45,10 @@ from .._tangents.representatives import Representatives, choose, for_representat
 from .._typing import Floats
 from .designs import design_for, under_design
 from .matching import for_rows, for_table
+from .memory import check_memory, for_learning
 from .scored import Scored
 from .study import Data, Study, as_fitted, question_for, refuse_misfit
 
-_MAX_ENTRIES = 200_000_000
 # The bound on the bias is reached only if both learners err in step, and the jackknife behind it
 # overstates the error of any learner that makes choices. So only this much of it is allowed for.
 _MOST_BIAS = 0.3
@@ -57,13 +57,7 @@ _MOST_BIAS = 0.3
 def _read(layout: Layout, data: Data) -> tuple[CountTable, Sample, int]:
     """The table without covariates, the rows with them, and the number of complete rows."""
     table, sampling, covariates = tabulate_rows(data.frame, layout, data.y, **data.extras)
-    sample = Sample.of(covariates, sampling)
-    if (size := len(sample) * table.counts.size) > _MAX_ENTRIES:
-        raise ValueError(
-            f"With a learner, each row has a table of {table.counts.size:,} entries, which makes "
-            f"{size:,}, and the limit is {_MAX_ENTRIES:,}. Merge some levels, or use fewer knots."
-        )
-    return table, sample, len(covariates)
+    return table, Sample.of(covariates, sampling), len(covariates)
 
 
 @dataclass(frozen=True)
@@ -106,6 +100,7 @@ class LearnedStudy(Study):
                 "and a learner has no rows to hold out. Give counts, or set learner=None."
             )
         question, seed = question_for(table, options), options.random_state
+        check_memory(for_learning(len(sample), table.counts.shape[2:], question))
         folds = make_folds(sample, table, options.cv, n_rows, seed)
         inputs, variables = read_inputs(sample)
         factors = factors_of(table, options.model.n_classes)
@@ -208,9 +203,10 @@ class LearnedStudy(Study):
                 "X has a level of the treatment, outcome or confounder that the learner never saw. "
                 "Score rows with the fitted levels only."
             )
-        model = replace(_model_of(result), tilt=None)
+        model, question = replace(_model_of(result), tilt=None), question_for(table, options)
+        check_memory(for_learning(len(sample), table.counts.shape[2:], question))
         tables = model.predict(sample.covariates)
-        study = cls.of(table, sample, tables, model, question_for(table, options))
+        study = cls.of(table, sample, tables, model, question)
         return study.fit(options, ace_only=True)
 
     @classmethod

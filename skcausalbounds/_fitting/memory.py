@@ -16,6 +16,7 @@ from .._tangents.representatives import how_many
 
 # The libraries and the LPs need room too, and the whole must stay within 4 GB.
 _MAX_BYTES = 2e9
+_MAX_LEARNED = 200_000_000
 
 
 class Need(NamedTuple):
@@ -92,16 +93,19 @@ def for_replicates(
 
 
 def for_learning(n_rows: int, shape: tuple[int, ...], question: Question) -> list[Need]:
-    """What learning and debiasing take, where each row has a table of shape (x, y, w)."""
+    """What debiasing takes, where each row has a table of shape (x, y, w).
+
+    The rows' own tables grow with the frame, which already fits, so they have a looser limit.
+    """
     (n_arms, n_outcomes, n_proxy), n_classes = shape, question.model.n_classes
-    n_ends, n_tables = _n_ends(question), min(n_rows, how_many(n_rows))
-    n_maps = n_tables * n_ends * n_arms * n_outcomes
+    if (size := n_rows * math.prod(shape)) > _MAX_LEARNED:
+        raise ValueError(
+            f"With a learner, each row has a table of {math.prod(shape):,} entries, which makes "
+            f"{size:,}, and the limit is {_MAX_LEARNED:,}. Merge some levels, or use fewer knots."
+        )
+    n_ends = _n_ends(question)
+    n_maps = min(n_rows, how_many(n_rows)) * n_ends * n_arms * n_outcomes
     return [
-        Need(
-            n_rows * (3 * math.prod(shape) + 3 * (n_ends + 2 * n_arms)),
-            f"each of {n_rows:,} rows has a learned table of {math.prod(shape):,} entries",
-            "Merge some levels, or use fewer knots",
-        ),
         Need(
             n_maps * (n_proxy + 3) * (3 * n_proxy + 4 * n_classes),
             f"debiasing {n_ends:,} interval ends takes {n_maps:,} matrices of {n_proxy} levels of "

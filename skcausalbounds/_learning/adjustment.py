@@ -25,10 +25,11 @@ def _numbers_the_groups(column: pd.Series, sample: Sample) -> bool:
     """Whether whole numbers are the groups' own codes, within which the arms can be compared."""
     if sample.group is None or column.dtype.kind not in "iuf" or column.isna().any():
         return False
-    codes, n_groups = pd.factorize(column)[0], sample.group.max() + 1
-    if not np.array_equal(codes, sample.group) or (column.to_numpy(float) % 1).any():
+    values = column.to_numpy(float)
+    if (values != values.round()).any() or (pd.factorize(column)[0] != sample.group).any():
         return False
-    return bool(n_groups > 2 and one_arm_share(codes, sample, np.unique(sample.seen.arm)) < 0.5)
+    lacking = one_arm_share(sample.group, sample, np.unique(sample.seen.arm))
+    return bool(sample.group.max() >= 2 and lacking < 0.5)
 
 
 def read_inputs(sample: Sample) -> tuple[Inputs, list[Variable]]:

@@ -24,12 +24,6 @@ class Doubts(NamedTuple):
     cell: Ints
 
 
-def standard_error(parts: Floats, count: Floats, group: Ints | None) -> float:
-    """That of a sum of centred parts, one for each row of ``count`` observations."""
-    squares = parts**2 / count if group is None else np.bincount(group, parts) ** 2
-    return float(np.sqrt(squares.sum()))
-
-
 @dataclass(frozen=True)
 class Sample:
     """Rows of positive weight, with those that stood for many split up to go to different folds.
@@ -107,7 +101,9 @@ class Sample:
 
     def standard_error(self, parts: Floats) -> float:
         """That of a sum of the rows' centred ``parts``, with no credit for a survey's strata."""
-        return standard_error(parts, self.frequency, self.group)
+        if self.group is not None:
+            return float(np.linalg.norm(np.bincount(self.group, parts)))
+        return float(np.sqrt(parts**2 @ (1 / self.frequency)))
 
     def training_weight(self, rows: Ints) -> Floats | None:
         """Masses that sum to the rows' effective number, by Kish's formula."""

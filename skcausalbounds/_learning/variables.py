@@ -14,9 +14,10 @@ _LARGEST_SCORE = 4.0
 
 def standard_scores(values: Floats) -> Floats:
     """Values about their mean in standard deviations, with zero where they are missing."""
-    if np.isnan(values).all():
-        return np.zeros(len(values))
-    return np.nan_to_num((values - np.nanmean(values)) / (np.nanstd(values) or 1.0))
+    present = ~np.isnan(values)
+    size = max(np.count_nonzero(present), 1)
+    centred = np.where(present, values - values.sum(where=present) / size, 0.0)
+    return np.asarray(centred / (np.sqrt(centred @ centred / size) or 1.0))
 
 
 class Variable(NamedTuple):

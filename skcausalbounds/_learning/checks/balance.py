@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import divide, total
+from ..._arrays import conditional, total
 from ..._bounds.question import Question
 from ..._tabulation.quantities import FEW_VALUES
 from ..._tangents.scores import most_leverage
@@ -25,7 +25,7 @@ _MOST_LEVELS = 50
 
 @dataclass(frozen=True)
 class Balance:
-    """For each term, its covariate, its two differences, and the standard error of the second."""
+    """The terms' covariates and differences, with the second's error if it is past the limit."""
 
     terms: list[Hashable]
     covariates: list[Hashable]
@@ -36,7 +36,7 @@ class Balance:
     @property
     def worst(self) -> int | None:
         """The term that is furthest past the limit, if any is by more than two standard errors."""
-        excess = np.abs(self.after) - 2 * self.errors - BALANCED
+        excess = np.nan_to_num(np.abs(self.after) - 2 * self.errors - BALANCED)
         return int(excess.argmax()) if excess.max(initial=0.0) > 0 else None
 
 
@@ -81,20 +81,20 @@ def measure_balance(
     arm, n_arms, propensity = sample.seen.arm, len(contrast), total(tables, "xyw->x")
     signs = contrast / max(contrast.clip(0).sum(), -contrast.clip(max=0).sum())
     weighted = sample.amount * _weights(sample, propensity, contrast != 0, population)
-    terms, covariates, figures = [], [], []
+    by_arm = np.eye(n_arms)[:, arm]
+    # Each mean's weights: the arms' before weighting, theirs after it, and the population's.
+    masses = np.vstack([by_arm * sample.amount, by_arm * weighted, sample.amount * population[arm]])
+    of_all, terms, covariates, figures = conditional(masses, "n->"), [], [], []
     for variable in variables:
         for term, values in _terms(variable):
-            present, scores = ~np.isnan(values), standard_scores(values)
-            plain, own = (
-                mass * divide(present, np.bincount(arm, mass * present, n_arms)[arm])
-                for mass in (sample.amount, weighted)
-            )
-            in_population = sample.amount * present * population[arm]
-            scores -= divide(in_population @ scores, in_population.sum())
-            before, after = (np.bincount(arm, part * scores, n_arms) for part in (plain, own))
-            variances = np.bincount(arm, plain * (scores - before[arm]) ** 2, n_arms)
-            spread = np.sqrt(variances[contrast != 0].mean()) or 1.0
-            error = sample.standard_error(signs[arm] * own * (scores - after[arm]))
+            absent, scores = np.isnan(values), standard_scores(values)
+            shares = conditional(masses * ~absent, "n->") if absent.any() else of_all
+            scores -= shares[-1] @ scores
+            before, after = (shares[:-1] @ scores).reshape(2, n_arms)
+            variances = shares[:n_arms] @ scores**2 - before**2
+            spread, error = np.sqrt(max(variances[contrast != 0].mean(), 1e-12)), np.nan
+            if abs(signs @ after) > BALANCED * spread:
+                error = sample.standard_error(signs @ shares[n_arms:-1] * (scores - after[arm]))
             terms.append(term)
             covariates.append(variable.name)
             figures.append(np.array([signs @ before, signs @ after, error]) / spread)

@@ -19,13 +19,22 @@ _NEARLY = 0.95
 _MOST_LACKING = 0.005
 
 
+def _told(parts: Ints, arm: Ints) -> float:
+    """The mean share of an arm that some sets of rows tell."""
+    sizes, shares = np.bincount(arm), np.zeros((parts.max() + 1, arm.max() + 1))
+    np.add.at(shares, (parts, arm), 1 / sizes[arm])
+    return float(shares.max(1).sum() / np.count_nonzero(sizes))
+
+
 def _parts(variable: Variable, rows: Ints, arm: Ints) -> Ints:
     """A few sets of rows, by the covariate alone, that keep the arms apart as best they can."""
     codes = variable.codes[rows]
     if variable.values is None or len(np.unique(codes)) <= 10:
         # A level of very few rows is pure by chance.
         return np.asarray(np.where(np.bincount(codes)[codes] >= 10, codes + 1, 0))
-    ranks = codes[:, None]
+    ranks, bins = codes[:, None], codes.argsort(kind="stable").argsort() * 100 // len(codes)
+    if _told(bins, arm) < _NEARLY - 0.15:  # a tree could not do much better, and is slow
+        return bins
     n_leaves = 2 * len(np.unique(arm))
     tree = DecisionTreeClassifier(max_leaf_nodes=n_leaves, class_weight="balanced", random_state=0)
     return np.asarray(tree.fit(ranks, arm).apply(ranks))
@@ -35,12 +44,7 @@ def _closest_copy(variables: list[Variable], arm: Ints) -> tuple[Hashable, float
     """The covariate that alone tells the arms best, and the mean share of an arm that it tells."""
     by_arm = [np.flatnonzero(arm == level) for level in np.unique(arm)]
     rows = np.concatenate([own[:: -(-len(own) // _ROWS_AN_ARM)] for own in by_arm])
-    arm, told = arm[rows], {}
-    for variable in variables:
-        parts = _parts(variable, rows, arm)
-        shares = np.zeros((parts.max() + 1, arm.max() + 1))
-        np.add.at(shares, (parts, arm), 1 / np.bincount(arm)[arm])
-        told[variable.name] = float(shares.max(1).sum() / len(by_arm))
+    told = {v.name: _told(_parts(v, rows, arm[rows]), arm[rows]) for v in variables}
     return max(told.items(), key=lambda item: item[1])
 
 

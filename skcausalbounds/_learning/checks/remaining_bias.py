@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from ..._arrays import batches, conditional, total
@@ -20,13 +21,13 @@ from ..._tangents.scores import most_leverage
 from ..._typing import Floats, Ints
 from ..sample import Sample
 from ..variables import Variable
-from .spaces import Pairs, Space, joint_spaces, single_spaces
+from .spaces import Pairs, Space, as_tested, joint_spaces, single_spaces
 
 # A bias of this many standard errors takes a 95% interval's coverage down to 93%.
 _TOLERATED = 0.4
 # The level of all the tests together, by Bonferroni's correction.
 _LEVEL = 0.05
-_MOST_ROWS = 100_000
+_ROWS_A_ROOT = 30
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class _Residuals(NamedTuple):
     treatment: Floats
     outcome: Floats
     in_population: Floats
+    precision: Floats
     effect: Floats
     fitted: Floats
 
@@ -80,6 +82,7 @@ def _residuals(sample: Sample, tables: Floats, question: Question) -> _Residuals
         (trimming * (weight - counted[:, None]) * contrast[arms]).T,
         residual.T,
         in_population,
+        total(inverse, "x->") ** -0.5,
         (residual + counted[:, None] * risk[:, arms]) @ contrast[arms],
         np.array([propensity[:, contrast.argmax()], risk[:, arms].mean(1)]),
     )
@@ -87,19 +90,21 @@ def _residuals(sample: Sample, tables: Floats, question: Question) -> _Residuals
 
 def _estimate(space: Space, pairs: Pairs) -> tuple[float, float]:
     """The bias within one space, and the jackknife's standard error."""
-    of_treatment, of_outcome = np.split(space.smooth(pairs), 2)
-    first, second = (
-        total((pairs.treatment * of_outcome).T, "x->"),
-        total((pairs.outcome * of_treatment).T, "x->"),
-    )
-    return float(first.sum() + second.sum()) / 2, pairs.standard_error(first + second)
+    parts = space.products(pairs)
+    centred = parts - parts.sum() * pairs.unit_share
+    return float(parts.sum()) / 2, float(np.sqrt((centred**2 / pairs.unit_count).sum()))
 
 
-def _some_rows(n_rows: int) -> Ints:
-    """The pairs of so many rows measure the bias far more finely than the estimate needs."""
-    if n_rows <= _MOST_ROWS:
-        return np.arange(n_rows)
-    return np.random.default_rng(0).choice(n_rows, _MOST_ROWS, replace=False)
+def _some_rows(parts: Floats, n_observations: float) -> Ints:
+    """Enough rows to find the bias that matters to an estimate with these influence values.
+
+    The test's precision grows with its pairs, so its rows need grow only as the sample's root.
+    """
+    kurtosis = len(parts) * (parts**4).sum() / max((parts**2).sum() ** 2, 1e-300)
+    wanted = round(_ROWS_A_ROOT * np.sqrt(n_observations * max(kurtosis, 3.0)))
+    if len(parts) <= wanted:
+        return np.arange(len(parts))
+    return np.sort(np.random.default_rng(0).choice(len(parts), wanted, replace=False))
 
 
 def measure_remaining_bias(
@@ -108,18 +113,20 @@ def measure_remaining_bias(
     """For held-out ``tables`` (row, x, y, w)."""
     found, counted = _residuals(sample, tables, question), question.population[sample.seen.arm]
     share = sample.amount / (sample.amount @ counted)
-    yardstick = sample.standard_error(share * (found.effect - counted * (share @ found.effect)))
-
-    rows = _some_rows(len(sample))
-    share = share[rows] / (share[rows] @ counted[rows])
+    parts = share * (found.effect - counted * (share @ found.effect))
+    yardstick, rows = sample.standard_error(parts), _some_rows(parts, sample.frequency.sum())
+    # Weighted to Pearson residuals, a few rows with large weights cannot hide a clear bias.
+    share = (sample.amount * found.precision)[rows]
+    share /= share @ found.in_population[rows]
     pairs = Pairs(
         share * found.treatment[:, rows],
         share * found.outcome[:, rows],
         share * found.in_population[rows],
         sample.frequency[rows],
-        None if sample.group is None else sample.group[rows],
+        None if sample.group is None else pd.factorize(sample.group[rows])[0],
     )
-    spaces = single_spaces(variables, rows, pairs)
+    variables = list(map(as_tested, variables))
+    spaces = single_spaces(variables, rows)
     estimates = [_estimate(space, pairs) for space in spaces]
     evidence = dict.fromkeys((variable.name for variable in variables), 0.0)
     for space, (bias, error) in zip(spaces, estimates, strict=True):

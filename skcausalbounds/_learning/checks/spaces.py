@@ -1,20 +1,21 @@
 """Spaces of functions of the covariates, in which to look for what both models missed.
 
-Each is a smoother: it gives every row the mean residual of the rows that are like it, leaving out
-the row's own unit. Coarse spaces are precise, and fine ones find rough errors.
+In each, one model's residuals are fitted without a row's own unit, and multiplied by the row's
+residual from the other model. Coarse spaces are precise, and fine ones find rough errors.
 """
 
 from collections.abc import Callable, Hashable, Iterator
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ..._arrays import divide
+from ..._arrays import divide, total
 from ..._typing import Floats, Ints
-from ..sample import standard_error
 from ..variables import Variable
 
 # One covariate is cut into this many bins, and then into this many times more, and so on.
@@ -25,8 +26,12 @@ _MOST_PAIRED, _MOST_TRIPLED = 8, 6
 _MOST_LINES, _MOST_SCREENED = 120, 6
 
 
-class Pairs(NamedTuple):
-    """Weighted residuals (arm, row), and each row's ``mass``, ``frequency`` and ``group``."""
+@dataclass(frozen=True)
+class Pairs:
+    """Weighted residuals (arm, row), and each row's ``mass``, ``frequency`` and ``group``.
+
+    The units are the groups, or else the rows, each of which may be several observations.
+    """
 
     treatment: Floats
     outcome: Floats
@@ -34,79 +39,93 @@ class Pairs(NamedTuple):
     frequency: Floats
     group: Ints | None
 
-    def standard_error(self, parts: Floats) -> float:
-        """That of the sum of the rows' ``parts``."""
-        return standard_error(
-            parts - parts.sum() * self.mass / self.mass.sum(), self.frequency, self.group
-        )
+    @cached_property
+    def residuals(self) -> Floats:
+        """The treatment's, and then the outcome's."""
+        return np.vstack([self.treatment, self.outcome])
+
+    def by_unit(self, values: Floats) -> Floats:
+        return values if self.group is None else np.bincount(self.group, values)
+
+    @cached_property
+    def unit_share(self) -> Floats:
+        return self.by_unit(self.mass / self.mass.sum())
+
+    @cached_property
+    def unit_count(self) -> Floats | float:
+        return np.maximum(self.frequency, 1.0) if self.group is None else 1.0
 
 
 class Space(NamedTuple):
-    """``smooth`` gives the treatment's and then the outcome's smoothed residuals, as (2 arm, row).
+    """``products`` gives each unit's residuals times the fit to the other model's in other units.
 
     A space that was chosen from among ``n_tests`` counts as that many tests.
     """
 
     names: list[Hashable]
-    smooth: Callable[[Pairs], Floats]
+    products: Callable[[Pairs], Floats]
     by_level: bool = False
     n_tests: int = 1
 
 
+def _swapped(residuals: Floats) -> Floats:
+    """The outcome's in the treatment's places, and the reverse."""
+    return np.roll(residuals, len(residuals) // 2, 0)
+
+
 def _in_bins(bins: Ints, pairs: Pairs) -> Floats:
-    """The mean in each row's bin."""
-    parts = [*pairs.treatment, *pairs.outcome, pairs.mass]
-    if pairs.group is None:
-        own = [part / np.maximum(pairs.frequency, 1.0) for part in parts]
-    else:
-        within = pd.factorize(pairs.group * (bins.max() + 1) + bins)[0]
-        own = [np.bincount(within, part)[within] for part in parts]
-    *sums, mass = (np.bincount(bins, p)[bins] - mine for p, mine in zip(parts, own, strict=True))
-    return divide(np.array(sums), np.where(mass > 1e-12, mass, 0.0))
+    """The fit is the mean in each bin."""
+    own = np.vstack([pairs.residuals, pairs.mass])
+    if pairs.group is not None:  # each group's rows in a bin are taken together
+        n_bins = bins.max() + 1
+        within, keys = pd.factorize(pairs.group * n_bins + bins)
+        own, bins = np.array([np.bincount(within, part) for part in own]), keys % n_bins
+    others = np.array([np.bincount(bins, part).take(bins) for part in own]) - own / pairs.unit_count
+    products = np.einsum("an,an->n", _swapped(own[:-1]), others[:-1])
+    products = divide(products, others[-1] * (others[-1] > 1e-12))
+    return products if pairs.group is None else np.bincount(keys // n_bins, products)
 
 
 def _on_columns(columns: Floats, pairs: Pairs) -> Floats:
-    """The least-squares fit on some columns (k, row)."""
-    scales, axes = np.linalg.eigh((columns * pairs.mass) @ columns.T)
+    """The fit is by least squares on some columns (k, row)."""
+    scaled = columns * np.sqrt(pairs.mass)
+    scales, axes = np.linalg.eigh(scaled @ scaled.T)
     kept = scales > 1e-6 * scales.max()
-    basis = (axes[:, kept] / np.sqrt(scales[kept])).T @ columns
-    parts = np.vstack([pairs.treatment, pairs.outcome])
+    basis, residuals = columns.T @ (axes[:, kept] / np.sqrt(scales[kept])), pairs.residuals
     if pairs.group is None:
-        own = parts * np.einsum("kn,kn->n", basis, basis) / np.maximum(pairs.frequency, 1.0)
-    else:
-        own = sum(
-            line * np.array([np.bincount(pairs.group, line * p)[pairs.group] for p in parts])
-            for line in basis
-        )
-    return np.asarray((parts @ basis.T) @ basis - own)
+        own = residuals * np.einsum("nk,nk->n", basis, basis) / pairs.unit_count
+        return np.einsum("an,an->n", _swapped(residuals), (residuals @ basis) @ basis.T - own)
+    places = pairs.group, np.arange(len(basis))
+    totals = np.array([sparse.coo_array((part, places)) @ basis for part in residuals])
+    return np.einsum("agk,agk->g", _swapped(totals), total(totals, "agk->ak", True) - totals)
 
 
 def _cut(variable: Variable, rows: Ints, n_bins: int) -> Ints:
-    """Bins of about equal size, with one more for missing values; or the most common labels."""
+    """Bins of equally many values, with one more for missing values; or the most common labels."""
     codes = variable.codes[rows]
     if variable.values is None:
         return np.minimum(codes, n_bins)
-    sizes = np.bincount(codes)
-    bins = ((sizes.cumsum() - sizes / 2) * n_bins / len(codes)).astype(int)
-    bins = np.arange(len(sizes)) if len(sizes) <= n_bins else bins
-    return np.where(np.isnan(variable.values[rows]), n_bins, bins[codes])
+    n_levels = codes.max() + 1
+    bins = codes if n_levels <= n_bins else codes * n_bins // n_levels
+    return np.where(np.isnan(variable.values[rows]), n_bins, bins)
 
 
-def single_spaces(variables: list[Variable], rows: Ints, pairs: Pairs) -> list[Space]:
+def single_spaces(variables: list[Variable], rows: Ints) -> list[Space]:
     """Each covariate alone: in ever finer bins, and at last level by level."""
-    found, finest = [], pairs.frequency.sum() / _ROWS_A_BIN
-    for variable in map(_as_tested, variables):
+    found, finest = [], len(rows) / _ROWS_A_BIN
+    step = _BINS if len(variables) <= 2 * _MOST_PAIRED else _BINS**2
+    for variable in variables:
         n_bins, n_levels = _BINS, variable.codes.max() + 1
         while variable.values is not None and n_bins < min(finest, n_levels / 1.5):
             found.append(Space([variable.name], partial(_in_bins, _cut(variable, rows, n_bins))))
-            n_bins *= _BINS
-        if n_levels <= 3 * finest or variable.values is None:
+            n_bins *= step
+        if n_levels <= len(variable.codes) / 2 or variable.values is None:
             by_level = variable.values is not None and n_levels > 2 * _BINS
             found.append(Space([variable.name], partial(_in_bins, variable.codes[rows]), by_level))
     return found
 
 
-def _as_tested(variable: Variable) -> Variable:
+def as_tested(variable: Variable) -> Variable:
     """Raking leaves a site no treatment residual, so sites are compared by their effects."""
     if variable.site_effect is None:
         return variable
@@ -142,7 +161,6 @@ def joint_spaces(
     ranked: list[Variable], rows: Ints, pairs: Pairs, proxy: Ints, fitted: Floats
 ) -> Iterator[Space]:
     """Covariates together, simplest first. The ``ranked`` ones come with the most suspect first."""
-    ranked = list(map(_as_tested, ranked))
     owned = [(v, line) for v in ranked[:_MOST_LINES] for line in v.lines(rows, _BINS)]
     lines = np.array([line for _, line in owned[:_MOST_LINES]])
     yield from _products([variable for variable, _ in owned], lines, pairs)
