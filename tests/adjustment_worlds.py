@@ -43,11 +43,13 @@ class Design:
         w = u ^ (random.random(self.n) < self.leakage)
         return pd.DataFrame(covariates).assign(X=x, Y=y, W=w), np.diff(risks.mean(1))[0]
 
-    def fit(self, frame, seed=0, **options):
+    def estimator(self, frame, seed=0, **options):
         names = [name for name in frame if name not in "XYW"]
         options = {"covariates": names, "learner": self.learner, "random_state": seed} | options
-        estimator = ProxyBoundEstimator(*leakage_bounds(1.5 * self.leakage), **options)
-        return estimator.fit(frame, **self.extras)
+        return ProxyBoundEstimator(*leakage_bounds(1.5 * self.leakage), **options)
+
+    def fit(self, frame, seed=0, **options):
+        return self.estimator(frame, seed, **options).fit(frame, **self.extras)
 
 
 def sites(size, spread=(1, 1), integers=False, age=0.0, of_u=0.0, uneven=False, shift=0.0):

@@ -105,6 +105,6 @@ def test_a_curve_says_when_it_lacks_the_fits_design(wilms, estimator):
 
 
 def test_rows_kept_without_a_covariate_are_counted(wilms, estimator):
-    frame = wilms.assign(age=(wilms.index % 50).where(wilms.index >= 120))
+    frame = wilms.assign(age=(wilms.index % 50).where(~wilms.index.isin(range(0, 3600, 30))))
     estimator.set_params(covariates="age", learner="auto", cv=2, random_state=0).fit(frame)
     assert "a covariate is missing: 120." in " ".join(estimator.summary().split())

@@ -16,6 +16,9 @@ sys.path.append(str(Path(__file__).parents[1]))
 import adjustment_worlds
 
 from skcausalbounds import IncompatibleBoundsError
+from skcausalbounds._fitting.choice import study_for
+from skcausalbounds._fitting.study import Data
+from skcausalbounds._options.options import check_options
 
 SETS = {
     name.lower(): getattr(adjustment_worlds, name)
@@ -27,13 +30,16 @@ def one_sample(design, seed):
     warnings.simplefilter("ignore", UserWarning)
     frame, effect = design.sample(seed)
     try:
-        fit = design.fit(frame, seed)
+        # This is fit, less each arm's own bounds and the ratios.
+        options = check_options(design.estimator(frame, seed).get_params(False))
+        study = study_for(options).read(options, Data(frame, **design.extras))
+        fit = study.fit(options, ace_only=True)
     except IncompatibleBoundsError:
         return [np.nan] * 5
-    covered = fit.ace_ci_.lower <= effect <= fit.ace_ci_.upper
-    flagged = any("failed its check" in str(caution) for caution in fit.cautions_)
-    middle = np.mean(fit.ace_interval_) - effect
-    return covered, flagged, not (covered or flagged), middle, np.ptp(fit.ace_ci_)
+    covered = fit.ace_ci.lower <= effect <= fit.ace_ci.upper
+    flagged = any("failed its check" in str(caution) for caution in fit.cautions)
+    middle = np.mean(fit.ace) - effect
+    return covered, flagged, not (covered or flagged), middle, np.ptp(fit.ace_ci)
 
 
 if __name__ == "__main__":
