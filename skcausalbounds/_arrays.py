@@ -1,7 +1,7 @@
 """Reductions that name their axes, division by a mass, and batches of rows.
 
 A pattern such as ``"zxyw->x"`` names an array's last axes, and then those to keep. Any axes before
-them make a batch, and are kept too. The letters are those of `skcausalbounds._programmes`, with
+them make a batch, and are kept too. The letters are those of `skcausalbounds._model`, with
 ``s`` for the stratum.
 """
 

@@ -13,7 +13,7 @@ from skcausalbounds import (
     ProxyBoundEstimator,
     sensitivity_specificity_bounds,
 )
-from skcausalbounds._projection import feasibility
+from skcausalbounds._bounds.projection import feasibility
 
 # The bounds allow shares of W=1 from 0.1 to 0.8, and the last cell has 0.9.
 BOUNDS = sensitivity_specificity_bounds(0.8, 0.9)

@@ -18,7 +18,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardSc
 
 from skcausalbounds import ReliabilityWarning
 from skcausalbounds._cli.main import main
-from skcausalbounds._tabulation.covariates import Covariate
+from skcausalbounds._data.covariates import Covariate
 
 
 def drifting(random, n):

@@ -31,7 +31,7 @@ def by_cell(truth, seed):
 
 
 def test_wilms_keeps_the_route_without_lps(wilms, monkeypatch):
-    monkeypatch.setattr("skcausalbounds._search.route._with_lps", None)
+    monkeypatch.setattr("skcausalbounds._solver.route._with_lps", None)
     bounds = sensitivity_specificity_bounds(*BY_STAGE, by="X")
     for proxy in (wilms["W"], wilms["W"].map({0: "no", 1: "yes"}), wilms["W"] + 1):
         found = ProxyBoundEstimator(*bounds).fit(wilms.assign(W=proxy))

@@ -13,8 +13,8 @@ from sklearn.tree import DecisionTreeClassifier
 from worlds import as_frame, assert_encloses, assert_sharp, world
 
 from skcausalbounds import ProxyBoundEstimator, leakage_bounds, sensitivity_specificity_bounds
-from skcausalbounds._programmes.model import Model
-from skcausalbounds._tangents.cells import fit_cells
+from skcausalbounds._inference.influence.cells import fit_cells
+from skcausalbounds._model.model import Model
 from skcausalbounds.datasets import make_proxy_data
 
 
@@ -119,7 +119,7 @@ TIED = np.array([[[0.24, 0.06], [0.06, 0.09]], [[0.15, 0.15], [0.055, 0.195]]])
 )
 def test_the_gradient_agrees_with_finite_differences_of_scips_bounds(monkeypatch, shape, options):
     monkeypatch.setattr("oracle.GAP", 1e-6)
-    monkeypatch.setattr("skcausalbounds._learning.sample._MOST_PIECES", 5000)
+    monkeypatch.setattr("skcausalbounds._inference.nuisance.sample._MOST_PIECES", 5000)
     if shape == "tied":  # the sensitivity is held at the last cell's own rate
         table, bounds = TIED, sensitivity_specificity_bounds((0.7, 0.9), (0.85, 0.95))
     else:

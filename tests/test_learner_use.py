@@ -277,7 +277,7 @@ def test_a_fractional_count_is_one_row_and_weightless_rows_are_none(frame):
 
 @pytest.mark.parametrize("learner", ["auto", LogisticRegression(tol=1e-10, max_iter=999)], ids=str)
 def test_a_rare_cell_among_vast_counts_reaches_every_fold(learner, monkeypatch):
-    monkeypatch.setattr("skcausalbounds._learning.sample._MOST_PIECES", 10_000)
+    monkeypatch.setattr("skcausalbounds._inference.nuisance.sample._MOST_PIECES", 10_000)
     counts = [2e7, 6e6, 82, 46, 7e6, 4e6, 53, 56, 8e6, 3e6, 102, 72, 7e6, 45e5, 165, 213]
     frame, options = as_frame(np.reshape(counts, (2, 2, 2, 2))), {"covariates": "Z", "count": "n"}
     found, strata = (fit(frame, learner=each, **options) for each in (learner, None))

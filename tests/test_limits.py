@@ -15,10 +15,10 @@ from worlds import as_frame, assert_encloses, true_assumptions, world
 
 import skcausalbounds as sk
 from skcausalbounds import ProxyBoundEstimator
-from skcausalbounds._fitting import resampling
-from skcausalbounds._search import general, vertices
-from skcausalbounds._search.two_classes import differential, nondifferential
-from skcausalbounds._tabulation.sampling import Sampling
+from skcausalbounds._data.sampling import Sampling
+from skcausalbounds._estimator.fitting import resampling
+from skcausalbounds._solver import general, vertices
+from skcausalbounds._solver.two_classes import differential, nondifferential
 
 
 @pytest.fixture

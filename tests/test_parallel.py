@@ -14,7 +14,7 @@ from sklearn import clone
 from sklearn.ensemble import RandomForestClassifier
 
 from skcausalbounds import sensitivity_curve
-from skcausalbounds._tabulation import distributed
+from skcausalbounds._data import distributed
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::skcausalbounds.ProjectionWarning", "ignore:Dropped"

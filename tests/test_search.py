@@ -10,12 +10,12 @@ from scipy.optimize import linprog
 from worlds import WILMS, as_frame, assert_encloses, assert_sharp, world
 
 from skcausalbounds import ProxyBoundEstimator
-from skcausalbounds._programmes.goal import Goal
-from skcausalbounds._programmes.model import Model
-from skcausalbounds._search import general, tighten
-from skcausalbounds._search.lp import highs, template, through_cvxpy
-from skcausalbounds._search.lp.answer import Answer, Status
-from skcausalbounds._search.settings import Settings
+from skcausalbounds._model.model import Model
+from skcausalbounds._model.objective import Objective
+from skcausalbounds._solver import general, tighten
+from skcausalbounds._solver.lp import highs, template, through_cvxpy
+from skcausalbounds._solver.lp.answer import Answer, Status
+from skcausalbounds._solver.settings import Settings
 
 
 @pytest.mark.parametrize("solver", ["HIGHS", "CLARABEL", "scipy"])
@@ -94,7 +94,7 @@ def test_a_faulty_solver_costs_tightness_and_never_validity(monkeypatch, fault):
 
 def test_a_full_heap_turns_to_depth_first_and_still_converges():
     truth = world(34, u=5, width=0.04)
-    goal = Goal(np.array([-1.0, 1.0]), np.array([0.0, 1.0]), np.ones(2, bool))
+    goal = Objective(np.array([-1.0, 1.0]), np.array([0.0, 1.0]), np.ones(2, bool))
     tasks = general.table_tasks(
         truth.table, Model("differential", truth.lower, truth.upper), [goal], [1e-4]
     )
@@ -174,7 +174,7 @@ def test_a_class_that_all_but_vanishes_needs_no_lp(monkeypatch):
         [[[3e-6, 5e-7, 0.58], [2e-7, 9e-8, 0.12]], [[5e-7, 2e-7, 0.2], [7e-8, 1e-7, 0.1]]]
     )
     upper = np.array([[1, 0], [0, 1], [1, 1]])
-    monkeypatch.setattr("skcausalbounds._search.route._with_lps", None)
+    monkeypatch.setattr("skcausalbounds._solver.route._with_lps", None)
     frame = pd.concat([as_frame(100 * table).assign(S=s) for s in range(100)])
     found = ProxyBoundEstimator(0 * upper, upper, count="n", covariates="S").fit(frame)
     assert found.converged_

@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 from worlds import KINDS, as_frame, assert_encloses, assert_sharp, true_assumptions, world
 
 import skcausalbounds as sk
-from skcausalbounds._programmes.model import Model
-from skcausalbounds._search.polytopes import cell_polytopes
+from skcausalbounds._model.model import Model
+from skcausalbounds._solver.polytopes import cell_polytopes
 
 
 def floor(truth):
@@ -51,7 +51,7 @@ CASES = {
 
 @pytest.fixture
 def no_lps(monkeypatch):
-    return lambda: monkeypatch.setattr("skcausalbounds._search.route._with_lps", None)
+    return lambda: monkeypatch.setattr("skcausalbounds._solver.route._with_lps", None)
 
 
 def build(case, seed, kind="plain", width=0.05):

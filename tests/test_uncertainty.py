@@ -9,8 +9,8 @@ from sklearn import clone
 from worlds import as_frame, as_rows, assert_encloses, world
 
 from skcausalbounds import ProxyBoundEstimator, leakage_bounds, validation_bounds
-from skcausalbounds._inference import bootstrap
-from skcausalbounds._inference.intervals import Rule, degrees_of_freedom
+from skcausalbounds._inference.confidence import bootstrap
+from skcausalbounds._inference.confidence.percentiles import PercentileRule, degrees_of_freedom
 
 pytestmark = pytest.mark.filterwarnings("ignore::skcausalbounds.ProjectionWarning")
 # With a perfect proxy and no confounding, the ACE is a difference of two proportions.
@@ -46,10 +46,10 @@ def test_a_point_identified_effect_gets_walds_interval(ci_method, design):
 def test_imbens_manski_is_one_sided_for_a_wide_interval():
     normal = norm.ppf((np.arange(9999) + 1) / 10_000)[:, None]
     ends = np.array([0.0, 100.0])
-    assert Rule(0.95, "imbens-manski").interval(ends, ends + normal) == pytest.approx(
+    assert PercentileRule(0.95, "imbens-manski").interval(ends, ends + normal) == pytest.approx(
         [-1.645, 101.645], abs=3e-3
     )
-    assert Rule(0.95, "percentile").interval(ends, ends + normal) == pytest.approx(
+    assert PercentileRule(0.95, "percentile").interval(ends, ends + normal) == pytest.approx(
         [-1.96, 101.96], abs=3e-3
     )
 
@@ -58,10 +58,10 @@ def test_few_events_give_students_tails_and_projection_takes_out_the_bias():
     degrees = degrees_of_freedom(np.array([[1e6, 5], [1e6, 50]]), np.array([0, 1]), 2e6)
     assert degrees == pytest.approx(10, rel=1e-3)
     normal, ends = norm.ppf((np.arange(9999) + 1) / 10_000)[:, None], np.zeros(2)
-    assert Rule(0.95, "percentile", degrees).interval(ends, ends + normal) == pytest.approx(
-        [-2.228, 2.228], abs=5e-3
-    )
-    shifted = Rule(0.95, "percentile", projected=True).interval(ends, ends + normal + 0.5)
+    assert PercentileRule(0.95, "percentile", degrees).interval(
+        ends, ends + normal
+    ) == pytest.approx([-2.228, 2.228], abs=5e-3)
+    shifted = PercentileRule(0.95, "percentile", projected=True).interval(ends, ends + normal + 0.5)
     assert shifted == pytest.approx([-1.96 - 0.5, 1.96 + 0.5], abs=5e-3)
 
 

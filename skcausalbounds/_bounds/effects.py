@@ -1,4 +1,4 @@
-"""Bounds on a question's targets, stratum by stratum and overall."""
+"""Bounds on a problem's targets, stratum by stratum and overall."""
 
 import time
 from collections.abc import Callable
@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._arrays import largest, some
+from .._model.objective import Objective
 from .._parallel import n_workers, run_jobs
-from .._programmes.goal import Goal
-from .._search.ends import Ends
-from .._search.shortcuts import is_lp_free
+from .._solver.ends import Ends
+from .._solver.shortcuts import is_lp_free
 from .._typing import Bools, Floats
 from .feasibly import Minima, average, minimise_feasibly
 from .overall import Overall, bind, separate
-from .question import Question
+from .problem import BoundsProblem
 
 # Without LPs, fewer strata than this are done before a worker has started.
 _QUICK_STRATA = 2000
@@ -24,21 +24,21 @@ _QUICK_STRATA = 2000
 
 @dataclass(frozen=True)
 class Effects:
-    """The answer to a question for each of some samples.
+    """The answer to a problem for each of some samples.
 
     Attributes
     ----------
-    question : Question
+    problem : BoundsProblem
     ends : Ends
     weights : ndarray of shape (sample, stratum)
     floor_refuted : bool ndarray of shape (sample,)
-    dropped : bool ndarray of shape (sample, stratum, claim), or None
-        The model's claims that each stratum breaks, and was bounded without.
+    dropped : bool ndarray of shape (sample, stratum, restriction), or None
+        The model's restrictions that each stratum breaks, and was bounded without.
     overall : Overall or None
         Where a prevalence binds the strata's average. ``ends`` are then the strata's without it.
     """
 
-    question: Question
+    problem: BoundsProblem
     ends: Ends
     weights: Floats
     floor_refuted: Bools
@@ -47,7 +47,7 @@ class Effects:
 
     @property
     def outer(self) -> Floats:
-        """The goals' proven minima over all strata, of shape (sample, goal)."""
+        """The objectives' proven minima over all strata, of shape (sample, objective)."""
         return self.overall.outer if self.overall else average(self.weights, self.ends.outer)
 
     @property
@@ -63,17 +63,17 @@ class Effects:
     @cached_property
     def bounds(self) -> Floats:
         """The proven ends, of shape (sample, target, 2)."""
-        return self.question.report(self.outer)
+        return self.problem.report(self.outer)
 
     @property
     def attained(self) -> Floats:
         """The ends that some latent table attains, of shape (sample, target, 2)."""
-        return self.question.report(self.inner)
+        return self.problem.report(self.inner)
 
     @property
     def by_stratum(self) -> Floats:
         """The proven ends, of shape (sample, stratum, target, 2)."""
-        return self.question.report(self.ends.outer)
+        return self.problem.report(self.ends.outer)
 
     @cached_property
     def _gap_within(self) -> Floats:
@@ -89,70 +89,81 @@ class Effects:
     @property
     def converged(self) -> Bools:
         """Whether each stratum's own search did."""
-        return self._gap_within <= self.question.largest_gap
+        return self._gap_within <= self.problem.largest_gap
 
     @property
     def dropped_any(self) -> Bools:
-        """The samples that did without some claim."""
+        """The samples that did without some restriction."""
         if self.dropped is None:
             return np.zeros(len(self.weights), bool)
         return some(self.dropped, "sc->")
 
 
-def _search(job: tuple[Floats, Question], goals: Goal, tolerance: Floats, keep: bool) -> Minima:
-    return minimise_feasibly(*job, goals, tolerance, keep)
+def _search(
+    job: tuple[Floats, BoundsProblem], objectives: Objective, tolerance: Floats, keep: bool
+) -> Minima:
+    return minimise_feasibly(*job, objectives, tolerance, keep)
 
 
 def _in_parts(
     tables: Floats,
-    question: Question,
+    problem: BoundsProblem,
     search: Callable[[Any], Minima],
     n_jobs: int | None,
     verbose: int,
 ) -> Minima:
     n_strata = tables.shape[1]
-    quick = is_lp_free(tables.shape[2:], question.model, question.settings)
+    quick = is_lp_free(tables.shape[2:], problem.model, problem.settings)
     most_parts = n_strata // _QUICK_STRATA if quick else n_strata
     if most_parts <= 1 or (n_parts := min(n_workers(n_jobs), most_parts)) <= 1:
-        return search((tables, question))
+        return search((tables, problem))
     # One part for each worker, so that the time limit holds for the whole.
     parts = np.array_split(np.arange(n_strata), n_parts)
-    jobs = [(tables[:, s], replace(question, model=question.model.only(s))) for s in parts]
+    jobs = [(tables[:, s], replace(problem, model=problem.model.only(s))) for s in parts]
     found = run_jobs(search, jobs, n_jobs, "Strata" if verbose else None, [len(s) for s in parts])
     ends, floor_refuted, dropped = zip(*found, strict=True)
     return Minima(Ends.join(ends), np.any(floor_refuted, axis=0), np.concatenate(dropped, axis=1))
 
 
-def bound_goals(
+def bound_objectives(
     counts: Floats,
-    question: Question,
-    goals: Goal,
+    problem: BoundsProblem,
+    objectives: Objective,
     tolerance: Floats,
     keep: bool = False,
     n_jobs: int | None = 1,
     verbose: int = 0,
 ) -> Effects:
-    """Minimise any goals over the strata of compatible counts (sample, stratum, z, x, y, w)."""
-    started, (tables, weights) = time.perf_counter(), question.strata(counts)
-    within, shared = separate(question, tables.shape[1])
-    search = partial(_search, goals=goals, tolerance=tolerance, keep=keep or bool(shared))
+    """Minimise any objectives over the strata of compatible counts (sample, s, z, x, y, w)."""
+    started, (tables, weights) = time.perf_counter(), problem.strata(counts)
+    within, shared = separate(problem, tables.shape[1])
+    search = partial(_search, objectives=objectives, tolerance=tolerance, keep=keep or bool(shared))
     ends, floor_refuted, broken = _in_parts(tables, within, search, n_jobs, verbose)
-    if not (claims := question.model.claims):
-        return Effects(question, ends, weights, floor_refuted)
-    places, overall = {claim.number: place for place, claim in enumerate(claims)}, None
-    dropped = np.zeros((*weights.shape, len(claims)), bool)
-    dropped[..., [places[claim.number] for claim in within.model.claims]] = broken
+    if not (restrictions := problem.model.restrictions):
+        return Effects(problem, ends, weights, floor_refuted)
+    places, overall = (
+        {restriction.number: place for place, restriction in enumerate(restrictions)},
+        None,
+    )
+    dropped = np.zeros((*weights.shape, len(restrictions)), bool)
+    dropped[..., [places[restriction.number] for restriction in within.model.restrictions]] = broken
     if shared:
-        left = question.settings.time_limit - (time.perf_counter() - started) / len(counts)
-        overall = bind(counts, within.with_time(left), shared, goals, tolerance, ends)
-        dropped[..., [places[claim.number] for claim in shared]] = overall.dropped[:, None]
-    return Effects(question, ends, weights, floor_refuted, dropped, overall)
+        left = problem.settings.time_limit - (time.perf_counter() - started) / len(counts)
+        overall = bind(counts, within.with_time(left), shared, objectives, tolerance, ends)
+        dropped[..., [places[restriction.number] for restriction in shared]] = overall.dropped[
+            :, None
+        ]
+    return Effects(problem, ends, weights, floor_refuted, dropped, overall)
 
 
 def bound_effects(
-    counts: Floats, question: Question, keep: bool = False, n_jobs: int | None = 1, verbose: int = 0
+    counts: Floats,
+    problem: BoundsProblem,
+    keep: bool = False,
+    n_jobs: int | None = 1,
+    verbose: int = 0,
 ) -> Effects:
-    """Answer a question for compatible counts of shape (sample, stratum, z, x, y, w)."""
-    goals = question.goals(len(counts))
-    tolerance = np.full(goals.weights.shape[:2], question.delta)
-    return bound_goals(counts, question, goals, tolerance, keep, n_jobs, verbose)
+    """Answer a problem for compatible counts of shape (sample, stratum, z, x, y, w)."""
+    objectives = problem.objectives(len(counts))
+    tolerance = np.full(objectives.weights.shape[:2], problem.delta)
+    return bound_objectives(counts, problem, objectives, tolerance, keep, n_jobs, verbose)

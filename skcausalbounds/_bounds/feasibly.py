@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import some, total
-from .._programmes.goal import Goal
-from .._programmes.model import Model
-from .._search.ends import Ends
-from .._search.route import assumption_free, minimise
+from .._model.model import Model
+from .._model.objective import Objective
+from .._solver.ends import Ends
+from .._solver.route import assumption_free, minimise
 from .._typing import Bools, Floats
-from .question import Question
+from .problem import BoundsProblem
 
 
 class Minima(NamedTuple):
-    """With the samples that break ``min_mass``, and the claims (sample, stratum, claim) dropped."""
+    """With the samples that break ``min_mass``, and the restrictions (sample, s, r) dropped."""
 
     ends: Ends
     floor_refuted: Bools
@@ -24,24 +24,28 @@ class Minima(NamedTuple):
 
 
 def average(weights: Floats, by_stratum: Floats) -> Floats:
-    """Average (sample, stratum, goal) over strata; a stratum of no weight adds nothing."""
+    """Average (sample, stratum, objective) over strata; a stratum of no weight adds nothing."""
     weights = weights[..., None]
     return total(weights * np.where(weights > 0, by_stratum, 0.0), "sg->g")
 
 
 def minimise_feasibly(
-    tables: Floats, question: Question, goals: Goal, tolerance: Floats, keep: bool = False
+    tables: Floats,
+    problem: BoundsProblem,
+    objectives: Objective,
+    tolerance: Floats,
+    keep: bool = False,
 ) -> Minima:
     """`minimise`, with finite bounds throughout.
 
-    A stratum that breaks the claims does without one of them, or else without all. A sample that
-    breaks ``min_mass`` does without that. Where no completion of a table fits cell by cell, the
-    bounds are held in each arm alone. A table that is compatible only to within rounding, and that
-    the search then finds empty, gets the assumption-free bound and no incumbent.
+    A stratum that breaks the restrictions does without one of them, or else without all. A sample
+    that breaks ``min_mass`` does without that. Where no completion of a table fits cell by cell,
+    the bounds are held in each arm alone. A table that is compatible only to within rounding, and
+    that the search then finds empty, gets the assumption-free bound and no incumbent.
     """
-    model, settings = question.model, question.settings
+    model, settings = problem.model, problem.settings
     deadline = time.perf_counter() + settings.time_limit * len(tables)
-    ends = minimise(tables, model, goals, tolerance, settings, keep)
+    ends = minimise(tables, model, objectives, tolerance, settings, keep)
 
     def empty() -> Bools:
         return some(np.isinf(ends.outer), "g->")
@@ -51,8 +55,8 @@ def minimise_feasibly(
         if not (rows := some(marked, "s->")).any():
             return marked
         own = (tables * marked[..., None, None, None, None])[rows]
-        hurried = question.with_time((deadline - time.perf_counter()) / len(own)).settings
-        found = minimise(own, weaker, goals.only(rows), tolerance[rows], hurried, keep)
+        hurried = problem.with_time((deadline - time.perf_counter()) / len(own)).settings
+        found = minimise(own, weaker, objectives.only(rows), tolerance[rows], hurried, keep)
         ends.outer[marked], ends.inner[marked] = (
             found.outer[marked[rows]],
             found.inner[marked[rows]],
@@ -61,21 +65,25 @@ def minimise_feasibly(
             ends.latent[marked] = found.latent[marked[rows]]
         return marked & ~empty()
 
-    n_claims = len(model.claims)
-    dropped = np.zeros((*tables.shape[:2], n_claims), bool)
-    choices = [*np.eye(n_claims, dtype=bool)[::-1]]
-    if n_claims > 1:
-        choices.append(np.ones(n_claims, bool))
+    n_restrictions = len(model.restrictions)
+    dropped = np.zeros((*tables.shape[:2], n_restrictions), bool)
+    choices = [*np.eye(n_restrictions, dtype=bool)[::-1]]
+    if n_restrictions > 1:
+        choices.append(np.ones(n_restrictions, bool))
     for without in choices:
-        kept = [claim for claim, gone in zip(model.claims, without, strict=True) if not gone]
-        dropped[again(empty(), replace(model, claims=kept))] = without
+        kept = [
+            restriction
+            for restriction, gone in zip(model.restrictions, without, strict=True)
+            if not gone
+        ]
+        dropped[again(empty(), replace(model, restrictions=kept))] = without
     floor_refuted = some(empty(), "s->") & (model.min_mass > 0)
     if floor_refuted.any():
         everywhere = np.broadcast_to(floor_refuted[:, None], dropped.shape[:2])
-        again(everywhere, replace(model, min_mass=0.0, claims=[]))
+        again(everywhere, replace(model, min_mass=0.0, restrictions=[]))
     if model.unresolved and tables.shape[2] == 1:
-        again(empty(), replace(model, proxy_affects_outcome=True, min_mass=0.0, claims=[]))
+        again(empty(), replace(model, proxy_affects_outcome=True, min_mass=0.0, restrictions=[]))
     if np.isinf(ends.outer).any():
-        floor = assumption_free(tables[:, :, None], model, goals.only(np.s_[:, None]))
+        floor = assumption_free(tables[:, :, None], model, objectives.only(np.s_[:, None]))
         ends = replace(ends, outer=np.where(np.isinf(ends.outer), floor, ends.outer))
     return Minima(ends, floor_refuted, dropped)

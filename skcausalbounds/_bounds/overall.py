@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import conditional, divide, some, total
-from .._programmes.assumptions import in_force
-from .._programmes.claims import Claim
-from .._programmes.goal import Goal
-from .._search.ends import Ends
+from .._model.assumption import LinearAssumption, Restriction, in_force
+from .._model.assumptions.prevalence import Prevalence
+from .._model.objective import Objective
+from .._solver.ends import Ends
 from .._typing import Bools, Floats
 from .feasibly import average, minimise_feasibly
-from .question import Question
+from .problem import BoundsProblem
 
 _MAX_STEPS, _FIRST_PRICE, _GROWTH = 14, 0.5, 4.0
 _SLACK = 1e-9
@@ -28,7 +28,7 @@ _MAX_APPROACHES, _APPROACH = 30, np.append(0.0, np.geomspace(1e-3, 1, 60))[:, No
 
 
 class Overall(NamedTuple):
-    """Proven and attained minima (sample, goal), the tables behind those, and claims dropped."""
+    """Proven and attained minima (sample, objective), their tables, and restrictions dropped."""
 
     outer: Floats
     inner: Floats
@@ -36,18 +36,18 @@ class Overall(NamedTuple):
     dropped: Bools
 
 
-def separate(question: Question, n_strata: int) -> tuple[Question, list[Claim]]:
-    """The question for each stratum on its own, and the claims that bind only their average."""
-    model = question.model
-    if n_strata == 1 or not model.claims:
-        return question, []
-    shared = [claim for claim in in_force(model).claims if claim.name == "prevalence"]
-    own = [claim for claim in model.claims if claim.name != "prevalence"]
-    return replace(question, model=replace(model, claims=own)), shared
+def separate(problem: BoundsProblem, n_strata: int) -> tuple[BoundsProblem, list[Restriction]]:
+    """The problem for each stratum alone, and the restrictions that bind only their average."""
+    model = problem.model
+    if n_strata == 1 or not model.restrictions:
+        return problem, []
+    shared = in_force(model).restrictions_of(Prevalence)
+    own = [each for each in model.restrictions if not isinstance(each.assumption, Prevalence)]
+    return replace(problem, model=replace(model, restrictions=own)), shared
 
 
 class _Point(NamedTuple):
-    """Latent tables for each (sample, goal), with the goal's value and each class's prevalence."""
+    """Latent tables for each (sample, objective), with their values and class prevalences."""
 
     latent: Floats
     value: Floats
@@ -61,43 +61,43 @@ class _Point(NamedTuple):
 
 @dataclass(frozen=True)
 class _Strata:
-    """Counts (sample, stratum, z, x, y, w), and goals with weights (sample, goal, x)."""
+    """Counts (sample, stratum, z, x, y, w), and objectives with weights (sample, objective, x)."""
 
     counts: Floats
-    question: Question
-    goals: Goal
+    problem: BoundsProblem
+    objectives: Objective
     tolerance: Floats
     deadline: float
 
     @cached_property
     def weights(self) -> Floats:
-        return self.question.strata(self.counts)[1]
+        return self.problem.strata(self.counts)[1]
 
     @cached_property
     def mass(self) -> Floats:
         """Each stratum's share of everyone."""
         return conditional(total(self.counts, "szxyw->s"), "s->")
 
-    def search(self, goals: Goal, tolerance: Floats, rows: Bools) -> Ends:
+    def search(self, objectives: Objective, tolerance: Floats, rows: Bools) -> Ends:
         seconds = (self.deadline - time.perf_counter()) / len(self.counts)
-        tables = self.question.strata(self.counts)[0] * rows[:, None, None, None, None, None]
+        tables = self.problem.strata(self.counts)[0] * rows[:, None, None, None, None, None]
         return minimise_feasibly(
-            tables, self.question.with_time(seconds), goals, tolerance, True
+            tables, self.problem.with_time(seconds), objectives, tolerance, True
         ).ends
 
     def cheapest(self, price: Floats, rows: Bools) -> Ends:
         """Each stratum's least price (sample, k, u) of its classes' shares."""
-        n_arms = self.goals.weights.shape[-1]
+        n_arms = self.objectives.weights.shape[-1]
         nothing, values = (
             np.zeros((*price.shape[:2], n_arms)),
-            self.goals.values[[0] * price.shape[1]],
+            self.objectives.values[[0] * price.shape[1]],
         )
-        goals = Goal(nothing, values, np.ones(n_arms, bool), price)
-        return self.search(goals, np.full(price.shape[:2], self.question.delta), rows)
+        objectives = Objective(nothing, values, np.ones(n_arms, bool), price)
+        return self.search(objectives, np.full(price.shape[:2], self.problem.delta), rows)
 
     def limits(self) -> Floats:
         """Each class's least and greatest share of each stratum, as (2, sample, stratum, u)."""
-        n_samples, n_classes = len(self.counts), self.question.model.n_classes
+        n_samples, n_classes = len(self.counts), self.problem.model.n_classes
         price = np.tile(np.vstack([np.eye(n_classes), -np.eye(n_classes)]), (n_samples, 1, 1))
         outer = self.cheapest(price, np.ones(n_samples, bool)).outer
         return np.array([outer[..., :n_classes], -outer[..., n_classes:]])
@@ -118,7 +118,7 @@ class _Strata:
             nearest = total(excess**2, "u->").argmin(0), np.arange(len(low))
             here, distance = path[nearest], total(np.abs(excess[nearest]), "u->", keepdims=True)
             way = divide(excess[nearest], distance)
-            live = live & ~missed & (distance[:, 0] > self.question.delta)
+            live = live & ~missed & (distance[:, 0] > self.problem.delta)
             if not live.any() or time.perf_counter() > self.deadline:
                 break
         return missed
@@ -132,44 +132,44 @@ class _Strata:
         )
 
     def at(self, price: Floats, rows: Bools) -> tuple[Floats, _Point]:
-        """The proven minimum of each goal plus the price of the prevalences, and the incumbent."""
+        """Each objective's proven minimum with the prevalences priced in, and the incumbent."""
         arms = conditional(total(self.counts, "szxyw->x"), "x->")
-        priced = price * (arms @ self.goals.population)[:, None, None]
-        ends = self.search(replace(self.goals, price=priced), self.tolerance / 2, rows)
+        priced = price * (arms @ self.objectives.population)[:, None, None]
+        ends = self.search(replace(self.objectives, price=priced), self.tolerance / 2, rows)
         return average(self.weights, ends.outer), self.point(ends, price)
 
     def between(self, first: _Point, second: _Point, part: Floats) -> _Point:
         """The tables that far from one point to another, which only linear constraints allow."""
         step = part[:, None, :, None, None, None, None]
         latent = first.latent + step * (second.latent - first.latent)
-        values = self.goals.only(np.s_[:, None]).value(np.nan_to_num(latent))
+        values = self.objectives.only(np.s_[:, None]).value(np.nan_to_num(latent))
         shares = first.prevalence + part[..., None] * (second.prevalence - first.prevalence)
         return _Point(latent, average(self.weights, values), shares)
 
 
 def average_classes(mass: Floats, latent: Floats) -> Floats:
-    """Each class's mass (sample, goal, u), over strata of that ``mass``."""
+    """Each class's mass (sample, objective, u), over strata of that ``mass``."""
     return np.einsum("ns,nsgu->ngu", mass, total(latent, "zxyu->u"))
 
 
-def _allowed(strata: _Strata, claims: list[Claim]) -> tuple[Floats, Floats, Bools]:
-    """Each class's range (sample, 1, u) in the strata that count, and the claims ruled out."""
+def _allowed(strata: _Strata, restrictions: list[Restriction]) -> tuple[Floats, Floats, Bools]:
+    """Each class's range (sample, 1, u) in the strata that count, and the restrictions broken."""
     limits, mass = strata.limits(), strata.mass
     least, most = np.einsum("ns,ensu->enu", mass, limits)
     elsewhere = np.einsum("ns,ensu->enu", mass * (strata.weights == 0), limits)
     low, high = np.zeros_like(least), np.ones_like(most)
-    dropped = np.zeros((len(mass), len(claims)), bool)
-    for number, claim in enumerate(claims):
-        u = claim.level
+    dropped = np.zeros((len(mass), len(restrictions)), bool)
+    for number, restriction in enumerate(restrictions):
+        u = restriction.level
         lower, upper = low.copy(), high.copy()
         lower[:, u], upper[:, u] = (
-            np.maximum(low[:, u], claim.low),
-            np.minimum(high[:, u], claim.high),
+            np.maximum(low[:, u], restriction.low),
+            np.minimum(high[:, u], restriction.high),
         )
         floor, ceiling = np.maximum(lower, least), np.minimum(upper, most)
         broken = some(floor > ceiling + _SLACK, "u->") | (total(floor, "u->") > 1 + _SLACK)
         broken |= total(ceiling, "u->") < 1 - _SLACK
-        if low.shape[1] > 2 and len({other.level for other in claims[: number + 1]}) > 1:
+        if low.shape[1] > 2 and len({other.level for other in restrictions[: number + 1]}) > 1:
             broken |= strata.miss(lower, upper, ~broken)
         dropped[:, number] = broken
         low, high = np.where(broken[:, None], low, lower), np.where(broken[:, None], high, upper)
@@ -187,8 +187,8 @@ class _Ascent:
         nowhere = np.full_like(self._here.latent, np.nan), np.full_like(self.outer, np.inf)
         self.best = _Point(*nowhere, self._here.prevalence)
         self._offer(self._here, np.ones(self.outer.shape, bool))
-        model = in_force(strata.question.model)
-        linear = all(claim.name == "treatment" for claim in model.claims)
+        model = in_force(strata.problem.model)
+        linear = all(isinstance(each.assumption, LinearAssumption) for each in model.restrictions)
         self._is_convex = linear and model.name == "differential" and strata.counts.shape[2] == 1
 
     def _excess(self, point: _Point) -> Floats:
@@ -240,18 +240,18 @@ class _Ascent:
 
 def bind(
     counts: Floats,
-    question: Question,
-    claims: list[Claim],
-    goals: Goal,
+    problem: BoundsProblem,
+    restrictions: list[Restriction],
+    objectives: Objective,
     tolerance: Floats,
     free: Ends,
 ) -> Overall:
     """The overall minima under some prevalences, from the ``free`` ones with their tables."""
-    deadline = time.perf_counter() + question.settings.time_limit * len(counts)
-    strata = _Strata(counts, question, goals, tolerance, deadline)
-    low, high, dropped = _allowed(strata, claims)
+    deadline = time.perf_counter() + problem.settings.time_limit * len(counts)
+    strata = _Strata(counts, problem, objectives, tolerance, deadline)
+    low, high, dropped = _allowed(strata, restrictions)
     with np.errstate(invalid="ignore"):  # where a search found no table
         ascent = _Ascent(strata, free, low, high)
-        for _ in range(2 * len({claim.level for claim in claims}) - 1):
+        for _ in range(2 * len({restriction.level for restriction in restrictions}) - 1):
             ascent.raise_worst()
     return Overall(ascent.outer, ascent.best.value, ascent.best.latent, dropped)

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from .._arrays import conditional, divide, total
-from .._programmes.model import Model
+from .._model.model import Model
 from .._typing import Floats
 
 
@@ -15,7 +15,7 @@ def complete(latent: Floats, table: Floats, model: Model) -> Floats:
     One LP: its variables are each cell's joint shares, a ``P(w | u)`` for each group of cells
     that shares one, and the largest miss of any equation, which it minimises.
     """
-    from .._programmes.tensor import positions  # imports cvxpy
+    from .._model.tensor import positions  # imports cvxpy
 
     mass = total(table, "zxyw->zxy")
     sizes = dict(zip("zxywu", (*table.shape, model.n_classes), strict=True))

@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from .._accuracy.known import leakage_bounds, sensitivity_specificity_bounds
-from .._accuracy.validation import validation_bounds
+from .._data.layout import MAX_LEVELS
+from .._data.levels import direction, factorize, preview
+from .._data.outcome import MAX_DISCRETE
 from .._exceptions import DirectionWarning
-from .._result.cautions import odd_codes
-from .._tabulation.layout import MAX_LEVELS
-from .._tabulation.levels import direction, factorize, preview
-from .._tabulation.outcome import MAX_DISCRETE
+from .._options.accuracy.known import leakage_bounds, sensitivity_specificity_bounds
+from .._options.accuracy.validation import validation_bounds
+from .._results.cautions import odd_codes
 from .files import Data, Reading, Wanted, read_data, read_matrix
 from .files.header import folded
 

@@ -10,13 +10,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from .._accuracy.known import sensitivity_specificity_bounds
+from .._bounds.estimands import RATIOS
+from .._bounds.estimands.base import Ratio
+from .._data.frames import check_names
 from .._estimator.estimator import ProxyBoundEstimator
-from .._options.options import check_options
-from .._report.files import check_destination
-from .._result import wording
-from .._result.result import result_of
-from .._tabulation.frames import check_names
+from .._options.accuracy.known import sensitivity_specificity_bounds
+from .._options.parameters import check_options
+from .._options.refusals import Feature, refuse
+from .._results import wording
+from .._results.reports.files import check_destination
+from .._results.result import result_of
 from ..datasets import load_wilms
 from .assumptions import assumptions_from
 from .bounds import check_source, joint_confidence, proxy_bounds
@@ -103,11 +106,11 @@ def _knots(numbers: list[float] | None) -> Any:
     return int(numbers[0]) if numbers and len(numbers) == 1 and numbers[0].is_integer() else numbers
 
 
-def _ratio(estimator: ProxyBoundEstimator, kind: str) -> str:
-    name = f"Estimated {kind} ratio" if estimator.learner else f"{kind.capitalize()} ratio"
-    text = f"{name}: {wording.interval(*getattr(estimator, f'{kind}_ratio')())}"
+def _ratio(estimator: ProxyBoundEstimator, ratio: Ratio) -> str:
+    name = f"Estimated {ratio.name}" if estimator.learner else ratio.name.capitalize()
+    text = f"{name}: {wording.interval(*getattr(estimator, ratio.key)())}"
     if hasattr(estimator, "ace_ci_"):
-        interval = getattr(estimator, f"{kind}_ratio_ci")()
+        interval = getattr(estimator, f"{ratio.key}_ci")()
         text += f", with confidence interval {wording.interval(*interval)}"
     return text
 
@@ -153,11 +156,11 @@ def fit(arguments: Namespace) -> None:
             f"--categorical names {others[0]!r}, which is not among the covariates. Add it to "
             "--covariates, or spell it as it is spelled there."
         )
-    check_options(estimator.get_params())
+    options = check_options(estimator.get_params())
     check_source(arguments)
     check_sensitivity(arguments)
-    if arguments.conservative and arguments.learner:
-        raise ValueError("--conservative needs one table of counts. Drop it, or --learner.")
+    if arguments.conservative:
+        refuse(options, asked=Feature.CONSERVATIVE_INTERVAL)
     for path in arguments.report:
         check_destination(path)
 
@@ -203,9 +206,9 @@ def fit(arguments: Namespace) -> None:
         with _noted(further, said=[str(caution) for caution in result.cautions]):
             curve = analyse(arguments, estimator, data.frame, extras)
         estimator._result = replace(result, notes=(*result.notes, *further), curve=curve)
-        for kind in ("risk", "odds"):
-            if given[f"{kind}_ratio"]:
-                more.append(_ratio(estimator, kind))
+        for ratio in RATIOS:
+            if given[ratio.key]:
+                more.append(_ratio(estimator, ratio))
         if arguments.conservative:
             more.append(
                 f"Conservative interval: {wording.interval(*estimator.conservative_interval())}"

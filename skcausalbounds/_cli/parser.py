@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 from .._options.choices import CHOICES
 from .._text import one_line
 from .._version import __version__
+from .assumptions import add_assumptions
 
 #: Flags that go to the estimator as they are, under the parameter's own name.
 PASSED: dict[str, dict[str, dict[str, Any]]] = {
@@ -94,13 +95,6 @@ class _Parser(argparse.ArgumentParser):
         # The top parser reports the flags that fit does not know.
         command = "fit " if message.startswith("unrecognized") else ""
         self.exit(2, f"error: {one_line(message)}. See '{self.prog} {command}--help'.\n")
-
-
-class _Gather(argparse.Action):
-    """Keeps several flags with their values, in the order typed."""
-
-    def __call__(self, _: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        setattr(namespace, self.dest, (*getattr(namespace, self.dest), (option_string, values)))
 
 
 def _add_columns(fit: argparse.ArgumentParser) -> None:
@@ -192,29 +186,6 @@ def _add_bounds(fit: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_assumptions(fit: argparse.ArgumentParser) -> None:
-    add = fit.add_argument_group(
-        "further assumptions; CLASS is a level of U, by default its last, and REFERENCE its first"
-    ).add_argument
-    gathered: dict[str, Any] = {"action": _Gather, "dest": "assumptions", "default": ()}
-    for name, (classes, what) in {
-        "--prevalence": ("[CLASS]", "the class's share of the population"),
-        "--outcome-association": ("[CLASS [REFERENCE]]", "its risk over the reference's"),
-        "--treatment-association": (
-            "[CLASS]",
-            "its share of the treated over that of the controls",
-        ),
-    }.items():
-        add(name, nargs="+", metavar="WORD", help=f"LO HI {classes}: {what}", **gathered)
-    add(
-        "--max-differential",
-        type=float,
-        metavar="AMOUNT",
-        help="how far cells' P(W|U) may differ",
-        **gathered,
-    )
-
-
 def _add_sensitivity(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group("sensitivity analysis").add_argument
     add("--curve", nargs="+", type=float, metavar="VALUE", help="bound the effect at each value")
@@ -290,7 +261,7 @@ def build_parser() -> argparse.ArgumentParser:
         for name, options in flags.items():
             choices: dict[str, Any] = {"choices": CHOICES[name]} if name in CHOICES else {}
             group.add_argument(f"--{name.replace('_', '-')}", default=None, **options, **choices)
-    _add_assumptions(fit)
+    add_assumptions(fit)
     _add_sensitivity(fit)
     _add_reading(fit)
     return parser

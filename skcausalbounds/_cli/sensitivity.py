@@ -7,10 +7,10 @@ import numpy as np
 
 from .._arguments import check_number
 from .._estimator.estimator import ProxyBoundEstimator
-from .._options.assumptions import MaxDifferential
-from .._result.result import Curve
-from .._sensitivity.curves import sensitivity_curve, tipping_point
-from .._sensitivity.refitter import Family
+from .._estimator.sensitivity.curves import sensitivity_curve, tipping_point
+from .._estimator.sensitivity.refitter import Family
+from .._model.assumptions.max_differential import MaxDifferential
+from .._results.result import Curve
 from .parser import VARIED
 
 

@@ -4,9 +4,9 @@ from typing import TypeVar
 
 import pandas as pd
 
-from .._result.compatibility import Compatibility
-from .._result.pairs import Interval
-from .._result.result import result_of
+from .._results.compatibility import Compatibility
+from .._results.pairs import Interval
+from .._results.result import result_of
 
 _T = TypeVar("_T")
 _NO_BOOTSTRAP = "Confidence intervals need replicates. Fit with n_bootstrap, such as 1000."

@@ -13,19 +13,20 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from .._arguments import check_level
-from .._fitting.choice import study_for
-from .._fitting.study import Data
-from .._options.options import check_options
-from .._report.files import write_report
-from .._report.summary import Summary, summarise
-from .._result import queries
-from .._result.cautions import about_row_order, unconverged, warn
-from .._result.pairs import Interval, Tightness
-from .._result.result import result_of
-from .._storage.format import restore, store
-from .._tabulation.frames import column_names
+from .._bounds.estimands import ODDS_RATIO, RISK_RATIO
+from .._data.frames import column_names
+from .._options.parameters import check_options
+from .._results import queries
+from .._results.cautions import about_row_order, unconverged, warn
+from .._results.pairs import Interval, Tightness
+from .._results.reports.files import write_report
+from .._results.reports.summary import Summary, summarise
+from .._results.result import result_of
 from .._typing import Floats
 from .attributes import FittedAttributes
+from .fitting.choice import study_for
+from .fitting.study import Data
+from .storage.format import restore, store
 
 
 def _defaults() -> dict[str, Any]:
@@ -318,7 +319,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         other = study_for(result.options).rescore(result, Data(X, y, sample_weight))
         warn(about_row_order(other.table))
         if not other.estimate.converged:
-            gap, delta = other.estimate.gap, other.question.delta
+            gap, delta = other.estimate.gap, other.problem.delta
             warn([unconverged("the score", gap, delta, valid=other.learned is None)])
         return -float(np.abs(np.subtract(other.ace, result.ace)).max())
 
@@ -332,7 +333,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             the control risk can be zero. Both are infinite where it must be, and NaN if the treated
             risk must be too. With a learner, they are estimates.
         """
-        interval, cautions = result_of(self).risk_ratio
+        interval, cautions = result_of(self).ratio(RISK_RATIO)
         warn(cautions)
         return interval
 
@@ -345,7 +346,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             At ``confidence_level``, by ``ci_method`` on the log scale. With a learner it is
             Fieller's, and has no upper limit if the control risk may be zero.
         """
-        interval, cautions = result_of(self).risk_ratio_ci
+        interval, cautions = result_of(self).ratio_ci(RISK_RATIO)
         warn(cautions)
         return interval
 
@@ -361,7 +362,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             Risks of zero or one make them zero, infinite or NaN. With a learner, they are
             estimates.
         """
-        interval, cautions = result_of(self).odds_ratio
+        interval, cautions = result_of(self).ratio(ODDS_RATIO)
         warn(cautions)
         return interval
 
@@ -373,7 +374,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         Interval
             At ``confidence_level``.
         """
-        interval, cautions = result_of(self).odds_ratio_ci
+        interval, cautions = result_of(self).ratio_ci(ODDS_RATIO)
         warn(cautions)
         return interval
 

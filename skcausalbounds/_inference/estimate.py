@@ -3,18 +3,12 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from .._bounds.question import Question
+from .._bounds.estimands.base import Ratio
+from .._bounds.problem import BoundsProblem
 from .._typing import Floats
 
 
-class Comparison(NamedTuple):
-    """One arm over another: their risks, or their ``odds``."""
-
-    arms: tuple[int, int]
-    odds: bool = False
-
-
-class Ratio(NamedTuple):
+class RatioEnds(NamedTuple):
     """Two ends for a ratio, and how many of the searches behind them stopped short."""
 
     ends: Floats
@@ -22,11 +16,11 @@ class Ratio(NamedTuple):
 
 
 class Estimate(ABC):
-    """The answer to a question from one sample, as arrays."""
+    """The answer to a problem from one sample, as arrays."""
 
     @property
     @abstractmethod
-    def question(self) -> Question: ...
+    def problem(self) -> BoundsProblem: ...
 
     @property
     @abstractmethod
@@ -49,18 +43,18 @@ class Estimate(ABC):
 
     @property
     def converged(self) -> bool:
-        return self.gap <= self.question.largest_gap
+        return self.gap <= self.problem.largest_gap
 
     @abstractmethod
     def proxy_adjusted(self) -> Floats:
         """The ACE's two ends if the proxy were the confounder."""
 
     @abstractmethod
-    def ratio(self, comparison: Comparison) -> Ratio:
+    def ratio(self, ratio: Ratio) -> RatioEnds:
         """The bounds on a ratio."""
 
     @abstractmethod
     def ratio_interval(
-        self, comparison: Comparison, ends: Floats, n_jobs: int | None, verbose: int
-    ) -> Ratio:
+        self, ratio: Ratio, ends: Floats, n_jobs: int | None, verbose: int
+    ) -> RatioEnds:
         """The confidence interval around those ``ends``. It needs ``intervals``."""

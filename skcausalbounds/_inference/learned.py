@@ -1,13 +1,14 @@
 """The estimate from cross-fitted tables: the mean of each row's bounds, debiased in one step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from .._bounds.question import Question
-from .._learning.crossfit import TableModel
-from .._learning.diagnostics import Diagnostics
-from .._tangents.optima import Effort
+from .._bounds.estimands.base import Ratio
+from .._bounds.problem import BoundsProblem
 from .._typing import Floats
-from .estimate import Comparison, Estimate, Ratio
+from .diagnostics.held_out import Diagnostics
+from .estimate import Estimate, RatioEnds
+from .influence.optima import Effort
+from .nuisance.crossfit import NuisanceModels
 
 
 @dataclass(frozen=True)
@@ -21,26 +22,25 @@ class Learned(Estimate):
         The fewest degrees of freedom behind the ACE's interval.
     moved : float
         The share of rows whose table lay outside the model.
-    adjusted, ratio_ends, ratio_confidence, odds_ends, odds_confidence : ndarray, or None
-        The proxy-adjusted ACE and the two ratios, where they were asked for and exist.
+    adjusted : ndarray, or None
+        The proxy-adjusted ACE, if it was asked for.
+    ratios : dict
+        By each ratio's name, its ends and then its confidence interval, if it was asked for.
     """
 
-    asked: Question
+    asked: BoundsProblem
     estimated: Floats
     confidence: Floats
     degrees: float
     effort: Effort
     moved: float
-    model: TableModel
+    model: NuisanceModels
     diagnostics: Diagnostics
     adjusted: Floats | None = None
-    ratio_ends: Floats | None = None
-    ratio_confidence: Floats | None = None
-    odds_ends: Floats | None = None
-    odds_confidence: Floats | None = None
+    ratios: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
 
     @property
-    def question(self) -> Question:
+    def problem(self) -> BoundsProblem:
         return self.asked
 
     @property
@@ -63,14 +63,10 @@ class Learned(Estimate):
         assert self.adjusted is not None
         return self.adjusted
 
-    def ratio(self, comparison: Comparison) -> Ratio:
-        ends = self.odds_ends if comparison.odds else self.ratio_ends
-        assert ends is not None
-        return Ratio(ends)
+    def ratio(self, ratio: Ratio) -> RatioEnds:
+        return RatioEnds(self.ratios[ratio.name][0])
 
     def ratio_interval(
-        self, comparison: Comparison, ends: Floats, n_jobs: int | None, verbose: int
-    ) -> Ratio:
-        interval = self.odds_confidence if comparison.odds else self.ratio_confidence
-        assert interval is not None
-        return Ratio(interval)
+        self, ratio: Ratio, ends: Floats, n_jobs: int | None, verbose: int
+    ) -> RatioEnds:
+        return RatioEnds(self.ratios[ratio.name][1])

@@ -1,140 +1,169 @@
-"""Estimates and confidence limits from rows' scores."""
+"""Turn cross-fitted tables into the ends of each target, with confidence limits."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
-from .._bounds.question import INWARDS
-from .._designs.survey import strata_of
-from .._learning.sample import Sample
-from .._typing import Bools, Floats
-from .intervals import hull, imbens_manski_tail
-
-
-class Means(NamedTuple):
-    """Some scores' means, their covariance, and Satterthwaite's degrees of freedom for each."""
-
-    value: Floats
-    covariance: Floats
-    degrees: Floats
-
-    @property
-    def error(self) -> Floats:
-        return np.sqrt(np.diag(self.covariance))
+from .._arrays import total
+from .._bounds.estimands import DIFFERENCE
+from .._bounds.estimands.base import Ratio
+from .._bounds.problem import INWARDS, BoundsProblem
+from .._model.objective import Objective
+from .._typing import Floats, Ints
+from .confidence.unseen import Precision, arm_sizes, extreme_weights
+from .confidence.wald import Averager, Means, WaldRule
+from .influence.function import InfluenceFunction, largest_weight
+from .influence.linearisation import Linearisation, linearise
+from .influence.optima import Effort, Optima, find_optima
+from .influence.representatives import Representatives
+from .nuisance.sample import Sample
 
 
 @dataclass(frozen=True)
-class Averager:
-    """Averages scores over the population.
+class OneStepEstimator:
+    """One problem, put to a sample whose rows have ``tables`` (row, x, y, w).
 
-    Attributes
-    ----------
-    sample : Sample
-    in_population : bool ndarray of shape (rows,)
+    The representatives must lie in the model. ``observations`` is the rows' own table,
+    and ``case_control_weights`` any factor that it has for each outcome.
     """
 
+    problem: BoundsProblem
     sample: Sample
-    in_population: Bools
+    tables: Floats
+    representatives: Representatives
+    observations: Floats
+    rule: WaldRule
+    deadline: float
+    case_control_weights: Floats | None = None
+
+    @cached_property
+    def cells(self) -> Floats:
+        return total(self.observations, "szxyw->xy")
+
+    def _means(
+        self, objectives: Objective, linearisation: Linearisation, near: Ints, combine: Floats
+    ) -> Means:
+        sample, population = self.sample, self.problem.population
+        most = largest_weight(total(self.cells, "xy->x"), population)
+        influence = InfluenceFunction(objectives, linearisation, most, self.cells.sum())
+        averager = Averager(sample, population[sample.seen.arm])
+        influence_values = influence.values(self.tables, near, sample.seen, combine)
+        if sample.doubts is None:
+            return averager.means(influence_values)
+        # Were the validated rows of a cell to have missed a class, each mean could fall so far.
+        change = influence.values(self.tables, near, sample.doubts.seen, combine) - influence_values
+        change *= averager.share[:, None]
+        by_cell = np.column_stack([np.bincount(sample.doubts.cell, part) for part in change.T])
+        means = averager.means(influence_values)
+        return means._replace(covariance=means.covariance + by_cell.T @ by_cell)
+
+    @cached_property
+    def _objectives(self) -> Objective:
+        objectives = self.problem.objectives(1)
+        return replace(objectives, weights=objectives.weights[0])
+
+    def _optimise(self, objectives: Objective, unit: float = 1.0) -> Optima:
+        """A shortfall well below the standard error is not worth more searching."""
+        problem = replace(self.problem, delta=max(self.problem.delta * unit, 1e-9))
+        problem = problem.with_time(self.deadline - time.perf_counter())
+        tolerance = max(problem.delta, 0.05 * math.sqrt(unit / self.cells.sum()))
+        return find_optima(self.representatives.tables, problem, objectives, tolerance)
+
+    def _means_at(self, optima: Optima, objectives: Objective, combine: Floats) -> Means:
+        tables, near = self.representatives
+        linearisation = linearise(tables, optima.latent, self.problem.model, objectives)
+        return self._means(objectives, linearisation, near, combine)
+
+    @cached_property
+    def optima(self) -> Optima:
+        return self._optimise(self._objectives)
+
+    @cached_property
+    def _minima(self) -> Means:
+        """Every objective's minimum, and then each arm's mean at the ACE's two optima."""
+        whole = _whole(self._objectives)
+        combine = np.dstack([whole, _by_arm(len(whole), whole.shape[1])])
+        return self._means_at(self.optima, self._objectives, combine)
+
+    @cached_property
+    def _unseen(self) -> Floats:
+        worth = np.ones(len(self.cells))
+        return self.rule.unseen(
+            arm_sizes(self.observations, self.problem, Precision(worth, np.inf))
+        )
 
     @property
-    def share(self) -> Floats:
-        """Each row's part of the population."""
-        amount = self.sample.amount
-        return np.asarray(amount / (amount @ self.in_population))
+    def degrees(self) -> float:
+        return float(self._minima.degrees[self.problem.plan.objective[0]].min())
 
-    def means(self, scores: Floats) -> Means:
-        """For scores (row, k), which are overwritten. Heavy tails leave few degrees of freedom."""
-        sample, share = self.sample, self.share
-        value = share @ scores
-        scores[self.in_population] -= value
-        if sample.is_case is not None:  # each kind's total is fixed by the prevalence
-            for kind in (sample.is_case, ~sample.is_case):
-                scores[kind] -= np.average(scores[kind], 0, share[kind])
-        scores *= share[:, None]
-        count = sample.frequency
-        if sample.group is not None:
-            scores = np.column_stack([np.bincount(sample.group, column) for column in scores.T])
-            count = np.ones(len(scores))
-        n_units = max(count.sum(), 2.0)
-        most_degrees, correction = n_units - 1, n_units / (n_units - 1)
-        if sample.block is not None:
-            strata = strata_of(sample.block, sample.count, sample.group, sample.empty_units)
-            scores, count, correction = strata.centred(scores), strata.multiplicity, 1.0
-            n_units, most_degrees = max(count.sum(), 2.0), min(most_degrees, strata.degrees)
-        scores /= np.sqrt(count)[:, None]
-        moments = scores.T @ scores
-        squares = np.diag(moments) + 1e-150
-        kurtosis = n_units * ((1 / count) @ np.square(np.square(scores))) / squares**2
-        degrees = np.clip(2 * n_units / np.maximum(kurtosis - 1, 1e-9), 1, most_degrees)
-        return Means(value, moments * correction, degrees)
-
-
-class Widening(NamedTuple):
-    """How to form intervals. ``bias`` is that to allow for, in standard errors."""
-
-    level: float
-    method: str
-    bias: float
-
-    def critical(self, ends: Floats, errors: Floats, degrees: Floats) -> Floats:
-        """How many standard errors each of some ends (..., 2) must move outwards.
-
-        It is the larger of two allowances that fade as the sample grows: Student's tails, and the
-        learners' bias.
-        """
-        tail = np.full(ends.shape[:-1], (1 - self.level) / 2)
-        if self.method == "imbens-manski":
-            width = np.maximum(ends[..., 1] - ends[..., 0], 0.0)
-            tail = imbens_manski_tail(width / np.maximum(errors.max(-1), 1e-100), self.level)
-        tail = tail[..., None]
-        return np.maximum(-stdtrit(degrees, tail), self.bias - ndtri(tail)).clip(0)
-
-    def unseen(self, sizes: Floats) -> Floats:
-        """The share of each arm that may have an outcome that none of it showed."""
-        return np.asarray(1 - ((1 - self.level) / 2) ** (1 / np.maximum(sizes, 1.0)))
-
-    def intervals(self, ends: Floats, errors: Floats, degrees: Floats, unseen: Floats) -> Floats:
-        """The confidence intervals around ends (..., 2) that are in order."""
-        return ends - INWARDS * np.hypot(errors * self.critical(ends, errors, degrees), unseen)
-
-    def ratio(
-        self, risks: Floats, covariances: Floats, degrees: Floats, unseen: Floats
-    ) -> tuple[Floats, Floats]:
-        """A ratio's ends and interval, from each side's numerator and denominator (side, 2)."""
-        variances, (top, bottom) = np.einsum("sii->si", covariances), risks.T
-        with np.errstate(divide="ignore", invalid="ignore"):
-            least = top / bottom
-            # Where just one side is 0 / 0, the ratio is defined, and that side says nothing.
-            ends = np.sort(
-                (least if np.isnan(least).all() else np.nan_to_num(least, posinf=np.inf)) ** INWARDS
-            )
-            slopes, logs = INWARDS / risks, np.log(ends)
-            errors = np.sqrt(np.einsum("si,sij,sj->s", slopes, covariances, slopes))
-        if not np.isfinite([logs, errors]).all():
-            logs, errors = np.zeros(2), np.ones(2)
-        # Satterthwaite's, with each risk's part in the error of the ratio's logarithm.
-        scale = np.maximum(risks, unseen) + 1e-30
-        parts, whole = variances / scale**2, ((variances + unseen**2 / 4) / scale**2).sum(1)
-        pooled = np.clip(
-            whole**2 / ((parts**2 / degrees).sum(1) + 1e-100), 1, degrees.max(1).clip(1)
+    def targets(self) -> tuple[Floats, Floats]:
+        """The ends (target, 2), in order, and their confidence intervals."""
+        problem, minima, plan = self.problem, self._minima, self.problem.plan
+        shortfall = self.optima.shortfall
+        ends = np.sort(problem.report(minima.value[: len(shortfall)] - shortfall))
+        unseen = self._unseen @ DIFFERENCE.room(problem, self.cells, self.case_control_weights)
+        size = np.abs(plan.scale)[:, None]
+        intervals = self.rule.intervals(
+            ends,
+            size * minima.error[plan.objective],
+            minima.degrees[plan.objective],
+            size * unseen[plan.objective],
         )
-        critical = np.maximum(self.critical(logs, errors, pooled), 1e-6)
-        widened = covariances + np.eye(2) * (unseen / critical[:, None])[:, None] ** 2
-        limits = [least_ratio(*side) for side in zip(risks, widened, critical, strict=True)]
-        with np.errstate(divide="ignore"):
-            return ends, hull([np.array(limits) ** INWARDS, ends])
+        # The search's gap tells only in a vast sample.
+        intervals -= (
+            INWARDS * size * np.clip(self.optima.effort.gap, problem.delta / 100, problem.delta)
+        )
+        return problem.clip(ends), problem.clip(intervals)
+
+    def proxy_adjusted(self) -> Floats:
+        """The usual doubly robust estimate, with the proxy taken for the confounder."""
+        problem, (_, *cells, n_proxy) = replace(self.problem, ace_only=True), self.tables.shape
+        objectives = problem.ace_objectives
+        same = Linearisation(np.tile(np.eye(n_proxy), (1, 2, *cells, 1, 1)))
+        minima = self._means(objectives, same, np.zeros(len(self.tables), int), _whole(objectives))
+        return problem.clip(np.sort(problem.report(minima.value)))[0]
+
+    def ratio(self, ratio: Ratio) -> tuple[Floats, Floats, Effort]:
+        """The ratio's ends and their interval, by one of Dinkelbach's steps from the ACE's optima.
+
+        Each side minimises one arm's risk, or odds, over the other's; the upper end is the inverse.
+        """
+        problem, (least, span, values) = self.problem, self.problem.scaling
+        n_arms, shift = len(problem.contrast), least / (span or 1.0)
+        sides, own = np.array([problem.ratio_arms, problem.ratio_arms[::-1]]), np.eye(n_arms)
+        places = n_arms * np.arange(2)[:, None] + sides
+        top, bottom = ratio.scale(
+            np.maximum(shift + self._minima.value[-2 * n_arms :][places], 1e-9)
+        ).T
+        weights = own[sides[:, 0]] * bottom[:, None] - own[sides[:, 1]] * top[:, None]
+        weights /= np.abs(weights).max(1, keepdims=True)
+        objectives = Objective(weights, np.tile(values, (2, 1)), problem.population)
+        unit = min(1.0, 20 * top.min())  # finer for a rare outcome
+        optima = self._optimise(objectives, unit)
+        means = self._means_at(optima, objectives, _by_arm(2, n_arms))
+
+        risks = means.value[places]
+        risks[:, 0] -= optima.shortfall / weights.max(1)
+        # In an arm with no events, so small a risk is only what the learner smoothed in.
+        lowest, highest = extreme_weights(problem, self.case_control_weights)
+        events, reach = (self.cells @ values)[sides], self._unseen[sides]
+        risks = np.where((events == 0) & (risks < highest * reach), 0.0, np.clip(risks, 0, 1))
+        unseen = reach * np.column_stack([lowest * risks[:, 0], highest * (1 - risks[:, 1])])
+        covariances = means.covariance[places[:, :, None], places[:, None]]
+        are_one = ((self.cells @ (1 - values))[sides] == 0) & (1 - risks < lowest * reach)
+        risks, covariances, unseen = ratio.as_quotient(risks, covariances, unseen, are_one)
+        ends, interval = self.rule.ratio(risks + shift, covariances, means.degrees[places], unseen)
+        return ends, interval, optima.effort
 
 
-def least_ratio(risks: Floats, covariance: Floats, critical: float) -> float:
-    """Fieller's limit: the least ratio, from zero up, that two estimated risks do not reject."""
-    top, bottom = risks
-    (of_top, shared), (_, of_bottom) = critical**2 * covariance
-    constant = top**2 - of_top
-    if top <= 0 or constant <= 0:
-        return 0.0
-    linear, square = top * bottom - shared, bottom**2 - of_bottom
-    divisor = linear + math.sqrt(max(linear**2 - square * constant, 0.0))
-    return float(constant / divisor) if divisor > 0 else 0.0
+def _whole(objectives: Objective) -> Floats:
+    """The combination (objective, x, objective) that gives each objective's own influence value."""
+    return np.asarray(objectives.weights[:, :, None] * np.eye(len(objectives.weights))[:, None])
+
+
+def _by_arm(n_objectives: int, n_arms: int) -> Floats:
+    """The combination (objective, x, 2 x) that gives each arm's part of the first two."""
+    return np.eye(n_objectives * n_arms, 2 * n_arms).reshape(n_objectives, n_arms, -1)

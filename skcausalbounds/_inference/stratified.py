@@ -7,15 +7,14 @@ import numpy as np
 
 from .._arrays import total
 from .._bounds.effects import Effects
+from .._bounds.estimands.base import Ratio
 from .._bounds.feasibly import average
-from .._bounds.odds import bound_odds
-from .._bounds.question import Question
-from .._bounds.ratio import bound_ratio
+from .._bounds.problem import BoundsProblem
 from .._typing import Floats
-from .bootstrap import Replicates, replicate_ratio
-from .estimate import Comparison, Estimate, Ratio
-from .intervals import Rule, hull
-from .unseen import hefts, shift_ends, shift_odds, shift_ratios
+from .confidence.bootstrap import Replicates, replicate_ratio
+from .confidence.percentiles import PercentileRule, hull
+from .confidence.unseen import added_shares, extreme_weights, shift_ends
+from .estimate import Estimate, RatioEnds
 
 
 @dataclass(frozen=True)
@@ -28,15 +27,15 @@ class Bootstrap:
         Each arm's effective size, for the shift in `unseen`.
     by_stratum : ndarray of shape (stratum, 2), or None
         The confidence interval of each stratum's ACE.
-    tilt : ndarray of shape (y,), or None
+    case_control_weights : ndarray of shape (y,), or None
         As in `CountTable`.
     """
 
     replicates: Replicates
-    rule: Rule
+    rule: PercentileRule
     sizes: Floats | None = None
     by_stratum: Floats | None = None
-    tilt: Floats | None = None
+    case_control_weights: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -56,8 +55,8 @@ class Stratified(Estimate):
     companions: list[Estimate] = field(default_factory=list)
 
     @property
-    def question(self) -> Question:
-        return self.effects.question
+    def problem(self) -> BoundsProblem:
+        return self.effects.problem
 
     @property
     def ends(self) -> Floats:
@@ -69,11 +68,13 @@ class Stratified(Estimate):
             return None
         replicates, sizes, shifted = self.bootstrap.replicates.bounds, self.bootstrap.sizes, None
         if sizes is not None:
-            cells = total(self.question.resolved(self.observed), "szxyw->xy")
-            shifted = shift_ends(replicates, self.question, cells, sizes, self.bootstrap.tilt)
+            cells = total(self.problem.resolved(self.observed), "szxyw->xy")
+            shifted = shift_ends(
+                replicates, self.problem, cells, sizes, self.bootstrap.case_control_weights
+            )
         own = self.bootstrap.rule.interval(self.ends, replicates, shifted)
         others = [found for other in self.companions if (found := other.intervals) is not None]
-        return self.question.clip(hull([own, *others]))
+        return self.problem.clip(hull([own, *others]))
 
     @property
     def gap(self) -> float:
@@ -99,48 +100,40 @@ class Stratified(Estimate):
     def fell_back_on_boxes(self) -> bool:
         """The simplicial search was asked for, but the ACE's denominators have no floor."""
         trace = self.effects.ends.trace
-        if self.question.settings.method != "simplicial" or trace is None or np.isinf(self.gap):
+        if self.problem.settings.method != "simplicial" or trace is None or np.isinf(self.gap):
             return False
-        return bool(np.isnan(trace["rate"][trace["goal"] == 0]).any())
+        return bool(np.isnan(trace["rate"][trace["objective"] == 0]).any())
 
     def proxy_adjusted(self) -> Floats:
-        question = replace(self.question, ace_only=True)
-        tables, weights = question.strata(self.observed)
-        by_stratum = question.ace_goals.value(question.completed(tables))
-        return question.report(average(weights, by_stratum))[0]
+        problem = replace(self.problem, ace_only=True)
+        tables, weights = problem.strata(self.observed)
+        by_stratum = problem.ace_objectives.value(problem.completed(tables))
+        return problem.report(average(weights, by_stratum))[0]
 
-    def ratio(self, comparison: Comparison) -> Ratio:
-        bound = bound_odds if comparison.odds else bound_ratio
-        ends, converged = bound(self.fitted[None], self.question, comparison.arms)
-        return Ratio(ends[0], int((~converged).sum()))
-
-    def _shifted(self, ratios: Floats, comparison: Comparison, bootstrap: Bootstrap) -> Floats:
-        if bootstrap.sizes is None:
-            return ratios
-        question, arms = self.question, list(comparison.arms)
-        risks, sizes = self._risks(bootstrap.replicates.bounds)[:, arms], bootstrap.sizes[arms]
-        heft = hefts(question, bootstrap.tilt)
-        if comparison.odds:
-            return shift_odds(ratios, np.minimum(risks, 1.0), sizes, heft)
-        return shift_ratios(ratios, risks[..., 0], question.outcome_values.max(), sizes, heft)
+    def ratio(self, ratio: Ratio) -> RatioEnds:
+        ends, converged = ratio.bound(self.fitted[None], self.problem)
+        return RatioEnds(ends[0], int((~converged).sum()))
 
     def ratio_interval(
-        self, comparison: Comparison, ends: Floats, n_jobs: int | None, verbose: int
-    ) -> Ratio:
+        self, ratio: Ratio, ends: Floats, n_jobs: int | None, verbose: int
+    ) -> RatioEnds:
         assert self.bootstrap is not None
-        replicates, how = self.bootstrap.replicates, (n_jobs, verbose)
-        risks = self._risks(replicates.bounds)[:, list(comparison.arms)]
-        ratios, converged = replicate_ratio(replicates, risks, self.question, comparison, *how)
-        ratios = np.where(np.isnan(ratios), [0.0, np.inf], ratios)
-        shifted = self._shifted(ratios, comparison, self.bootstrap)
+        bootstrap, problem, how = self.bootstrap, self.problem, (n_jobs, verbose)
+        risks = self._risks(bootstrap.replicates.bounds)[:, problem.ratio_arms]
+        ratios, converged = replicate_ratio(bootstrap.replicates, risks, problem, ratio, *how)
+        shifted = ratios = np.where(np.isnan(ratios), [0.0, np.inf], ratios)
+        if bootstrap.sizes is not None:
+            added = added_shares(bootstrap.sizes[problem.ratio_arms], len(ratios))
+            weights = extreme_weights(problem, bootstrap.case_control_weights)
+            shifted = ratio.shift(ratios, risks, added, weights, problem.outcome_values.max())
         with np.errstate(divide="ignore", over="ignore"):
             own = np.exp(self.bootstrap.rule.interval(*map(np.log, (ends, ratios, shifted))))
-        others = [other.ratio_interval(comparison, ends, *how) for other in self.companions]
+        others = [other.ratio_interval(ratio, ends, *how) for other in self.companions]
         n_open = int((~converged).sum()) + sum(other.n_unconverged for other in others)
-        return Ratio(hull([own, ends, *(other.ends for other in others)]), n_open)
+        return RatioEnds(hull([own, ends, *(other.ends for other in others)]), n_open)
 
     def _risks(self, bounds: Floats) -> Floats:
         """From the targets' ends (replicate, target, 2), limits (replicate, x, 2) of each mean."""
-        question = self.question
-        ends = np.maximum(bounds[:, 1:], 0.0).reshape(len(bounds), len(question.contrast), -1, 2)
-        return np.asarray(ends[:, :, 0] if question.continuous else question.outcome_values @ ends)
+        problem = self.problem
+        ends = np.maximum(bounds[:, 1:], 0.0).reshape(len(bounds), len(problem.contrast), -1, 2)
+        return np.asarray(ends[:, :, 0] if problem.continuous else problem.outcome_values @ ends)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._programmes.model import Model
-from .._tabulation.layout import CountTable
-from .._tabulation.levels import find, preview
-from .._tabulation.proxy_bounds import ProxyBounds
+from .._data.layout import CountTable
+from .._data.levels import find, preview
+from .._data.proxy_bounds import ProxyBounds
+from .._model.model import Model
 from .._text import describe
 from .._typing import Ints
 
@@ -19,7 +19,7 @@ _MAX_GROUPS = 100_000
 
 
 def check_groups(bounds: ProxyBounds, p: Mapping[str, Any], covariates: Sequence[Hashable]) -> None:
-    """Refuse groups that the model has no cells for."""
+    """Refuse groups by a column that has no part in the fit."""
     cells = [p[role] for role in ("treatment", "outcome", "exposure_proxy") if p[role] is not None]
     for name in bounds.by:
         if name not in (*cells, *covariates):
@@ -27,23 +27,6 @@ def check_groups(bounds: ProxyBounds, p: Mapping[str, Any], covariates: Sequence
                 f"The bounds differ by {name!r}, which is not the treatment, the outcome or a "
                 f"covariate: those are {preview([*cells, *covariates])}. Name it in covariates."
             )
-        by_outcome = name == p["outcome"]
-        obstacles = {
-            f"model={p['model']!r}, which has one P(W | U) for all cells": (
-                name in cells and p["model"] != "differential"
-            ),
-            "proxy_affects_outcome, under which they hold in each arm as a whole": (
-                by_outcome and p["proxy_affects_outcome"]
-            ),
-            "follow_up, which leaves some outcomes unknown": by_outcome
-            and p["horizon"] is not None,
-        }
-        for obstacle, present in obstacles.items():
-            if present:
-                raise ValueError(
-                    f"Bounds that differ by {name!r} are not offered with {obstacle}. Use their "
-                    "envelope."
-                )
 
 
 def _kinds(columns: list[Any], n_strata: int) -> tuple[Ints, list[tuple[Any, ...]]]:
@@ -67,10 +50,6 @@ def spread(
     out gets 0 and 1.
     """
     layout, by, groups = table.layout, bounds.by, bounds.groups or []
-    if layout.outcome in by and table.outcome.continuous:
-        raise ValueError(
-            f"The bounds differ by {layout.outcome!r}, which is continuous. Use their envelope."
-        )
     of_cells = [
         (layout.exposure_proxy, table.exposure_levels),
         (layout.treatment, table.arms),

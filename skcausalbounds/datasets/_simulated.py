@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import check_number
-from .._tabulation.layout import MAX_LEVELS
+from .._data.layout import MAX_LEVELS
 from .._typing import Floats
 from ._covariates import Population
 

@@ -4,10 +4,15 @@ Each display has ``from_estimator``, which draws at once, and ``plot``, which dr
 take ``ax=``, and leave the axes and figure in ``ax_`` and ``figure_``.
 """
 
-from ._balance import BalanceDisplay
-from ._intervals import ArmBoundsDisplay, AssumptionsDisplay, IntervalDisplay, StrataDisplay
-from ._overlap import OverlapDisplay
-from ._progress import BootstrapDisplay, ConvergenceDisplay
+from .._results.plots.balance import BalanceDisplay
+from .._results.plots.intervals import (
+    ArmBoundsDisplay,
+    AssumptionsDisplay,
+    IntervalDisplay,
+    StrataDisplay,
+)
+from .._results.plots.overlap import OverlapDisplay
+from .._results.plots.progress import BootstrapDisplay, ConvergenceDisplay
 from ._sensitivity import SensitivityCurveDisplay, SensitivityMapDisplay
 
 __all__ = [

@@ -12,12 +12,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from sklearn.base import BaseEstimator
 
-from .._accuracy.known import sensitivity_specificity_bounds
 from .._arguments import check_number
-from .._result.cautions import warn
-from .._sensitivity.refitter import Family, Refitter
-from .._tabulation.durations import DAYS, in_days
-from ._base import BLUE, INK, LITERAL, ORANGE, SKY, Display, legend, wrap
+from .._data.durations import in_days
+from .._estimator.sensitivity.refitter import Family, Refitter
+from .._options.accuracy.known import sensitivity_specificity_bounds
+from .._results.cautions import warn
+from .._results.plots.base import BLUE, INK, LITERAL, ORANGE, Display, legend, wrap
+from .._results.plots.curve import CurveDisplay
 
 
 def _effect(estimator: BaseEstimator) -> str:
@@ -29,7 +30,7 @@ def _by_days(family: Family | None) -> Family | None:
     return None if family is None else lambda days: family(pd.Timedelta(days=days))
 
 
-class SensitivityCurveDisplay(Display):
+class SensitivityCurveDisplay(CurveDisplay):
     """The ACE's bounds along a family of bounds on the proxy, with the tipping point.
 
     Parameters
@@ -44,18 +45,6 @@ class SensitivityCurveDisplay(Display):
     xlabel, ylabel : str
         The family's parameter, and the effect.
     """
-
-    def __init__(
-        self,
-        curve: pd.DataFrame,
-        *,
-        tipping_point: float = math.nan,
-        null: float = 0.0,
-        xlabel: str = "Value",
-        ylabel: str = "Effect",
-    ) -> None:
-        self.curve, self.tipping_point, self.null = curve, tipping_point, null
-        self.xlabel, self.ylabel = xlabel, ylabel
 
     @classmethod
     def from_estimator(
@@ -102,42 +91,6 @@ class SensitivityCurveDisplay(Display):
             xlabel=xlabel or ("Horizon" if is_timed else default),
             ylabel=_effect(estimator),
         ).plot(ax)
-
-    def _draw(self, ax: Axes) -> None:
-        curve, values, xlabel = self.curve, self.curve["value"], self.xlabel
-        if values.dtype.kind == "m":
-            values, xlabel = in_days(values, "values"), f"{xlabel} ({DAYS})"
-        ax.fill_between(
-            values,
-            curve["lower"],
-            curve["upper"],
-            color=SKY,
-            alpha=0.5,
-            linewidth=0,
-            label="Bounds",
-        )
-        ax.plot(values, curve[["lower", "upper"]], color=BLUE, marker=".")
-        if "ci_lower" in curve:
-            lines = ax.plot(
-                values, curve[["ci_lower", "ci_upper"]], color=INK, linewidth=1, linestyle="--"
-            )
-            lines[0].set_label("Confidence interval")
-        ax.axhline(self.null, color=INK, linewidth=0.8, linestyle=":")
-        if len(refuted := values[curve["refuted"]]):
-            ax.plot(
-                refuted,
-                np.full(len(refuted), self.null),
-                "x",
-                color=INK,
-                label="Refuted by the data",
-            )
-        if math.isfinite(self.tipping_point):
-            ax.axvline(
-                self.tipping_point, color=ORANGE, label=f"Tipping point, {self.tipping_point:.3g}"
-            )
-        ax.set_xlabel(wrap(xlabel), **LITERAL)
-        ax.set_ylabel(wrap(self.ylabel, 38), **LITERAL)
-        legend(ax, 4)
 
 
 class SensitivityMapDisplay(Display):

@@ -16,9 +16,9 @@ sys.path.append(str(Path(__file__).parents[1]))
 import adjustment_worlds
 
 from skcausalbounds import IncompatibleBoundsError
-from skcausalbounds._fitting.choice import study_for
-from skcausalbounds._fitting.study import Data
-from skcausalbounds._options.options import check_options
+from skcausalbounds._estimator.fitting.choice import study_for
+from skcausalbounds._estimator.fitting.study import Data
+from skcausalbounds._options.parameters import check_options
 
 SETS = {
     name.lower(): getattr(adjustment_worlds, name)

@@ -28,12 +28,12 @@ from skcausalbounds import (
     TreatmentAssociation,
     sensitivity_specificity_bounds,
 )
-from skcausalbounds._fitting.choice import study_for
-from skcausalbounds._fitting.study import Data
-from skcausalbounds._fitting.thin_strata import one_step
+from skcausalbounds._estimator.fitting.choice import study_for
+from skcausalbounds._estimator.fitting.study import Data
+from skcausalbounds._estimator.fitting.thin_strata import one_step
 from skcausalbounds._inference.stratified import Stratified
-from skcausalbounds._options.options import check_options
-from skcausalbounds._result import queries
+from skcausalbounds._options.parameters import check_options
+from skcausalbounds._results import queries
 
 BINARY = np.array([[0.9, 0.2], [0.1, 0.8]])
 THREE = np.array([[0.8, 0.1, 0.05], [0.15, 0.8, 0.15], [0.05, 0.1, 0.8]])

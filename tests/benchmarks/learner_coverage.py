@@ -18,9 +18,9 @@ from sklearn.linear_model import LogisticRegression
 sys.path.append(str(Path(__file__).parents[1]))
 from covariate_worlds import WORLDS, TrueLearner
 
-from skcausalbounds._fitting.choice import study_for
-from skcausalbounds._fitting.study import Data
-from skcausalbounds._options.options import check_options
+from skcausalbounds._estimator.fitting.choice import study_for
+from skcausalbounds._estimator.fitting.study import Data
+from skcausalbounds._options.parameters import check_options
 
 LEARNERS = {"auto": "auto", "logistic": LogisticRegression()}
 ROWS = [

@@ -14,7 +14,7 @@ import pandas as pd
 from speed import show
 
 from skcausalbounds import ProxyBoundEstimator, sensitivity_specificity_bounds
-from skcausalbounds._fitting import learned
+from skcausalbounds._estimator.fitting import learned
 from skcausalbounds.datasets import make_proxy_data
 
 NHANES = {

@@ -31,9 +31,9 @@ from worlds import true_assumptions  # noqa: E402
 
 from skcausalbounds import ProxyBoundEstimator  # noqa: E402
 from skcausalbounds._bounds.effects import bound_effects  # noqa: E402
-from skcausalbounds._result.result import result_of  # noqa: E402
-from skcausalbounds._tabulation.layout import Layout  # noqa: E402
-from skcausalbounds._tabulation.table import tabulate  # noqa: E402
+from skcausalbounds._data.layout import Layout  # noqa: E402
+from skcausalbounds._data.table import tabulate  # noqa: E402
+from skcausalbounds._results.result import result_of  # noqa: E402
 from skcausalbounds.datasets import make_proxy_data  # noqa: E402
 
 DELTA = 1e-4

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._result.cautions import odd_codes
-from ..._result.labels import free_name
-from ..._tabulation import numerals
-from ..._tabulation.codes import unknown_codes
-from ..._tabulation.frames import as_amounts
-from ..._tabulation.levels import find, preview
+from ..._data import numerals
+from ..._data.codes import unknown_codes
+from ..._data.frames import as_amounts
+from ..._data.labels import free_name
+from ..._data.levels import find, preview
+from ..._results.cautions import odd_codes
 from ..._typing import Ints
 from . import binary, decimals, r_data, sheets, statistical, text
 from .header import Tally, Wanted, folded, tidy

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..._tabulation.numerals import either, parse
+from ..._data.numerals import either, parse
 
 # A number with a point or a comma, within other text. Seconds, which follow a colon, are none.
 _NUMERAL = re.compile(r"(?<![\d.,:])(?=\d*[.,]\d)[\d.,]*\d", re.ASCII)

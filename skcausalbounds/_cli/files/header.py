@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..._tabulation.levels import preview
+from ..._data.levels import preview
 from ..._typing import Floats, Ints
 from .source import Source
 from .times import Clock

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._tabulation.codes import unknown_codes
-from ..._tabulation.numerals import either
+from ..._data.codes import unknown_codes
+from ..._data.numerals import either
 from .header import Wanted, folded
 
 _SHORT_SCALE = 6

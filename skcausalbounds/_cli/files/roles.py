@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..._data.levels import natural_order, preview
 from ..._exceptions import DirectionWarning
-from ..._tabulation.levels import natural_order, preview
 from . import decimals, times
 from .header import Tally, Wanted
 from .source import Source

@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..._tabulation.numerals import is_number
+from ..._data.numerals import is_number
 from .header import MAX_PREAMBLE, Tally, Wanted, best_header, folded, tidy
 from .source import Reading, Source
 from .tally import tally_rows

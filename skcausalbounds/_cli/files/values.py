@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._tabulation import numerals
-from ..._tabulation.levels import no_yes, preview
+from ..._data import numerals
+from ..._data.levels import no_yes, preview
 from ..._typing import Floats
 from . import times
 from .header import Tally, Wanted, folded, tidy

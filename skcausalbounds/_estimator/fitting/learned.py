@@ -1,0 +1,225 @@
+"""Fit through a learner: cross-fit each row's table once, then bound the tables and debias."""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..._arrays import batches, total
+from ..._bounds.problem import BoundsProblem
+from ..._data.frames import check_names, column_names, take_columns
+from ..._data.layout import CountTable, Layout
+from ..._data.sampling import Sampling
+from ..._data.table import tabulate_rows
+from ..._inference.confidence.wald import WaldRule
+from ..._inference.designs.base import Predictions
+from ..._inference.designs.study import StudyDesign
+from ..._inference.designs.validation.learned import (
+    tables_by_class,
+    without_guesses,
+)
+from ..._inference.diagnostics.balance import measure_balance
+from ..._inference.diagnostics.covariates import check_covariates
+from ..._inference.diagnostics.held_out import Diagnostics, diagnose
+from ..._inference.diagnostics.remaining_bias import measure_remaining_bias
+from ..._inference.influence.optima import MOST_ANCHORS, searches_every_table
+from ..._inference.influence.prediction import bound_rows
+from ..._inference.influence.representatives import Representatives, choose, for_representatives
+from ..._inference.nuisance.adjustment import learn_tables, read_inputs
+from ..._inference.nuisance.crossfit import NuisanceModels
+from ..._inference.nuisance.factors import by_proxy, case_control_weighted, factors_of
+from ..._inference.nuisance.folds import make_folds
+from ..._inference.nuisance.sample import Sample
+from ..._inference.nuisance.variables import Variable
+from ..._options.groups import spread
+from ..._options.options import Options
+from ..._options.refusals import refuse
+from ..._parallel import one_thread
+from ..._results.cautions import about_learning, unconverged
+from ..._results.result import Result, offered_ratios
+from ..._typing import Floats
+from .held_out import HeldOutRows
+from .matching import for_rows, for_table
+from .memory import check_memory, for_learning
+from .study import Data, Study, as_fitted, problem_for, refuse_misfit
+
+# The bound on the bias is reached only if both learners err in step, and the jackknife behind it
+# overstates the error of any learner that makes choices. So only this much of it is allowed for.
+_MOST_BIAS = 0.3
+
+
+def _read(layout: Layout, data: Data) -> tuple[CountTable, Sample, int]:
+    """The table without covariates, the rows with them, and the number of complete rows."""
+    table, sampling, covariates = tabulate_rows(data.frame, layout, data.y, **data.extras)
+    return table, Sample.of(covariates, sampling), len(covariates)
+
+
+@dataclass(frozen=True)
+class LearnedStudy(Study):
+    """Rows with their held-out ``tables`` (row, x, y, w), and the model that gave them."""
+
+    sample: Sample
+    tables: Floats
+    model: NuisanceModels
+    representatives: Representatives
+    diagnostics: Diagnostics
+    variables: list[Variable] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        table: CountTable,
+        sample: Sample,
+        tables: Floats,
+        model: NuisanceModels,
+        problem: BoundsProblem,
+    ) -> Self:
+        diagnostics = _diagnose(table, sample, tables, model, problem)
+        return cls(table, sample, tables, model, _choose(by_proxy(tables), problem), diagnostics)
+
+    @property
+    def rows(self) -> Sampling:
+        return self.sample.sampling()
+
+    @classmethod
+    def read(cls, options: Options, data: Data, own_bounds: bool = True) -> Self:
+        table, sample, n_rows = _read(options.layout, data)
+        if own_bounds or table.classes is not None:
+            options = for_table(table, options)
+            for_rows(table, options, sample)
+            StudyDesign.of(table, sample.sampling(), options.model, options.prevalence)
+        problem, seed = problem_for(table, options), options.random_state
+        refuse(options, (table, problem.contrast))
+        check_memory(for_learning(len(sample), table.counts.shape[2:], problem))
+        folds = make_folds(sample, table, options.cv, n_rows, seed)
+        inputs, variables = read_inputs(sample)
+        factors = factors_of(table, options.model.n_classes)
+        remarks = list(check_covariates(variables, sample, table.layout, problem.contrast))
+        model, tables, complaints = learn_tables(
+            sample, inputs, factors, options.learner, folds, seed, options.n_jobs, options.verbose
+        )
+        remarks += [f"The learner warned: {text}" for text in complaints]
+        with one_thread():
+            study = cls.of(table, sample, tables, model, problem)
+            checked = variables, sample, by_proxy(tables), problem
+            diagnostics = replace(
+                study.diagnostics,
+                remarks=tuple(remarks),
+                balance=measure_balance(*checked),
+                remaining_bias=measure_remaining_bias(*checked),
+            )
+        return replace(study, diagnostics=diagnostics, variables=variables)
+
+    def cautions(self, options: Options) -> list[Warning]:
+        own = about_learning(self.diagnostics, self.model, self.table.observations.sum())
+        return [*super().cautions(options), *own]
+
+    def under(self, options: Options, problem: BoundsProblem) -> HeldOutRows:
+        """The rows under the options' design and model, whose strata are the rows."""
+        design = StudyDesign.of(
+            self.table, self.rows, options.model.envelope("k"), options.prevalence
+        )
+        found, designs = Predictions(self.sample, self.tables, self.model, options.model), []
+        for each in design.observed():
+            each, found = each.for_learner(design, found)
+            designs.append(each)
+        sample, tables, nuisance, model = found
+        table, problem = design.population_table(self.table), replace(problem, model=model)
+        observed = by_proxy(case_control_weighted(self.tables, design.case_control_weights))
+        representatives, diagnostics = self.representatives, self.diagnostics
+        if design.case_control_weights is not None:
+            # The losses stay those of the rows as sampled, which the learners were trained on.
+            weighted = _diagnose(table, sample, observed, nuisance, problem)
+            diagnostics = replace(
+                diagnostics,
+                clipped=weighted.clipped,
+                overlap=weighted.overlap,
+                balance=measure_balance(self.variables, sample, observed, problem),
+            )
+        if tables is not self.tables or options.model.kind_of is not None:
+            representatives = _choose(tables, problem)
+        problem = replace(problem, model=for_representatives(model, representatives))
+        learned = sample, tables, observed, representatives, nuisance, diagnostics
+        return HeldOutRows(table, design, problem, *learned, designs)
+
+    def fit(self, options: Options, ace_only: bool = False) -> Result:
+        options = for_table(self.table, options)
+        with one_thread():
+            by_row = replace(options, model=for_rows(self.table, options, self.sample))
+            held_out = self.under(by_row, problem_for(self.table, options, ace_only))
+            deadline = time.perf_counter() + options.settings.time_limit
+            checked, misfit = held_out.misfit()
+            refuse_misfit(checked, misfit, options)
+            bias = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
+            if not held_out.design.is_cohort:  # the jackknife does not see a design's own weights
+                bias = _MOST_BIAS
+            rule = WaldRule(options.confidence_level, options.ci_method, min(bias, _MOST_BIAS))
+            hurried = held_out.problem.with_time(deadline - time.perf_counter())
+            estimate = replace(held_out, problem=hurried).estimate(
+                rule, offered_ratios(options, self.table, held_out.problem)
+            )
+        estimate, designs = replace(estimate, asked=held_out.problem), held_out.designs
+        return Result(options, held_out.table, misfit, estimate, checked=checked, designs=designs)
+
+    @classmethod
+    def rescore(cls, result: Result, data: Data) -> Result:
+        """The fitted learners give the tables, and the new rows debias them."""
+        layout, options = as_fitted(result)
+        table, sample, _ = _read(layout, data)
+        if table.counts.shape != result.table.counts.shape or table.classes != result.table.classes:
+            raise ValueError(
+                "X has a level of the treatment, outcome or confounder that the learner never saw. "
+                "Score rows with the fitted levels only."
+            )
+        model, problem = (
+            replace(_model_of(result), case_control_weights=None),
+            problem_for(table, options),
+        )
+        check_memory(for_learning(len(sample), table.counts.shape[2:], problem))
+        tables = model.predict(sample.covariates)
+        study = cls.of(table, sample, tables, model, problem)
+        return study.fit(options, ace_only=True)
+
+    @classmethod
+    def predict(cls, result: Result, frame: Any) -> tuple[Floats, list[Warning]]:
+        names, problem = result.table.layout.learned, replace(result.problem, ace_only=True)
+        check_names(column_names(frame), [("covariates", name) for name in names])
+        covariates = pd.DataFrame(
+            {n: c.array for n, c in take_columns(frame, names, names).items()}
+        )
+        ends, gap = np.empty((len(covariates), 2)), 0.0
+        model, stated, bounds = _model_of(result), result.options.model, result.options.bounds
+        if bounds.by and len(covariates):
+            arms, outcomes = total(result.table.counts, "szxyw->xy").nonzero()
+            seen = np.arange(len(covariates))[:, None], 0, arms, outcomes
+            stated = spread(stated, bounds, result.table, covariates, seen)
+        for rows in batches(len(covariates), result.table.counts.size):
+            tables, own = model.predict(covariates.iloc[rows]), stated.only(rows)
+            if model.rates is not None:
+                tables = without_guesses(tables, covariates.iloc[rows], model.unvalidated)
+                tables, own = tables_by_class(tables, model.rates, own), problem.model
+            ends[rows], left = bound_rows(tables, replace(problem, model=own))
+            gap = max(gap, left)
+        stopped = unconverged("the predictions", gap, problem.delta, valid=False)
+        return ends, [stopped] if gap > problem.largest_gap else []
+
+
+def _diagnose(
+    table: CountTable, sample: Sample, tables: Floats, model: NuisanceModels, problem: BoundsProblem
+) -> Diagnostics:
+    counts = total(table.counts, "szxyw->xyw")
+    return diagnose(model, sample, by_proxy(tables), counts, problem.contrast, problem.population)
+
+
+def _model_of(result: Result) -> NuisanceModels:
+    assert result.learned is not None
+    return result.learned.model
+
+
+def _choose(tables: Floats, problem: BoundsProblem) -> Representatives:
+    """The non-differential model has no local search to go on from a few tables to many."""
+    slow = not searches_every_table(tables.shape[1:], problem)
+    most = MOST_ANCHORS if slow and problem.model.name != "differential" else None
+    return choose(tables, most, problem.model.kind_of)

@@ -1,0 +1,1 @@
+"""Tests of whether a sample could have come from the model."""

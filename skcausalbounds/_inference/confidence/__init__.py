@@ -1,0 +1,1 @@
+"""Confidence intervals: from the bootstrap, from influence values, and from exact regions."""

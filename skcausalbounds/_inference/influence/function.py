@@ -1,0 +1,143 @@
+"""The influence function: the bound's gradient at a row's table, read at the row's own cell."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import batches, conditional, total
+from ..._model.objective import Objective
+from ..._typing import Bools, Floats, Ints
+from .gradient import Terms, own_part, tempered, terms
+from .linearisation import Linearisation
+
+#: A propensity below this is clipped; for a rare arm, below a tenth of its share.
+LEAST_PROPENSITY = 0.01
+# One row moves an error rate as if its cell had at least this mass.
+_LEAST_CELL = 0.002
+
+
+class Observations(NamedTuple):
+    """Each row's arm, outcome and proxy level, and the part of it at the next knot.
+
+    With ``mix`` (row, piece, w), each of its pieces is spread over the levels by those weights,
+    which sum to one and may be negative.
+    """
+
+    arm: Ints
+    outcome: Ints
+    proxy: Ints
+    spill: Floats | None
+    mix: Floats | None = None
+
+    def only(self, rows: slice | Ints) -> "Observations":
+        spill, mix = (None if part is None else part[rows] for part in (self.spill, self.mix))
+        return Observations(self.arm[rows], self.outcome[rows], self.proxy[rows], spill, mix)
+
+    def pieces(self, n_outcomes: int) -> list[tuple[Ints, Floats]]:
+        """The outcome levels that the rows are at, each with its part of the row."""
+        if self.spill is None or n_outcomes == 1:
+            return [(self.outcome, np.ones(len(self.arm)))]
+        return [(self.outcome, 1 - self.spill), (self.outcome + 1, self.spill)]
+
+
+def largest_weight(arm_mass: Floats, population: Bools) -> Floats:
+    """For each arm, how many of the population one of its members may stand for."""
+    usual = arm_mass[population].sum() / np.maximum(arm_mass, 1e-300)
+    return np.asarray(np.maximum(1 / LEAST_PROPENSITY, 10 * usual))
+
+
+def _unmix(tables: Floats, maps: Floats) -> Floats:
+    """Apply maps (n, objective, x, y, u, w) to tables (n, x, y, w)."""
+    levels = range(tables.shape[-1])
+    return np.asarray(sum(maps[..., w] * tables[:, None, :, :, w, None] for w in levels))
+
+
+def latent_tables(tables: Floats, unmixing: Floats) -> Floats:
+    """Each objective's latent table. A table outside the model comes to its edge."""
+    shares = conditional(np.maximum(_unmix(tables, unmixing), 0.0), "xyu->xy")
+    return np.asarray(shares * total(tables, "xyw->xy")[:, None, :, :, None])
+
+
+@dataclass(frozen=True)
+class InfluenceFunction:
+    """That of each objective with weights (objective, x), split by the arm that it adds to."""
+
+    objectives: Objective
+    linearisation: Linearisation
+    largest_weight: Floats
+    n_observations: float
+
+    def _trimming_weight(
+        self, tables: Floats, unmixing: Floats, latent: Floats, found: Terms
+    ) -> Floats:
+        """How far to trust each class's risk in each arm; see `Terms`.
+
+        Past the most leverage, an arm has too few of the class to speak for the rest. And where the
+        class nearly vanishes from a cell, the bound is steep: trust buys little width with
+        influence values of huge variance, so it is cut to the most that a unit of width is worth.
+        An observed class with enough overlap meets neither limit.
+        """
+        most, mass = self.largest_weight[:, None], total(latent, "xyu->xu")
+        by_overlap = np.where(
+            mass > 0, (most / np.maximum(found.inverse_propensity, most)) ** 2, 0.0
+        )
+        residuals = self.objectives.values[:, None, :, None] - found.risk[..., None, :]
+        spread = (
+            total(_unmix(tables, unmixing**2) * residuals**2, "xyu->xu") * found.inverse_propensity
+        )
+        width = mass * np.abs(found.risk - (self.objectives.weights[..., None] < 0))
+        worth = np.maximum(most, math.sqrt(self.n_observations) / 2)
+        return np.minimum(by_overlap, (worth * width + 1e-12) / (spread + 1e-12))
+
+    def _drifted(self, latent: Floats, found: Terms) -> Floats:
+        """Each arm's change with class ``v``'s error rate, of shape (n, objective, x, u, v)."""
+        intercept, slope = own_part(self.objectives, found)
+        mass = total(latent, "xyu->xu")
+        events = np.einsum("ngxyv,gy->ngxv", latent, self.objectives.values)
+        in_population = total(mass[:, :, self.objectives.population], "xv->v")[:, :, None]
+        pairs = (found.imputed, in_population), (intercept, mass), (slope, events)
+        return np.asarray(sum(by_u[..., None] * by_v[..., None, :] for by_u, by_v in pairs))
+
+    def _batch(self, tables: Floats, near: Ints, seen: Observations) -> Floats:
+        objectives, linearisation, each = (
+            self.objectives,
+            self.linearisation,
+            np.arange(len(tables)),
+        )
+        # With the rows running fastest in memory, sums over the short axes are far quicker.
+        tables, unmixing = np.asfortranarray(tables), linearisation.unmixing.T.take(near, -1).T
+        latent = latent_tables(tables, unmixing)
+        found = terms(objectives, latent)
+        found = tempered(objectives, found, self._trimming_weight(tables, unmixing, latent, found))
+        intercept, slope = (part[each, :, seen.arm] for part in own_part(objectives, found))
+        influence_values, classes = np.zeros(found.risk.shape[:-1]), np.zeros(intercept.shape)
+        for piece, (outcome, part) in enumerate(seen.pieces(tables.shape[2])):
+            if seen.mix is None:
+                member = linearisation.unmixing[near, :, seen.arm, outcome, :, seen.proxy]
+            else:
+                maps = linearisation.unmixing[near, :, seen.arm, outcome]
+                member = np.einsum("nguw,nw->ngu", maps, seen.mix[:, piece])
+            member *= part[:, None, None]
+            classes += member
+            own = intercept + slope * objectives.values.T[outcome][..., None]
+            influence_values[each, :, seen.arm] += np.einsum("ngu,ngu->ng", member, own)
+            if linearisation.drift is not None and linearisation.shift is not None:
+                mass = np.maximum(total(tables[each, seen.arm, outcome], "w->"), _LEAST_CELL)
+                drift = linearisation.drift[near, :, seen.arm, outcome, seen.proxy]
+                drift *= (part / mass)[:, None, None]
+                met = np.flatnonzero(drift.reshape(len(drift), -1).any(1))
+                change = self._drifted(latent[met], Terms(*(term[met] for term in found)))
+                shift = linearisation.shift[near[met]]
+                influence_values[met] += np.einsum("ngxuv,ngu,ngv->ngx", change, shift, drift[met])
+        classes *= objectives.population[seen.arm][:, None, None]
+        return np.asarray(influence_values + np.einsum("ngu,ngxu->ngx", classes, found.imputed))
+
+    def values(self, tables: Floats, near: Ints, seen: Observations, combine: Floats) -> Floats:
+        """Sums (row, k) over objectives and arms, weighted by ``combine`` (objective, x, k)."""
+        found = np.empty((len(tables), combine.shape[-1]))
+        for rows in batches(len(tables), self.linearisation.unmixing[0].size):
+            by_arm = self._batch(tables[rows], near[rows], seen.only(rows))
+            found[rows] = by_arm.reshape(len(by_arm), -1) @ combine.reshape(-1, found.shape[1])
+        return found

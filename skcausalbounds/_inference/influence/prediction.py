@@ -1,0 +1,34 @@
+"""The bounds of each row's own table."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._bounds.problem import BoundsProblem
+from ..._typing import Floats
+from .descent import value
+from .optima import MOST_ANCHORS, find_optima
+from .representatives import move_into_model
+
+_TABLES_A_BATCH, _TOLERANCE = 2000, 1e-3
+
+
+def bound_rows(tables: Floats, problem: BoundsProblem) -> tuple[Floats, float]:
+    """The ACE's ends (row, 2) for tables (row, x, y, w), each moved into the model; and the gap."""
+    if problem.model.kind_of is not None:
+        ends, gap = np.empty((len(tables), 2)), 0.0
+        for rows, model in problem.model.kinds(len(tables)):
+            ends[rows], left = bound_rows(tables[rows], replace(problem, model=model))
+            gap = max(gap, left)
+        return ends, gap
+    distinct, of_row = np.unique(tables, axis=0, return_inverse=True)
+    objectives, ends, gap = problem.ace_objectives, np.empty((len(distinct), 2)), 0.0
+    # No audit of a few tables passes, so they are all proven. Shuffled, any first few are spread.
+    tolerance = _TOLERANCE if len(distinct) > MOST_ANCHORS else -1.0
+    order = np.random.default_rng(0).permutation(len(distinct))
+    for rows in np.array_split(order, -(-len(order) // _TABLES_A_BATCH)):
+        moved, _ = move_into_model(distinct[rows], problem.model)
+        optima = find_optima(moved, problem, objectives, tolerance)
+        ends[rows] = problem.report(value(objectives, optima.latent) - optima.shortfall)[:, 0]
+        gap = max(gap, optima.effort.gap)
+    return problem.clip(np.sort(ends)[:, None])[of_row.ravel(), 0], gap

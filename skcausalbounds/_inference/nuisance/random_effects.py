@@ -1,0 +1,68 @@
+"""A learner for strata: the pooled table, tilted by random effects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from ..._arrays import conditional, total
+from ..._typing import Floats, Ints
+from .interface import Conditional, Given, Learner, TrainingData
+
+_N_STEPS, _LARGEST_STEP = 30, 1.0
+_LEAST_VARIANCE, _MOST_VARIANCE = 1e-4, 25.0
+
+
+@dataclass(frozen=True)
+class ByStratum(Conditional):
+    """Probabilities of shape (stratum, cell, level)."""
+
+    chances: Floats
+
+    def predict(self, features: Ints, given: Given) -> Floats:
+        return self.chances[features]
+
+
+def _fit(counts: Floats) -> Floats:
+    """Ridge logistic regression on strata, and on cells within strata, for counts (s, c, l).
+
+    Each step is Newton's for one kind of effect, in which the strata are independent. Each kind's
+    variance maximises the marginal likelihood, so strata that are alike are pooled.
+    """
+    sizes, pooled = total(counts, "scl->sc", keepdims=True), total(counts, "scl->cl")
+    pooled = pooled + conditional(total(pooled, "cl->l"), "l->") / 2 + 1e-9
+    kinds = ["scl->sl", "scl->scl"] if counts.shape[1] > 1 else ["scl->sl"]
+    effects = [0 * total(counts, kind, keepdims=True) for kind in kinds]
+    variances, logits = [0.1] * len(kinds), np.log(pooled) + 0 * counts
+    for _ in range(_N_STEPS):
+        for number, kind in enumerate(kinds):
+            chances, effect, variance = softmax(logits, -1), effects[number], variances[number]
+            pull = total(counts - sizes * chances, kind, keepdims=True) - effect / variance
+            # The levels' effects move together, which up to doubles the curvature.
+            information = 2 * total(sizes * chances * (1 - chances), kind, keepdims=True)
+            step = np.clip(pull / (information + 1 / variance), -_LARGEST_STEP, _LARGEST_STEP)
+            effect += step
+            logits += step
+            used = (1 - 1 / counts.shape[-1]) * (information / (information + 1 / variance)).sum()
+            fitted = (effect**2).sum() / max(used, 1e-9)
+            variances[number] = np.clip(fitted, _LEAST_VARIANCE, _MOST_VARIANCE)
+        expected = total(sizes * softmax(logits, -1), "scl->cl") + pooled - total(counts, "scl->cl")
+        logits += np.log(pooled / expected)
+    return softmax(logits, -1)
+
+
+@dataclass(frozen=True)
+class StrataLearner(Learner):
+    """Its one covariate is the stratum's number."""
+
+    n_strata: int
+
+    def features(self, covariates: pd.DataFrame) -> Ints:
+        return covariates.iloc[:, 0].to_numpy()
+
+    def fit(self, features: Ints, training: TrainingData) -> ByStratum:
+        shape = self.n_strata, len(training.given.columns), training.n_levels
+        entry = np.ravel_multi_index((features, training.cell, training.label), shape)
+        counts = np.bincount(entry, training.weight, int(np.prod(shape))).reshape(shape)
+        return ByStratum(_fit(counts.astype(float)))

@@ -1,0 +1,1 @@
+"""The displays that draw a finished result. `skcausalbounds.plotting` makes them public."""

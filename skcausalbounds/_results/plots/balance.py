@@ -1,0 +1,68 @@
+"""The Love plot."""
+
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from sklearn.base import BaseEstimator
+
+from ..._inference.diagnostics.balance import BALANCED
+from ..._text import one_line
+from ..result import Result, result_of
+from .base import BLUE, GREY, INK, LITERAL, ORANGE, Display, legend
+
+_MOST_TERMS, _LONGEST = 40, 40
+
+
+class BalanceDisplay(Display):
+    """A Love plot: each covariate term's standardised mean difference, before and after weighting.
+
+    The terms are in order of their imbalance before weighting. Of more than 40, those with the
+    largest differences are shown.
+
+    Parameters
+    ----------
+    balance : DataFrame
+        A row for each term, with the columns ``before`` and ``after``, as in ``balance_``.
+    """
+
+    def __init__(self, balance: pd.DataFrame) -> None:
+        self.balance = balance
+
+    @classmethod
+    def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes | None = None) -> Self:
+        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
+        return cls._from_result(result_of(estimator)).plot(ax)
+
+    @classmethod
+    def _from_result(cls, result: Result) -> Self:
+        if result.balance is None:
+            raise ValueError("BalanceDisplay needs an estimator fitted with a learner.")
+        return cls(result.balance.copy())
+
+    def _size(self) -> tuple[float, float]:
+        return 7.0, 1.5 + 0.22 * min(len(self.balance), _MOST_TERMS)
+
+    def _draw(self, ax: Axes) -> None:
+        before, after = self.balance[["before", "after"]].abs().to_numpy().T
+        # A term that weighting leaves out of balance is never the one to be left out.
+        shown = np.argsort(-np.maximum(before, after + (after > BALANCED) * before.max()))
+        shown = shown[:_MOST_TERMS][np.argsort(before[shown[:_MOST_TERMS]], kind="stable")]
+        places, before, after = np.arange(len(shown)), before[shown], after[shown]
+        ax.hlines(places, before, after, color=GREY, linewidth=0.7)
+        ax.axvline(0, color=INK, linewidth=0.8)
+        handles = [
+            *ax.plot(before, places, "o", color=ORANGE, mfc="white", label="Before weighting"),
+            *ax.plot(after, places, "o", color=BLUE, label="After weighting"),
+            ax.axvline(BALANCED, color=GREY, linestyle="--", label=f"Usual limit, {BALANCED:g}"),
+        ]
+        terms = [one_line(str(term)) for term in self.balance.index[shown]]
+        terms = [t if len(t) <= _LONGEST else f"{t[:24]}...{t[-13:]}" for t in terms]
+        ax.set_yticks(places, terms, fontsize="small", **LITERAL)
+        ax.set_ylim(-0.7, len(shown) - 0.3)
+        some = f"\n(the {len(shown)} largest of {len(self.balance):,} terms)"
+        ax.set_xlabel(
+            "Absolute standardised mean difference" + some * (len(shown) < len(self.balance))
+        )
+        legend(ax, handles=handles)

@@ -1,0 +1,175 @@
+"""Intervals, one a row."""
+
+from abc import abstractmethod
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from sklearn.base import BaseEstimator
+
+from ..._data import labels
+from ..._text import describe
+from .. import wording
+from ..result import Result, result_of
+from .base import BLUE, GREY, INK, LITERAL, Display, legend, wrap
+
+_MAX_STRATA = 30
+
+
+class _Forest(Display):
+    """Intervals, one a row.
+
+    Parameters
+    ----------
+    rows : DataFrame
+        Indexed by label, with ``lower`` and ``upper``. Optional columns: ``ci_lower``,
+        ``ci_upper``, and ``muted`` for rows shown only for comparison.
+    label : str
+        The quantity on the horizontal axis.
+    null : float or None, default=0.0
+        Where to draw a reference line.
+    ci_label : str, default="Confidence interval"
+        The legend's name for the confidence intervals.
+    """
+
+    def __init__(
+        self,
+        rows: pd.DataFrame,
+        label: str,
+        *,
+        null: float | None = 0.0,
+        ci_label: str = "Confidence interval",
+    ) -> None:
+        self.rows, self.label, self.null, self.ci_label = rows, label, null, ci_label
+
+    def _size(self) -> tuple[float, float]:
+        return 7.0, 1.3 + 0.36 * len(self.rows)
+
+    def _draw(self, ax: Axes) -> None:
+        rows, heights = self.rows, np.arange(len(self.rows))
+        colours = np.where(rows.get("muted", np.zeros(len(rows), bool)), GREY, BLUE)
+        if self.null is not None:
+            ax.axvline(self.null, color=INK, linewidth=0.8, linestyle=":")
+        if "ci_lower" in rows:
+            ax.hlines(
+                heights, rows["ci_lower"], rows["ci_upper"], INK, linewidth=1.2, label=self.ci_label
+            )
+        ax.hlines(heights, rows["lower"], rows["upper"], colours.tolist(), linewidth=8)
+        # A marker keeps an interval of no width visible.
+        ends = rows[["lower", "upper"]].to_numpy()
+        point = ends[:, 1] - ends[:, 0] < 0.01 * (np.ptp(ends) or 1.0)
+        ax.scatter(
+            ends[point].mean(1), heights[point], c=colours[point].tolist(), marker="D", zorder=3
+        )
+        ax.set_yticks(heights, [wrap(str(label), 34) for label in rows.index], **LITERAL)
+        ax.locator_params(axis="x", nbins=6)
+        ax.set_ylim(len(rows) - 0.4, -0.6)
+        ax.set_xlabel(wrap(self.label, 60), **LITERAL)
+        for height, (lower, upper) in enumerate(ends):
+            same = len(set(wording.numbers(lower, upper))) == 1
+            text = wording.numbers(lower)[0] if same else wording.interval(lower, upper)
+            ax.text(
+                1.02,
+                height,
+                text,
+                transform=ax.get_yaxis_transform(),
+                va="center",
+                fontsize="small",
+            )
+        if "ci_lower" in rows:
+            legend(ax)
+
+    @classmethod
+    @abstractmethod
+    def _from_result(cls, result: Result) -> Self: ...
+
+    @classmethod
+    def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes | None = None) -> Self:
+        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
+        return cls._from_result(result_of(estimator)).plot(ax)
+
+
+def _with_ci(rows: pd.DataFrame, result: Result) -> pd.DataFrame:
+    """Give the ACE's confidence interval to the one row that is not muted."""
+    if result.ace_ci is not None:
+        rows["ci_lower"], rows["ci_upper"] = (
+            np.where(rows["muted"], np.nan, end) for end in result.ace_ci
+        )
+    return rows
+
+
+class IntervalDisplay(_Forest):
+    """The ACE's bounds beside the crude, proxy-adjusted and assumption-free answers.
+
+    Build it with `from_estimator`. Its data are in ``rows``.
+    """
+
+    @classmethod
+    def _from_result(cls, result: Result) -> Self:
+        rows = wording.answers(result, "Estimated bounds" if result.learned else "Bounds").assign(
+            muted=[False, True, True, True]
+        )
+        return cls(
+            _with_ci(rows, result), wording.effect(result), ci_label=wording.ci_label(result)
+        )
+
+
+class AssumptionsDisplay(_Forest):
+    """The ACE's bounds as each of the estimator's ``assumptions`` is added in turn.
+
+    Build it with `from_estimator`. Its data are in ``rows``.
+    """
+
+    @classmethod
+    def _from_result(cls, result: Result) -> Self:
+        if (rows := wording.steps(result)) is None:
+            raise ValueError("AssumptionsDisplay needs an estimator fitted with assumptions.")
+        rows = _with_ci(rows.assign(muted=np.arange(len(rows)) < len(rows) - 1), result)
+        return cls(rows, wording.effect(result), ci_label=wording.ci_label(result))
+
+
+class ArmBoundsDisplay(_Forest):
+    """The bounds on each arm's risk, mean or outcome probabilities.
+
+    Build it with `from_estimator`. Its data are in ``rows``.
+    """
+
+    @classmethod
+    def _from_result(cls, result: Result) -> Self:
+        rows, outcome = result.bounds, result.table.outcome
+        if result.bounds_ci is not None:
+            rows[["ci_lower", "ci_upper"]] = result.bounds_ci.to_numpy()
+        quantity, names = wording.quantity(result), rows.index.names[:1]
+        if outcome.event is not None:
+            rows = rows.iloc[outcome.levels.index(outcome.event) :: len(outcome.levels)]
+        elif not outcome.continuous:
+            quantity, names = "Probability", rows.index.names
+        rows = rows.set_axis([describe(names, row[: len(names)]) for row in rows.index])
+        label = f"{quantity} if {result.table.layout.treatment} were set for {wording.whom(result)}"
+        return cls(rows, label, null=None, ci_label=wording.ci_label(result))
+
+
+class StrataDisplay(_Forest):
+    """The ACE's bounds in each covariate stratum, up to the 30 largest, and overall.
+
+    Build it with `from_estimator`. Its data are in ``rows``.
+    """
+
+    @classmethod
+    def _from_result(cls, result: Result) -> Self:
+        strata, table = result.strata, result.table
+        if strata is None:
+            raise ValueError(
+                "StrataDisplay needs an estimator fitted with covariates, and no learner."
+            )
+        shown = np.sort(np.argsort(-strata["weight"].to_numpy(), kind="stable")[:_MAX_STRATA])
+        names = [describe(table.layout.covariates, table.strata[i]) for i in shown]
+        names.append(f"All {len(strata):,} strata")
+        ends = np.vstack([strata[["lower", "upper"]].iloc[shown], result.ace])
+        rows = labels.ends_frame(ends, pd.Index(names))
+        rows = _with_ci(rows.assign(muted=np.arange(len(rows)) < len(shown)), result)
+        if "ci_lower" in strata:
+            limits = ["ci_lower", "ci_upper"]
+            rows.loc[rows["muted"], limits] = strata[limits].to_numpy()[shown]
+        return cls(rows, wording.effect(result), ci_label=wording.ci_label(result))

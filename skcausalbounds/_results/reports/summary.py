@@ -1,0 +1,26 @@
+"""A fit's summary: a string that a notebook shows as tables."""
+
+from ..result import Result
+from .content import summary_sections
+from .render import as_html_fragment, as_text
+
+
+class Summary(str):
+    """Text with a notebook view."""
+
+    _html = ""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        # These classes stop MathJax from typesetting a label between dollar signs.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{self._html}</div>'
+
+
+def summarise(result: Result) -> Summary:
+    """Describe a fit without searching again."""
+    sections = summary_sections(result)
+    summary = Summary(as_text(sections))
+    summary._html = as_html_fragment(sections, "h4")
+    return summary

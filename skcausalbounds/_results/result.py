@@ -1,0 +1,245 @@
+"""The one labelled result."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import NotFittedError
+
+from .._bounds.estimands import DIFFERENCE, RATIOS
+from .._bounds.estimands.base import Ratio
+from .._bounds.problem import BoundsProblem
+from .._data.layout import CountTable
+from .._inference.compatibility.misfit import Misfit
+from .._inference.designs.base import Design
+from .._inference.designs.study import D, find_design
+from .._inference.estimate import Estimate
+from .._inference.learned import Learned
+from .._inference.stratified import Bootstrap, Stratified
+from .._options.options import Options
+from .._options.refusals import Feature, refusal, refuse
+from .._typing import Floats
+from . import cautions, frames
+from .adjustment import balance_frame, readings
+from .compatibility import Compatibility
+from .pairs import Interval
+
+
+class Answer(NamedTuple):
+    """An interval that took a search of its own after the fit, and any warnings of that search."""
+
+    interval: Interval
+    cautions: list[Warning]
+
+
+class Curve(NamedTuple):
+    """What was varied; `sensitivity_curve`'s frame; and the tipping point, with its range."""
+
+    varied: str
+    points: pd.DataFrame | None
+    tipping_point: float | None
+    between: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished fit. It holds tables, and no rows.
+
+    Each figure is computed when first read, and once. A figure that the fit lacks is None. Readers
+    share the frames, so whatever goes to a user must be a copy.
+
+    Attributes
+    ----------
+    options : Options
+        Its ``random_state`` is the seed that was used.
+    parameters : dict
+        The estimator's parameters as the user gave them, less the bounds, for reports to repeat.
+    notes : tuple of str
+        Cautions from before the table was made, such as those of reading a file.
+    checked : CountTable or None
+        The table that ``misfit`` tests, where that is not ``table``.
+    designs : list of Design
+    curve : Curve or None
+        A sensitivity analysis that the command line ran beside the fit.
+    """
+
+    options: Options
+    table: CountTable
+    misfit: Misfit
+    estimate: Estimate
+    parameters: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    checked: CountTable | None = None
+    designs: list[Design] = field(default_factory=list)
+    curve: Curve | None = None
+
+    @property
+    def problem(self) -> BoundsProblem:
+        return self.estimate.problem
+
+    @property
+    def stratified(self) -> Stratified | None:
+        return self.estimate if isinstance(self.estimate, Stratified) else None
+
+    @property
+    def learned(self) -> Learned | None:
+        return self.estimate if isinstance(self.estimate, Learned) else None
+
+    def design(self, kind: type[D]) -> D | None:
+        """Its design of one kind, if it has one."""
+        return find_design(self.designs, kind)
+
+    def require(self, asked: Feature) -> None:
+        """Raise if the table of refusals does not offer something for this fit."""
+        refuse(self.options, (self.table, self.problem.contrast), asked)
+
+    def strata_for(self, asked: Feature) -> Stratified:
+        """The estimate, for a function that works only on a table of strata."""
+        self.require(asked)
+        assert self.stratified is not None
+        return self.stratified
+
+    @property
+    def bootstrap(self) -> Bootstrap | None:
+        return self.stratified.bootstrap if self.stratified else None
+
+    @cached_property
+    def compatibility(self) -> Compatibility:
+        return Compatibility(self.checked or self.table, self.misfit)
+
+    @cached_property
+    def cautions(self) -> list[Warning]:
+        return [
+            *map(UserWarning, self.notes),
+            *cautions.about_reading(self.table, self.options),
+            *cautions.about_fit(self.table, self.options, self.compatibility, self.estimate),
+            *(caution for each in self.designs for caution in each.cautions(self.table)),
+        ]
+
+    @property
+    def dropped_floor(self) -> bool:
+        """The sample's own table broke ``min_mass``, and was bounded without it."""
+        return self.problem.model.min_mass < self.options.model.min_mass
+
+    @property
+    def dropped_restrictions(self) -> bool:
+        """The sample's own table broke some assumption, and was bounded without it there."""
+        return bool(self.stratified and self.stratified.effects.dropped_any[0])
+
+    @cached_property
+    def step_by_step(self) -> Floats | None:
+        """The ACE's ends with none of the assumptions, and then as each is added in turn."""
+        problem, restrictions = self.problem, self.problem.model.restrictions
+        if self.stratified is None or not restrictions:
+            return None
+        models = [
+            replace(problem.model, restrictions=restrictions[:n]) for n in range(len(restrictions))
+        ]
+        fitted = self.stratified.fitted[None]
+        fewer = [DIFFERENCE.bound(fitted, replace(problem, model=model)) for model in models]
+        if self.estimate.converged and not all(converged[0] for _, converged in fewer):
+            subject = "the bounds under fewer assumptions"
+            cautions.warn([cautions.unconverged(subject, None, problem.delta)])
+        return np.array([*(ends[0] for ends, _ in fewer), self.ace])
+
+    @property
+    def _intervals(self) -> Floats | None:
+        """A sample of one value gives the outcome no range, and so the effect no limits."""
+        intervals = self.estimate.intervals
+        if intervals is not None and not self.problem.scaling.span:
+            return np.full_like(intervals, np.inf) * [-1, 1]
+        return intervals
+
+    @property
+    def ace(self) -> Interval:
+        return Interval(*self.estimate.ends[0].tolist())
+
+    @property
+    def ace_ci(self) -> Interval | None:
+        intervals = self._intervals
+        return None if intervals is None else Interval(*intervals[0].tolist())
+
+    @property
+    def bounds(self) -> pd.DataFrame:
+        return frames.by_arm(self.table, self.estimate.ends)
+
+    @cached_property
+    def bounds_ci(self) -> pd.DataFrame | None:
+        intervals = self._intervals
+        return None if intervals is None else frames.by_arm(self.table, intervals)
+
+    @cached_property
+    def comparators(self) -> pd.DataFrame:
+        return frames.comparators(self.table, self.estimate)
+
+    @cached_property
+    def observed(self) -> pd.Series:
+        return frames.observed(self.table)
+
+    @cached_property
+    def strata(self) -> pd.DataFrame | None:
+        if self.stratified and self.table.layout.covariates:
+            return frames.strata(self.table, self.stratified)
+        return None
+
+    @cached_property
+    def balance(self) -> pd.DataFrame | None:
+        found = self.learned.diagnostics.balance if self.learned else None
+        return None if found is None else balance_frame(found)
+
+    @cached_property
+    def readings(self) -> dict[Hashable, str]:
+        return readings(self.table, self.learned.model if self.learned else None)
+
+    @cached_property
+    def trace(self) -> pd.DataFrame | None:
+        return frames.trace(self.table, self.stratified) if self.stratified else None
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame | None:
+        return frames.replicates(self.bootstrap.replicates) if self.bootstrap else None
+
+    @cached_property
+    def _answers(self) -> dict[tuple[str, str], Answer]:
+        return {}
+
+    def ratio(self, ratio: Ratio) -> Answer:
+        """A ratio's bounds."""
+        if (key := (ratio.name, "bounds")) not in self._answers:
+            self.require(Feature(ratio.key))
+            found = self.estimate.ratio(ratio)
+            stopped = cautions.unconverged_ratio(ratio, "", self.problem.delta)
+            said: list[Warning] = [stopped] if found.n_unconverged else []
+            self._answers[key] = Answer(Interval(*found.ends.tolist()), said)
+        return self._answers[key]
+
+    def ratio_ci(self, ratio: Ratio) -> Answer:
+        """Its confidence interval."""
+        if (key := (ratio.name, "ci")) not in self._answers:
+            self.require(Feature(ratio.key))
+            if self.estimate.intervals is None:
+                raise ValueError(
+                    "A confidence interval needs replicates. Fit with n_bootstrap, such as 1000."
+                )
+            (ends, said), how = self.ratio(ratio), (self.options.n_jobs, self.options.verbose)
+            found = self.estimate.ratio_interval(ratio, np.array(ends), *how)
+            if found.n_unconverged:
+                where = f" in {found.n_unconverged} replicate(s)"
+                said = [cautions.unconverged_ratio(ratio, where, self.problem.delta)]
+            self._answers[key] = Answer(Interval(*found.ends.tolist()), said)
+        return self._answers[key]
+
+
+def offered_ratios(options: Options, table: CountTable, problem: BoundsProblem) -> list[Ratio]:
+    """The ratios that a fit has."""
+    return [r for r in RATIOS if not refusal(options, (table, problem.contrast), Feature(r.key))]
+
+
+def result_of(estimator: Any) -> Result:
+    """A fitted estimator's result. This is the only way in from the layers below it."""
+    if not isinstance(result := getattr(estimator, "_result", None), Result):
+        raise NotFittedError(f"This {type(estimator).__name__} is not fitted yet. Call fit first.")
+    return result
