@@ -1,6 +1,10 @@
 """Sphinx's settings."""
 
+import re
+from pathlib import Path
+
 import skcausalbounds
+from skcausalbounds._options.refusals import REFUSALS
 
 project = "skcausalbounds"
 release = skcausalbounds.__version__
@@ -31,3 +35,21 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
 }
+
+
+def table_of_refusals():
+    """The table in `limits.rst`, from the one that the checks read."""
+    rows = [("Option", "Is not offered with", "Because")] + [
+        (
+            ", ".join(row.features),
+            ", ".join(row.others) + "".join(f", together with {each}" for each in row.given),
+            row.reason,
+        )
+        for row in REFUSALS
+    ]
+    body = "".join("   * - {}\n     - {}\n     - {}\n".format(*row) for row in rows)
+    body = re.sub(r"\w+=('\w+'|\(.*?\)|\w+)|\w*_\w*", r"``\g<0>``", body)
+    return f".. list-table::\n   :header-rows: 1\n   :widths: 24 34 42\n\n{body}"
+
+
+Path(__file__).with_name("refusals.inc").write_text(table_of_refusals())

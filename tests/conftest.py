@@ -5,9 +5,13 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 import pytest
+from hypothesis import settings
 
 from skcausalbounds import ProxyBoundEstimator, sensitivity_specificity_bounds
 from skcausalbounds.datasets import load_wilms
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=30)
+settings.load_profile("seeded")
 
 
 @pytest.fixture

@@ -1,1 +1,1 @@
-"""From minima to what an analyst asked for: both ends, all strata, in the outcome's units."""
+"""The identified set of each estimand: both ends, over all strata, in the outcome's units."""

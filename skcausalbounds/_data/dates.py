@@ -10,7 +10,6 @@ import numpy as np
 
 from .._typing import Floats
 
-DAY = 86_400.0
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
     short: number

@@ -1,1 +1,1 @@
-"""The estimator: it validates, delegates and stores."""
+"""The estimator, with the ways of fitting it, its sensitivity analyses and its storage."""

@@ -292,7 +292,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         -------
         ndarray of shape (n_rows, 2)
             Lower and upper ends. A stratum that the fit did not see gets the widest possible.
-            With a learner, they are the bounds of the row's predicted table, with no debiasing.
+            With a learner, they are the bounds of the row's predicted table, with no bias
+            correction.
         """
         result = result_of(self)
         ends, cautions = study_for(result.options).predict(result, X)
@@ -338,7 +339,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         return interval
 
     def risk_ratio_ci(self) -> Interval:
-        """Give a confidence interval for the risk ratio, by the bootstrap or a learner's scores.
+        """Give a confidence interval for the risk ratio, by the bootstrap or the delta method.
 
         Returns
         -------

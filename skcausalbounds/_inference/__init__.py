@@ -1,1 +1,1 @@
-"""Sampling error: misfit, the bootstrap and confidence regions. Arrays only."""
+"""From a sample to the population: designs, nuisance models, influence functions and intervals."""

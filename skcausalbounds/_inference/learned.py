@@ -1,4 +1,4 @@
-"""The estimate from cross-fitted tables: the mean of each row's bounds, debiased in one step."""
+"""The one-step estimate: the mean of the rows' bounds, corrected by their influence values."""
 
 from dataclasses import dataclass, field
 

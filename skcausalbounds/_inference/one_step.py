@@ -1,4 +1,7 @@
-"""Turn cross-fitted tables into the ends of each target, with confidence limits."""
+"""The one-step estimator of each end of the identified set, with its confidence limit.
+
+With a perfect proxy it is the augmented inverse-probability-weighted (AIPW) estimator.
+"""
 
 import math
 import time

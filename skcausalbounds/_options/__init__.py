@@ -1,1 +1,1 @@
-"""The estimator's parameters, checked and typed."""
+"""The estimator's parameters, checked alone and in combination."""

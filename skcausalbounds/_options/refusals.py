@@ -1,7 +1,7 @@
 """The one table of options that do not combine. The checks and the manual both come from it."""
 
 from collections.abc import Callable
-from enum import Enum
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._typing import Floats
 from .options import Options
 
 
-class Feature(Enum):
+class Feature(StrEnum):
     """An option, a kind of sample, or something asked of a fit, as a message names it."""
 
     LEARNER = "a learner"
@@ -111,7 +111,10 @@ IN_SAMPLE: dict[Feature, Callable[[CountTable, Floats, Options], object]] = {
 
 
 class Refusal(NamedTuple):
-    """None of the ``features`` is offered with any of the ``others``, beside all of ``given``."""
+    """None of the ``features`` is offered with any of the ``others``, beside all of ``given``.
+
+    Only the ``others`` may be features of the sample.
+    """
 
     features: tuple[Feature, ...]
     others: tuple[Feature, ...]
@@ -276,11 +279,15 @@ def refusal(
     def found(feature: Feature) -> object:
         if feature in IN_SAMPLE:
             return sample and IN_SAMPLE[feature](*sample, options)
-        return feature in IN_OPTIONS and IN_OPTIONS[feature](options)
+        return feature in stated
 
+    stated = {feature for feature, is_present in IN_OPTIONS.items() if is_present(options)}
+    at_issue = {asked} if asked else stated
     for features, others, reason, given in REFUSALS:
-        first = next((f for f in features if (f is asked if asked else found(f))), None)
-        if first and all(map(found, given)) and (other := next(filter(found, others), None)):
+        if at_issue.isdisjoint(features) or not stated.issuperset(given):
+            continue
+        if other := next(filter(found, others), None):
+            first = next(feature for feature in features if feature in at_issue)
             beside = "".join(f" and {feature.value}" for feature in given)
             where = f" ({text})" if isinstance(text := found(other), str) else ""
             subject = first.value.capitalize() if " " in first.value else first.value

@@ -118,13 +118,14 @@ def about_reading(table: CountTable, options: Options) -> Iterator[Warning]:
         yield DirectionWarning(
             f"The rows of lower_P and upper_P are taken as {layout.proxy!r} = "
             f"{preview(table.proxy_levels)}, in that order; for sensitivity and specificity, the "
-            "last is the positive level. Label the bounds to choose, as with levels=."
+            "last is the positive level. To choose, give the bounds as labelled DataFrames, or "
+            "pass levels to sensitivity_specificity_bounds."
         )
     by_default = any(getattr(item, "level", 0) is None for item in options.assumptions)
     if by_default and table.class_order_guessed and options.bounds.stated_classes is None:
         yield DirectionWarning(
             f"The assumptions are about {layout.confounder!r} = {options.bounds.classes[-1]!r}, by "
-            "the order of its levels. Set their level to choose."
+            "the order of its levels. To choose the class, give each assumption a level."
         )
     if options.bounds.matched_by_guess:
         yield DirectionWarning(
@@ -153,7 +154,8 @@ def about_sample(table: CountTable, problem: BoundsProblem) -> Iterator[Warning]
     """Where the sample is too thin, whatever the bounds on the proxy."""
     if some(table.counts, "szxyw->y").sum() == 1:
         yield ReliabilityWarning(
-            "Every row has the same outcome, so the sample says little about the effect."
+            "Every row has the same outcome, so the sample says little about the effect. Check the "
+            "outcome column."
         )
     if table.exact:
         return
@@ -237,9 +239,9 @@ def _about_strata(
     elif not estimate.converged:
         left = f"a gap of {estimate.gap:.2g}" if math.isfinite(estimate.gap) else "a gap"
         yield ConvergenceWarning(
-            f"Prevalence binds the average over the strata, and its Lagrangian bound leaves "
-            f"{left}, so the search did not converge. The bounds are valid, but may be that much "
-            "wider than they need be."
+            f"Prevalence restricts the average over the strata, and the search under it left "
+            f"{left}, so it did not converge. The bounds are valid, but may be that much wider "
+            "than they need be."
         )
     if table.layout.covariates and (
         share := estimate.effects.weights[0, lack_an_arm(estimate)].sum()
@@ -306,8 +308,8 @@ def _about_learned(
         yield unconverged("the bounds", estimate.gap, estimate.problem.delta, valid=False)
     if estimate.degrees < _LEAST_DEGREES:
         yield ReliabilityWarning(
-            "A few rows or groups carry most of the scores' spread, so the confidence interval is "
-            "wide, and itself uncertain."
+            "A few rows or groups account for most of the estimate's variance, so the confidence "
+            "interval is wide, and its width is uncertain. Look for extreme weights or outcomes."
         )
 
 

@@ -97,7 +97,8 @@ def _incumbents(estimate: Stratified, side: int) -> Floats:
         latent[skipped] = others.latent[0, :, side]
     if np.isnan(latent).any():
         raise RuntimeError(
-            "The search stopped before it found a latent table. Raise time_limit or max_iter."
+            "The search stopped before it found any table that attains the end. "
+            "Raise time_limit or max_iter."
         )
     return latent
 

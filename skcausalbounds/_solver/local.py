@@ -22,10 +22,10 @@ def _gradient(objective: Objective, latent: Floats) -> Floats:
     joint = total(latent, "zxyu->xyu")
     class_mass = total(joint, "xyu->xu")
     risk = divide(objective.values @ joint, class_mass)
-    leverage = objective.weights[:, None] * divide(
+    inverse_propensity = objective.weights[:, None] * divide(
         class_mass[objective.population].sum(0), class_mass
     )
-    own = leverage[:, None] * (objective.values[:, None] - risk[:, None])
+    own = inverse_propensity[:, None] * (objective.values[:, None] - risk[:, None])
     price = 0.0 if objective.price is None else objective.price
     return np.asarray(
         own + objective.population[:, None, None] * (objective.weights @ risk) + price

@@ -107,7 +107,7 @@ def make_proxy_data(
         check_number(name, size, 2, MAX_LEVELS, whole=True)
     check_number("n_covariates", n_covariates, 0, 1000, whole=True)
     if n_covariates and n_samples is None:
-        raise ValueError("With covariates, the population is no finite table. Give n_samples.")
+        raise ValueError("A population with covariates has no finite table. Give n_samples.")
     if n_samples is not None:
         check_number("n_samples", n_samples, 1, math.inf, whole=True)
     check_number("accuracy", accuracy, 0, 1)

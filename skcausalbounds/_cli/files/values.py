@@ -181,7 +181,7 @@ class Column:
             number := numerals.parse(cell, mark) if isinstance(cell, str) else cell
         ) is None and cell is not None:
             raise ValueError(
-                f"Column {self.name!r} has {cell!r}, which is no number with --decimal {mark}"
+                f"Column {self.name!r} has {cell!r}, which is not a number with --decimal {mark}"
             )
         return number
 

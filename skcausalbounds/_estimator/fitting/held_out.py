@@ -1,4 +1,4 @@
-"""Cross-fitted rows under one design and one model, ready to be bounded and debiased."""
+"""Cross-fitted rows under one design and one model, ready for the one-step estimator."""
 
 import time
 from dataclasses import dataclass, replace
@@ -88,7 +88,7 @@ class HeldOutRows:
         return checked, measure_misfit(sampling, sampling.counts, model, seconds)
 
     def estimate(self, rule: WaldRule, ratios: list[Ratio]) -> Learned:
-        """Bound the representatives, and average the rows' scores."""
+        """Bound the representatives, and average the rows' influence values."""
         problem, sample, (moved, excess) = self.problem, self.sample, self._moved
         strays = (largest(excess, "xyw->") > UNMOVED)[self.representatives.of_row]
         size = self.table.observations.sum() / total(self.design.table, "szxyw->")

@@ -1,4 +1,4 @@
-"""Fit through a learner: cross-fit each row's table once, then bound the tables and debias."""
+"""Fit through a learner: cross-fit each row's table once, and then apply the one-step estimator."""
 
 import time
 from dataclasses import dataclass, field, replace
@@ -165,7 +165,7 @@ class LearnedStudy(Study):
 
     @classmethod
     def rescore(cls, result: Result, data: Data) -> Result:
-        """The fitted learners give the tables, and the new rows debias them."""
+        """The fitted learners give the tables, and the new rows the influence values."""
         layout, options = as_fitted(result)
         table, sample, _ = _read(layout, data)
         if table.counts.shape != result.table.counts.shape or table.classes != result.table.classes:

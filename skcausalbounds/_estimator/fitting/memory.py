@@ -93,7 +93,7 @@ def for_replicates(
 
 
 def for_learning(n_rows: int, shape: tuple[int, ...], problem: BoundsProblem) -> list[Need]:
-    """What debiasing takes, where each row has a table of shape (x, y, w).
+    """What the one-step estimator takes, where each row has a table of shape (x, y, w).
 
     The rows' own tables grow with the frame, which already fits, so they have a looser limit.
     """
@@ -108,7 +108,7 @@ def for_learning(n_rows: int, shape: tuple[int, ...], problem: BoundsProblem) ->
     return [
         Need(
             n_maps * (n_proxy + 3) * (3 * n_proxy + 4 * n_classes),
-            f"debiasing {n_ends:,} interval ends takes {n_maps:,} matrices of {n_proxy} levels of "
+            f"estimating {n_ends:,} interval ends takes {n_maps:,} matrices of {n_proxy} levels of "
             f"the proxy by {n_classes} of the confounder",
             "Merge some levels, or use fewer knots",
         ),

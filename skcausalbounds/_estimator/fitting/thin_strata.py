@@ -27,7 +27,7 @@ _BIAS = 1.25
 
 
 def _with_influence_function(model: Model) -> Model:
-    """The tightest model that has scores, and that this one implies for rows pooled over Z.
+    """The tightest model with an influence function that this one implies, for rows pooled over Z.
 
     A pooled cell's ``P(W | U)`` is a mixture of those at each Z, so it lies in their envelope.
     """
@@ -42,7 +42,7 @@ def _with_influence_function(model: Model) -> Model:
 def one_step(
     table: CountTable, sampling: Sampling, problem: BoundsProblem, options: Options
 ) -> Learned:
-    """The estimate of a learner that borrows strength between strata, and debiases the result."""
+    """The one-step estimate, from nuisance models that borrow strength between strata."""
     n_strata, seed = len(table.strata), options.random_state
     stratum, rows = sampling.entry // math.prod(sampling.shape[1:]), sampling.pooled()
     sample = Sample.of(pd.DataFrame({"stratum": stratum}), rows)

@@ -234,7 +234,8 @@ class Refitter:
             """Intervals nest while the table fits. Projected ones need not: those are scanned."""
             if point(widest).refuted:
                 raise IncompatibleBoundsError(
-                    f"The data refute even the widest bounds, at {widest:g}. Extend between."
+                    f"The data refute even the widest bounds, at {widest:g}. "
+                    "Give between a wider range."
                 )
             safe = widest
             if surely_reaches(widest):

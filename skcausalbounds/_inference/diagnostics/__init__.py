@@ -1,1 +1,1 @@
-"""Checks of whether a learned adjustment worked: balance, and a test for remaining bias."""
+"""Checks of whether a learned adjustment worked: held-out fit, balance and remaining bias."""

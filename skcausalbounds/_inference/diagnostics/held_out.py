@@ -30,8 +30,8 @@ class Diagnostics:
         For each arm's rows, a histogram of the fitted chance of the arm that the contrast
         weighs most.
     unsteadiness : float
-        About the largest bias, in standard deviations of a score, that the learners' own sampling
-        errors can cause.
+        About the largest bias, in standard deviations of an influence value, that the learners' own
+        sampling errors can cause.
     remarks : tuple of str
         Cautions that came up while learning.
     balance, remaining_bias : Balance and RemainingBias, or None
@@ -49,7 +49,7 @@ class Diagnostics:
 
 
 def _chain(tables: Floats) -> list[Floats]:
-    """The tables' three factors."""
+    """The tables' three factors, with their own axes."""
     cells = total(tables, "xyw->xy")
     return [total(cells, "xy->x"), conditional(cells, "xy->x"), conditional(tables, "xyw->xy")]
 

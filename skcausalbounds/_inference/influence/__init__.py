@@ -1,4 +1,4 @@
-"""The bounds of many rows' tables, and their gradients.
+"""The bounds of many rows' tables, and their influence functions.
 
 At an optimum, each cell's split by class is a linear function of the cell's split by proxy level,
 for as long as the same constraints bind. Holding that function fixed gives the bound's gradient,

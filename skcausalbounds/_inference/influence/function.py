@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import batches, conditional, total
 from ..._model.objective import Objective
 from ..._typing import Bools, Floats, Ints
-from .gradient import Terms, own_part, tempered, terms
+from .gradient import Terms, own_part, terms, trimmed
 from .linearisation import Linearisation
 
 #: A propensity below this is clipped; for a rare arm, below a tenth of its share.
@@ -72,12 +72,12 @@ class InfluenceFunction:
     def _trimming_weight(
         self, tables: Floats, unmixing: Floats, latent: Floats, found: Terms
     ) -> Floats:
-        """How far to trust each class's risk in each arm; see `Terms`.
+        """Each class's trimming weight in each arm; see `Terms`.
 
-        Past the most leverage, an arm has too few of the class to speak for the rest. And where the
-        class nearly vanishes from a cell, the bound is steep: trust buys little width with
-        influence values of huge variance, so it is cut to the most that a unit of width is worth.
-        An observed class with enough overlap meets neither limit.
+        It falls below one in two cases. Past the largest inverse propensity, the arm has too few of
+        the class to represent the rest. And where the class nearly vanishes from a cell, the bound
+        is so steep that a slightly narrower interval would cost a huge variance. An observed class
+        with enough overlap is not trimmed.
         """
         most, mass = self.largest_weight[:, None], total(latent, "xyu->xu")
         by_overlap = np.where(
@@ -110,7 +110,7 @@ class InfluenceFunction:
         tables, unmixing = np.asfortranarray(tables), linearisation.unmixing.T.take(near, -1).T
         latent = latent_tables(tables, unmixing)
         found = terms(objectives, latent)
-        found = tempered(objectives, found, self._trimming_weight(tables, unmixing, latent, found))
+        found = trimmed(objectives, found, self._trimming_weight(tables, unmixing, latent, found))
         intercept, slope = (part[each, :, seen.arm] for part in own_part(objectives, found))
         influence_values, classes = np.zeros(found.risk.shape[:-1]), np.zeros(intercept.shape)
         for piece, (outcome, part) in enumerate(seen.pieces(tables.shape[2])):

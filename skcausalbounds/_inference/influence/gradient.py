@@ -19,8 +19,8 @@ class Terms(NamedTuple):
     risk, inverse_propensity : ndarray
         One of the arm's own members adds ``inverse_propensity * (outcome - risk)``.
     trimming_weight : ndarray
-        The share of those two. For the rest nothing is assumed: a member counts as they are,
-        and anyone else at the outcome that widens the bounds.
+        The weight on those two. For the rest nothing is assumed: a member of the arm counts with
+        their own outcome, and anyone else with the outcome that widens the bounds.
     """
 
     imputed: Floats
@@ -30,7 +30,7 @@ class Terms(NamedTuple):
 
 
 def terms(objective: Objective, latent: Floats) -> Terms:
-    """The terms at latent tables (..., x, y, u), fully trusted. An absent class is at its worst."""
+    """The terms at latent tables (..., x, y, u), untrimmed. An absent class is at its worst."""
     mass = total(latent, "xyu->xu")
     events = np.einsum("...xyu,...y->...xu", latent, objective.values)
     least = ABSENT * total(mass, "xu->x", keepdims=True) + 1e-300
@@ -41,8 +41,8 @@ def terms(objective: Objective, latent: Floats) -> Terms:
     return Terms(risk, risk, inverse_propensity, np.ones_like(risk))
 
 
-def tempered(objective: Objective, found: Terms, trimming_weight: Floats) -> Terms:
-    """The terms with less trust. That can only move a bound outwards."""
+def trimmed(objective: Objective, found: Terms, trimming_weight: Floats) -> Terms:
+    """The terms after trimming, which can only move a bound outwards."""
     worst = objective.weights[..., None] < 0
     return found._replace(
         imputed=trimming_weight * found.risk + (1 - trimming_weight) * worst,

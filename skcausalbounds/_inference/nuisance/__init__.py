@@ -1,1 +1,1 @@
-"""From covariates to each row's table, by learners that never saw the row."""
+"""The nuisance models: from covariates to each row's table, by learners that never saw the row."""

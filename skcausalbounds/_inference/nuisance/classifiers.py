@@ -54,7 +54,9 @@ def _probabilities(classifier: Any, frame: Any, levels: Ints, n_levels: int) -> 
     with parallel_config("threading", n_jobs=1):
         given = np.asarray(classifier.predict_proba(frame), float)
     if given.shape != (len(frame), len(levels)) or not (np.isfinite(given) & (given >= 0)).all():
-        raise ValueError(f"predict_proba gave no {len(levels)} probabilities for each row.")
+        raise ValueError(
+            f"predict_proba must give {len(levels)} finite probabilities for each row."
+        )
     found = np.zeros((len(frame), n_levels))
     found[:, levels] = given
     return found

@@ -25,7 +25,9 @@ def deal(sample: Sample, n_folds: int, seed: int) -> list[Fold]:
     unit = np.arange(len(sample)) if sample.group is None else sample.group
     if (n_units := unit.max() + 1) < n_folds:
         kind = "rows" if sample.group is None else "groups, which stay whole"
-        raise ValueError(f"cv={n_folds} needs as many {kind}, and there are {n_units}. Lower cv.")
+        raise ValueError(
+            f"cv={n_folds} needs at least that many {kind}, and there are {n_units}. Lower cv."
+        )
     if sample.group is None:
         kinds = np.ravel_multi_index((seen.arm, seen.outcome, seen.proxy), sample.shape)
     else:
@@ -56,9 +58,9 @@ def _check_alike(sample: Sample, folds: list[Fold], names_rows: bool) -> None:
     seen = sample.seen
     cell = np.ravel_multi_index((seen.arm, seen.outcome, seen.proxy), sample.shape)
     for fold in folds:
-        held, taught = (np.bincount(cell[rows], minlength=cell.max() + 1) for rows in fold[::-1])
-        expected = (held + taught) * len(fold.train) / len(sample)
-        if ((taught < expected / 2) & (expected - taught > 5 * np.sqrt(expected))).any():
+        held, trained = (np.bincount(cell[rows], minlength=cell.max() + 1) for rows in fold[::-1])
+        expected = (held + trained) * len(fold.train) / len(sample)
+        if ((trained < expected / 2) & (expected - trained > 5 * np.sqrt(expected))).any():
             raise ValueError(
                 "cv makes folds that differ greatly in their treatment, outcome or proxy, as when "
                 "the rows are sorted by those. Give cv as a number of folds, or shuffle them."
@@ -112,8 +114,8 @@ def _check_levels(sample: Sample, folds: list[Fold], table: CountTable) -> None:
         columns.append(("outcome", layout.outcome, table.outcome.levels, seen.outcome))
     for role, name, levels, codes in columns:
         sizes = np.bincount(codes, minlength=len(levels))
-        taught = np.array([np.bincount(codes[f.train], minlength=len(levels)) for f in folds])
-        rare = (sizes < min(len(folds), _LEAST_ROWS)) | ~taught.all(0)
+        trained = np.array([np.bincount(codes[f.train], minlength=len(levels)) for f in folds])
+        rare = (sizes < min(len(folds), _LEAST_ROWS)) | ~trained.all(0)
         if role != "treatment":  # a level that never occurs needs no learning
             rare &= sizes > 0
         if rare.any():

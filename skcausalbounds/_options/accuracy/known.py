@@ -80,7 +80,7 @@ def _by_group(accuracies: list[Any], levels: Sequence[Any] | None, by: Any) -> t
     names, keyed = column_list(by, "by"), [a for a in accuracies if isinstance(a, Mapping)]
     if not (names and keyed and keyed[0]):
         raise ValueError(
-            "by goes with a sensitivity or specificity that is a dict from group to accuracy. Give "
+            "by is for a sensitivity or specificity that is a dict from group to accuracy. Give "
             "both, or neither."
         )
     if set(keyed[0]) != set(keyed[-1]):

@@ -56,7 +56,8 @@ def _validation_counts(
         )
     if math.prod(shape) > MAX_ENTRIES:
         raise ValueError(
-            f"by makes {math.prod(shape[:-2]):,} cells, too many to validate. Use fewer columns."
+            f"The columns in by make {math.prod(shape[:-2]):,} cells, too many to validate. "
+            "Use fewer columns."
         )
     entry = np.ravel_multi_index([factor.codes for factor in factors], shape)
     weights = np.ones(len(entry))

@@ -5,17 +5,16 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from sklearn.base import BaseEstimator
 
 from ..._inference.diagnostics.balance import BALANCED
 from ..._text import one_line
-from ..result import Result, result_of
-from .base import BLUE, GREY, INK, LITERAL, ORANGE, Display, legend
+from ..result import Result
+from .base import BLUE, GREY, INK, LITERAL, ORANGE, ResultDisplay, legend
 
 _MOST_TERMS, _LONGEST = 40, 40
 
 
-class BalanceDisplay(Display):
+class BalanceDisplay(ResultDisplay):
     """A Love plot: each covariate term's standardised mean difference, before and after weighting.
 
     The terms are in order of their imbalance before weighting. Of more than 40, those with the
@@ -29,11 +28,6 @@ class BalanceDisplay(Display):
 
     def __init__(self, balance: pd.DataFrame) -> None:
         self.balance = balance
-
-    @classmethod
-    def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes | None = None) -> Self:
-        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
-        return cls._from_result(result_of(estimator)).plot(ax)
 
     @classmethod
     def _from_result(cls, result: Result) -> Self:

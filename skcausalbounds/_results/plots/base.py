@@ -5,6 +5,9 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 from matplotlib.axes import Axes
+from sklearn.base import BaseEstimator
+
+from ..result import Result, result_of
 
 # From Okabe and Ito's palette, which all common kinds of colour vision can tell apart.
 BLUE, ORANGE, SKY, GREY, INK = "#0072B2", "#D55E00", "#56B4E9", "#999999", "#222222"
@@ -62,3 +65,16 @@ class Display(ABC):
         self._draw(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+class ResultDisplay(Display):
+    """A plot of a finished fit."""
+
+    @classmethod
+    @abstractmethod
+    def _from_result(cls, result: Result) -> Self: ...
+
+    @classmethod
+    def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes | None = None) -> Self:
+        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
+        return cls._from_result(result_of(estimator)).plot(ax)

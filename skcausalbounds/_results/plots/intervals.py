@@ -6,18 +6,17 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from sklearn.base import BaseEstimator
 
 from ..._data import labels
 from ..._text import describe
 from .. import wording
-from ..result import Result, result_of
-from .base import BLUE, GREY, INK, LITERAL, Display, legend, wrap
+from ..result import Result
+from .base import BLUE, GREY, INK, LITERAL, ResultDisplay, legend, wrap
 
 _MAX_STRATA = 30
 
 
-class _Forest(Display):
+class _Forest(ResultDisplay):
     """Intervals, one a row.
 
     Parameters
@@ -83,11 +82,6 @@ class _Forest(Display):
     @classmethod
     @abstractmethod
     def _from_result(cls, result: Result) -> Self: ...
-
-    @classmethod
-    def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes | None = None) -> Self:
-        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
-        return cls._from_result(result_of(estimator)).plot(ax)
 
 
 def _with_ci(rows: pd.DataFrame, result: Result) -> pd.DataFrame:

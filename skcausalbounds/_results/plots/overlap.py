@@ -6,14 +6,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from sklearn.base import BaseEstimator
 
 from ..._arrays import conditional
-from ..result import Result, result_of
-from .base import BLUE, GREY, INK, LITERAL, ORANGE, SKY, Display, legend, wrap
+from ..result import Result
+from .base import BLUE, GREY, INK, LITERAL, ORANGE, SKY, ResultDisplay, legend, wrap
 
 
-class OverlapDisplay(Display):
+class OverlapDisplay(ResultDisplay):
     """A learner's held-out propensities, in each arm.
 
     Parameters
@@ -26,11 +25,6 @@ class OverlapDisplay(Display):
 
     def __init__(self, shares: pd.DataFrame, label: str) -> None:
         self.shares, self.label = shares, label
-
-    @classmethod
-    def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes | None = None) -> Self:
-        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
-        return cls._from_result(result_of(estimator)).plot(ax)
 
     @classmethod
     def _from_result(cls, result: Result) -> Self:

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 from ..._data.levels import preview
 from .. import wording
 from ..result import Result, result_of
-from .base import BLUE, INK, LITERAL, ORANGE, Display, legend, wrap
+from .base import BLUE, INK, LITERAL, ORANGE, Display, ResultDisplay, legend, wrap
 
 _SIDES = (("lower", BLUE, "o", "//"), ("upper", ORANGE, "s", "\\\\"))
 
@@ -69,7 +69,7 @@ class ConvergenceDisplay(Display):
         legend(ax)
 
 
-class BootstrapDisplay(Display):
+class BootstrapDisplay(ResultDisplay):
     """The replicates of each end of the ACE, with the confidence interval.
 
     Parameters
@@ -94,11 +94,6 @@ class BootstrapDisplay(Display):
     ) -> None:
         self.replicates, self.confidence_interval = replicates, confidence_interval
         self.label, self.ci_label = label, ci_label
-
-    @classmethod
-    def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes | None = None) -> Self:
-        """Plot a fitted estimator on ``ax``, or in a new figure, and return the display."""
-        return cls._from_result(result_of(estimator)).plot(ax)
 
     @classmethod
     def _from_result(cls, result: Result) -> Self:

@@ -216,10 +216,12 @@ def _uncertainty(result: Result) -> Section:
         if isinstance(other, Stratified):
             text += " With so few groups, it also holds the interval from resampling rows."
         else:
-            text += " With strata so thin, it also holds that of a debiased estimate across them."
+            text += " With strata so thin, it also holds that of a one-step estimate across them."
     if result.learned:
         units = "groups" if result.table.clustered else "rows"
-        text += f" It rests on the spread of the {units}' scores, and not on a bootstrap."
+        text += (
+            f" It rests on the variance of the {units}' influence values, and not on a bootstrap."
+        )
     return Section("Uncertainty", [Paragraph(text)])
 
 

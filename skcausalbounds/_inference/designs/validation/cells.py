@@ -1,7 +1,7 @@
 """A validated subsample: rows in which the confounder itself was measured.
 
 A *checked* table has a last axis for the class, with one more place for a class that is unknown.
-The validated rows of each cell and proxy level speak for the rest of them. The result is a table
+In each cell and proxy level, the validated rows represent the other rows. The result is a table
 whose proxy is the class itself or "unknown", which the usual search bounds. Where a level has no
 validated row, the bounds on ``P(W | U)`` give each class a least share of the cell, and only the
 remainder is unknown.

@@ -18,7 +18,7 @@ from ...._typing import Bools, Floats
 from ...nuisance.sample import Doubts, Sample
 from .cells import by_class
 
-# A chance of validation is trusted from here, or from a tenth of its cell's if that is less.
+# A chance of validation is trimmed below this, or below a tenth of its cell's if that is less.
 _LEAST_CHANCE = 0.02
 _STEP = 1e-6
 # A level is looked at if this many validated rows were due in it; and the level of that test.
@@ -43,7 +43,7 @@ def _trimmed_classes(classes: Floats, trimming_weight: Floats) -> Floats:
 
 
 def _extrapolated(tables: Floats, rates: Floats) -> tuple[Floats, Bools]:
-    """The checked tables as far as they are trusted, and the cells that need the bounds."""
+    """The checked tables after trimming, and the cells that need the bounds."""
     trimming_weight, mass = _trimming_weight(tables, rates), total(tables, "u->", keepdims=True)
     return mass * _trimmed_classes(conditional(tables[..., :-1], "u->"), trimming_weight), some(
         trimming_weight < 0.5, "w->"
@@ -133,7 +133,7 @@ def sample_by_class(sample: Sample, tables: Floats, rates: Floats, model: Model)
         own, own_rates = tables[each, seen.arm, outcome], rates[seen.arm, outcome]
         at = own[each, seen.proxy]
         trimming_weight = _trimming_weight(at, own_rates[each, seen.proxy])
-        # The weights are scaled to stand for exactly the trusted part of their cell.
+        # The weights are scaled to stand for exactly the untrimmed part of their cell.
         weight, mass = validated / np.maximum(_chances(at), 1e-12), sample.amount * trimming_weight
         weight *= divide(np.bincount(cell, mass), np.bincount(cell, mass * weight))[cell]
         classes = conditional(at[:, :-1], "u->")

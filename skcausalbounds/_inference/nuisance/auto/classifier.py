@@ -56,6 +56,16 @@ class Step:
         return expit((design @ self.slopes.astype(np.float32)).astype(float))
 
 
+def _is_design(X: Any, y: Any = None) -> bool:
+    """Whether the arrays are as `Basis` gives them. Checking those would slow a small fit."""
+    return (
+        isinstance(X, np.ndarray)
+        and X.dtype == np.float32
+        and X.ndim == 2
+        and not isinstance(y, list)
+    )
+
+
 class AutoClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """A ridge logistic model that chooses its own penalties, and adds the interactions it finds.
 
@@ -87,8 +97,12 @@ class AutoClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Ints | None = None) -> Self:
         """Fit each class against those after it. Rows of one of the ``groups`` count for less."""
-        X, y = validate_data(self, X, y, dtype=np.float32)
-        check_classification_targets(y)
+        X, y = validate_data(self, X, y, dtype=np.float32, skip_check_array=_is_design(X, y))
+        if y.dtype.kind != "i":
+            check_classification_targets(y)
+        weight = np.ones(len(X)) if sample_weight is None else np.asarray(sample_weight, float)
+        if weight.shape != (len(X),) or not weight.any():
+            raise ValueError("sample_weight needs one weight for each row, and not all zero.")
         self.classes_, label = np.unique(y, return_inverse=True)
         own = np.zeros(X.shape[1], int) if self.term is None else self.term
         interacts, plain = (
@@ -98,7 +112,6 @@ class AutoClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         n_free, self.splittable_ = len(further) - self.n_products, np.append(plain, further)
         term = np.array([*own, *[FREE] * n_free, *[own.max(initial=0) + 1] * self.n_products, FREE])
         interacts, (design, plain) = np.append(interacts, further[:n_free]), self._columns(X)
-        weight = np.ones(len(X)) if sample_weight is None else np.asarray(sample_weight, float)
         weight = weight * min(1.0, _MOST_OBSERVATIONS / weight.sum())
 
         self.steps_ = []
@@ -114,7 +127,9 @@ class AutoClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def predict_proba(self, X: Any) -> Floats:
         """Each row's probability of each class."""
         check_is_fitted(self)
-        design, plain = self._columns(validate_data(self, X, reset=False, dtype=np.float32))
+        if not _is_design(X):
+            X = validate_data(self, X, reset=False, dtype=np.float32)
+        design, plain = self._columns(X)
         found, left = np.empty((len(design), len(self.classes_))), np.ones(len(design))
         for level, step in enumerate(self.steps_):
             found[:, level] = left * step.chance(design, plain)

@@ -18,6 +18,7 @@ from worlds import WILMS, assert_sharp
 
 import skcausalbounds
 from skcausalbounds import ProxyBoundEstimator, leakage_bounds
+from skcausalbounds._inference.nuisance.auto.classifier import AutoClassifier
 
 pytestmark = pytest.mark.filterwarnings("ignore::skcausalbounds.ProjectionWarning")
 
@@ -149,3 +150,11 @@ def public_callables():
 def test_docstrings_match_their_signatures(name):
     checked = {"GL08", "PR01", "PR02", "PR03", "RT01", "SS01"}
     assert not [error for error in validate(name)["errors"] if error[0] in checked]
+
+
+REPEATED = {"check_sample_weight_equivalence_on_dense_data": "The trees count rows, not weights."}
+
+
+@parametrize_with_checks([AutoClassifier()], expected_failed_checks=lambda _: REPEATED)
+def test_auto_is_an_ordinary_classifier(estimator, check):
+    check(estimator)

@@ -15,7 +15,7 @@ from skcausalbounds import (
 )
 from skcausalbounds.datasets import load_folic_acid, load_paper_example
 
-CASES = json.loads((Path(__file__).parent / "data" / "reference_cases.json").read_text())
+CASES = json.loads((Path(__file__).parents[1] / "fixtures" / "reference_cases.json").read_text())
 # P(Y_1 = 1) in the paper's example: relaxed, differential, non-differential.
 RISKS = {
     0.1: [(0.37778, 0.40445), (0.37778, 0.40243), (0.38797, 0.39231)],

@@ -27,7 +27,9 @@ TABLE = as_frame(COUNTS)
 
 @pytest.fixture(autouse=True)
 def among_the_files(tmp_path, monkeypatch):
-    shutil.copytree(Path(__file__).parent / "data" / "exports", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(
+        Path(__file__).parents[1] / "fixtures" / "exports", tmp_path, dirs_exist_ok=True
+    )
     monkeypatch.chdir(tmp_path)
 
 

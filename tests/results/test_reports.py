@@ -104,7 +104,7 @@ def test_the_json_is_strict_and_documented(wilms, estimator, tmp_path):
         found["proxy_bounds"]["lower"], found["proxy_bounds"]["upper"], **found["parameters"]
     )
     assert list(again.fit(wilms).ace_ci_) == found["ace_ci"]
-    manual = (Path(__file__).parents[1] / "doc" / "json_format.rst").read_text()
+    manual = (Path(__file__).parents[2] / "doc" / "json_format.rst").read_text()
     nested = [
         key
         for name in (
@@ -128,7 +128,7 @@ def test_format_version_1_keeps_every_key_and_value(tmp_path):
         else:
             assert new == (pytest.approx(old, abs=1e-4) if isinstance(old, float) else old)
 
-    stored = json.loads((Path(__file__).parent / "data" / "report_v1.json").read_text())
+    stored = json.loads((Path(__file__).parents[1] / "fixtures" / "report_v1.json").read_text())
     fit = ProxyBoundEstimator(*leakage_bounds(0.1), **stored["parameters"]).fit(
         load_paper_example()
     )

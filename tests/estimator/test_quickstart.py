@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def test_it_runs_outside_the_checkout_with_no_display(tmp_path):
-    script = shutil.copy(Path(__file__).parents[1] / "examples" / "plot_quickstart.py", tmp_path)
+    script = shutil.copy(Path(__file__).parents[2] / "examples" / "plot_quickstart.py", tmp_path)
     environment = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "MPLBACKEND")}
     done = subprocess.run(
         [sys.executable, script],

@@ -13,7 +13,7 @@ from worlds import as_frame
 
 @pytest.fixture(autouse=True)
 def among_the_files(tmp_path, monkeypatch):
-    shutil.copytree(Path(__file__).parent / "data" / "r", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "r", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
 
 
