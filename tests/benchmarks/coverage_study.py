@@ -28,6 +28,7 @@ from skcausalbounds import (
     TreatmentAssociation,
     sensitivity_specificity_bounds,
 )
+from skcausalbounds._bounds.estimands import RISK_RATIO
 from skcausalbounds._estimator.fitting.choice import study_for
 from skcausalbounds._estimator.fitting.study import Data
 from skcausalbounds._estimator.fitting.thin_strata import one_step
@@ -231,7 +232,7 @@ def one_sample(design, n, seed, n_bootstrap, conservative, all_targets):
     other = replace(options, ci_method="imbens-manski")
     found["Imbens-Manski"] = _under_rule(fit.estimate, read, other).intervals[0]
     if all_targets:
-        found |= {"ratio": fit.risk_ratio_ci.interval, **_arms(fit.bounds_ci)}
+        found |= {"ratio": fit.ratio_ci(RISK_RATIO).interval, **_arms(fit.bounds_ci)}
     if conservative and not (design.continuous or groups):
         with contextlib.suppress(IncompatibleBoundsError):
             found["conservative"] = queries.conservative_interval(fit, 0.95).interval
@@ -240,7 +241,7 @@ def one_sample(design, n, seed, n_bootstrap, conservative, all_targets):
 
 def _under_rule(estimate, read, options):
     if not isinstance(estimate, Stratified):
-        return one_step(read.table, read.sampling, estimate.question, options)
+        return one_step(read.table, read.sampling, estimate.problem, options)
     rule = estimate.bootstrap.rule._replace(method=options.ci_method)
     companions = [_under_rule(other, read, options) for other in estimate.companions]
     return replace(

@@ -1,4 +1,4 @@
-"""The cost of a table, beside another checkout: python tests/benchmarks/many_tables.py OTHER.
+"""The cost of a table: python tests/benchmarks/many_tables.py [OTHER_CHECKOUT].
 
 Each checkout runs in a process of its own, one after the other, on one core. The replicates are of
 simulated rows, or with --nhanes of that file.
@@ -78,7 +78,7 @@ SECTIONS = {section.__name__: section for section in (replicates, ten_classes, s
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("other", help="a checkout to compare with")
+    parser.add_argument("other", nargs="?", help="a checkout to compare with")
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--nhanes", metavar="FILE")
     parser.add_argument("--replicates", type=int, default=500)
@@ -97,10 +97,13 @@ if __name__ == "__main__":
         )
     else:
         times = pd.DataFrame()
-        for name, path in {"other": arguments.other, "this": Path(__file__).parents[2]}.items():
+        checkouts = {"other": arguments.other} if arguments.other else {}
+        for name, path in (checkouts | {"this": Path(__file__).parents[2]}).items():
             settings = os.environ | {"PYTHONPATH": str(path), "OMP_NUM_THREADS": "1"}
             printed = subprocess.check_output(
                 [sys.executable, *sys.argv, "--measure"], env=settings
             )
             times[name] = pd.Series(json.loads(printed))
-        print(times.assign(ratio=times["other"] / times["this"]).round(2).to_string())
+        if arguments.other:
+            times["ratio"] = times["other"] / times["this"]
+        print(times.round(2).to_string())

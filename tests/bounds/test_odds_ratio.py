@@ -65,5 +65,5 @@ def test_risks_of_zero_or_one_give_no_rounding_artefact(control, treated, expect
 
 
 def test_it_needs_an_event(wilms, estimator):
-    with pytest.raises(ValueError, match="needs an event"):
+    with pytest.raises(ValueError, match="not an event"):
         estimator.set_params(outcome="stage").fit(wilms).odds_ratio()

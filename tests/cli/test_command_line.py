@@ -332,7 +332,9 @@ def test_a_tipping_point_outside_the_range_is_said_to_be(frame, flags, verdict):
 
 def test_a_conservative_interval_with_a_learner_is_refused_before_reading(capsys):
     flags = "--covariates study --learner auto --conservative"
-    assert "--conservative needs one table" in refused(f"absent.csv {BOUNDS} {flags}", capsys)
+    assert "--conservative is not offered with a learner" in refused(
+        f"absent.csv {BOUNDS} {flags}", capsys
+    )
 
 
 def test_a_proxy_coded_one_and_two_is_queried(frame, capsys):
@@ -361,4 +363,6 @@ def test_bounds_by_group_and_further_assumptions(frame, capsys):
     curve = run(f"clean.csv {BOUNDS} --vary max-differential --curve 0.05")["sensitivity"]["curve"]
     assert curve[0]["lower"] == pytest.approx(0.01154, abs=1e-4)
     capsys.readouterr()
-    assert "takes two numbers" in refused(f"clean.csv {BOUNDS} --prevalence 0.1", capsys)
+    assert "takes the numbers low and high" in refused(
+        f"clean.csv {BOUNDS} --prevalence 0.1", capsys
+    )

@@ -50,8 +50,8 @@ PARAMETERS = [
     ({"outcome_knots": [0, 0.5]}, "Widen the outer knots"),
     ({"outcome_knots": 3, "event": 1}, "Give one"),
     ({"method": "simplicial"}, "needs model='relaxed'"),
-    ({"model": "relaxed", "exposure_proxy": "study"}, "cannot express"),
-    ({"proxy_affects_outcome": True, "exposure_proxy": "study"}, "needs model='nondifferential'"),
+    ({"model": "relaxed", "exposure_proxy": "study"}, "no constraints on single cells"),
+    ({"proxy_affects_outcome": True, "exposure_proxy": "study"}, "Use model='nondifferential'"),
     ({"min_mass": 0.2}, "min_mass=0.2 cannot hold"),
 ]
 FRAMES = [

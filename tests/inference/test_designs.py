@@ -254,7 +254,7 @@ def test_reports_state_the_design_and_the_measured_accuracy(wilms, estimator, tm
         ({"follow_up": "T", "horizon": 1, "learner": "auto", "covariates": "C"}, "Stratify"),
         ({"outcome_prevalence": 5}, "strictly between 0 and 1"),
         ({"outcome_prevalence": 0.1, "outcome": "T"}, "needs cases and controls"),
-        ({"confounder": "U", "model": "nondifferential"}, "its own accuracy"),
+        ({"confounder": "U", "model": "nondifferential"}, "accuracy in each cell"),
         ({"confounder": "T"}, "'T' has .* levels"),
         ({"lower_P": None, "upper_P": None}, "lower_P must be a matrix"),
     ],

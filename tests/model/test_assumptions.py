@@ -22,7 +22,7 @@ from skcausalbounds import (
 from skcausalbounds.plotting import AssumptionsDisplay
 
 THREE = [Prevalence(0.11, 0.12), OutcomeAssociation(2.5, 5), TreatmentAssociation(1.4, 1.8)]
-allows_a_gap = pytest.mark.filterwarnings("ignore:Prevalence binds the average")
+allows_a_gap = pytest.mark.filterwarnings("ignore:Prevalence restricts the average")
 
 
 @pytest.mark.parametrize(
@@ -166,7 +166,7 @@ def test_a_prevalence_binds_the_average_over_strata(population):
     assert_encloses(reached, found.ace_interval_, found.gap_ + 4e-3)
     assert np.ptp(found.ace_interval_) < np.ptp(free.ace_interval_) - 2 * found.delta
     assert found.strata_.equals(free.strata_)
-    assert found.converged_ or "Lagrangian" in str(found.cautions_)
+    assert found.converged_ or "left a gap" in str(found.cautions_)
     assert found.witness("lower").xs(1, level="U").sum() == pytest.approx(shares @ sizes, abs=1e-6)
 
 
@@ -303,12 +303,12 @@ def test_classes_are_named_by_label(wilms):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"assumptions": [(0.1, 0.2)]}, "must be a list of Prevalence"),
+        ({"assumptions": [(0.1, 0.2)]}, "must be a list of objects such as Prevalence"),
         ({"assumptions": [Prevalence(0.1, 0.2, level="x")]}, "names the class 'x'"),
         ({"assumptions": [OutcomeAssociation(1, 2, level=0)]}, "with itself"),
         ({"assumptions": THREE, "contrast": {1: 1}}, "needs treated and control"),
-        ({"assumptions": THREE, "model": "relaxed"}, "cannot express"),
-        ({"assumptions": THREE, "learner": "auto", "covariates": "study"}, "Stratify instead"),
+        ({"assumptions": THREE, "model": "relaxed"}, "no constraints on single cells"),
+        ({"assumptions": THREE, "learner": "auto", "covariates": "study"}, "Stratify on a few"),
     ],
 )
 def test_what_cannot_be_assumed_is_refused(wilms, estimator, options, message):

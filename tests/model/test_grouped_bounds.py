@@ -134,8 +134,8 @@ def test_they_serve_thin_strata_and_a_validated_subsample(wilms):
         ("stage", {"covariates": "stage", "learner": "auto"}, "leave out the group stage=2"),
         ("stage", {}, "not the treatment, the outcome or a covariate"),
         ("X", {"model": "nondifferential"}, "one P.W . U. for all cells"),
-        ("Y", {"proxy_affects_outcome": True}, "each arm as a whole"),
-        (None, {}, "by goes with"),
+        ("Y", {"proxy_affects_outcome": True}, "hold in whole arms"),
+        (None, {}, "Give both, or neither"),
     ],
 )
 def test_groups_that_cannot_be_matched_are_refused(wilms, by, options, message):

@@ -9,7 +9,7 @@ from test_reports import written
 
 from skcausalbounds import ReliabilityWarning, sensitivity_curve
 from skcausalbounds._cli.main import main
-from skcausalbounds._inference import stratified
+from skcausalbounds._inference.stratified import Stratified
 
 pytestmark = pytest.mark.filterwarnings("error::skcausalbounds.ReliabilityWarning")
 
@@ -77,11 +77,11 @@ def test_the_command_line_reports_how_it_read_the_file(wilms, tmp_path, capsys):
 
 
 def test_the_ratio_is_found_once(wilms, estimator, tmp_path, monkeypatch):
-    calls, bound = [], stratified.bound_ratio
-    monkeypatch.setattr(stratified, "bound_ratio", lambda *a: calls.append(1) or bound(*a))
+    calls, bound = [], Stratified.ratio
+    monkeypatch.setattr(Stratified, "ratio", lambda *a: calls.append(1) or bound(*a))
     estimator.set_params(n_bootstrap=200).fit(wilms).report(tmp_path / "r.json")
     assert estimator.risk_ratio_ci().lower < estimator.risk_ratio().lower
-    assert len(calls) == 1
+    assert len(calls) == 2  # the risk ratio and the odds ratio
 
 
 def test_changing_a_returned_frame_changes_no_result(wilms, estimator):
