@@ -8,7 +8,13 @@ from scipy.special import betainc, expit, ndtri, softmax
 from scipy.stats import qmc
 from sklearn.base import BaseEstimator, ClassifierMixin
 
-from skcausalbounds import ProxyBoundEstimator
+from skcausalbounds import (
+    MaxDifferential,
+    OutcomeAssociation,
+    Prevalence,
+    ProxyBoundEstimator,
+    TreatmentAssociation,
+)
 
 NAMES = [f"C{i}" for i in range(6)]
 BINARY = np.array([[0.9, 0.2], [0.1, 0.8]])
@@ -94,9 +100,10 @@ class CovariateWorld:
         mass, risk = self.laws(c)
         return (mass.sum(1) * (risk[:, 1] - risk[:, 0])).sum(1)
 
-    def truth(self, n_points=4096):
+    def truth(self, n_points=None):
         """The ACE and its identified interval, from proven bounds at quasi-random covariates."""
         many = ndtri(qmc.Sobol(len(NAMES), seed=0).random(2**16))
+        n_points = n_points or (256 if self.options.get("assumptions") else 4096)
         tables = self.tables(many[:n_points])
         frame = pd.DataFrame(np.indices(tables.shape).reshape(4, -1).T, columns=list("SXYW"))
         frame["n"] = tables.ravel() / tables.sum()
@@ -143,3 +150,21 @@ WORLDS = {
     "no confounding": CovariateWorld(confounding=0.0),
     "non-differential": CovariateWorld(options={"model": "nondifferential"}),
 }
+
+
+def mild(c):
+    """The covariates confound, and leave each class's share alone."""
+    return 0 * c[:, 0], *(0.7 * part for part in linear(c)[1:])
+
+
+def assuming():
+    """Worlds under further constraints, each of which is true at nearly all covariates."""
+    options = {
+        "proxy_affects_outcome": {"proxy_affects_outcome": True},
+        "min_mass": {"min_mass": 0.02},
+        "Prevalence": {"assumptions": [Prevalence(0.39, 0.41)]},
+        "TreatmentAssociation": {"assumptions": [TreatmentAssociation(1.6, 1.9)]},
+        "OutcomeAssociation": {"assumptions": [OutcomeAssociation(1.2, 2.6)]},
+        "MaxDifferential": {"assumptions": [MaxDifferential(0.02)]},
+    }
+    return {name: CovariateWorld(mild, options=each) for name, each in options.items()}

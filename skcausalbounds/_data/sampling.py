@@ -27,23 +27,30 @@ class Units(NamedTuple):
     parts: Any
     multiplicity: Floats
     shape: tuple[int, ...]
+    are_groups: bool = False
 
-    def resample(self, random: np.random.Generator) -> Floats:
-        """The table of as many units, drawn with replacement."""
-        n_units = self.multiplicity.sum()
-        drawn: Floats
-        if self.parts is not None and (self.multiplicity == 1).all():
-            size = len(self.multiplicity)
-            drawn = np.bincount(random.integers(size, size=size), minlength=size)
-        else:
-            # The last kind takes whatever rounding leaves, so it must not be an empty one.
-            present, drawn = self.multiplicity > 0, np.zeros(len(self.multiplicity))
+    def draw(self, random: np.random.Generator) -> Floats:
+        """How much each kind counts in a resample.
+
+        Rows are drawn with replacement. Groups get Dirichlet weights (Rubin's Bayesian bootstrap),
+        since a draw of a few groups would often lose a whole arm.
+        """
+        n_units, present = self.multiplicity.sum(), self.multiplicity > 0
+        drawn = np.zeros(size := len(present))
+        if self.are_groups:
+            drawn[present] = n_units * random.dirichlet(self.multiplicity[present])
+        elif self.parts is not None and (self.multiplicity == 1).all():
+            drawn += np.bincount(random.integers(size, size=size), minlength=size)
+        else:  # the last kind takes whatever rounding leaves, so it must not be an empty one
             drawn[present] = random.multinomial(
                 round(n_units), self.multiplicity[present] / n_units
             )
-        return np.asarray(drawn if self.parts is None else self.parts @ drawn, float).reshape(
-            self.shape
-        )
+        return drawn
+
+    def resample(self, random: np.random.Generator) -> Floats:
+        """The table of a resample."""
+        drawn = self.draw(random)
+        return np.asarray(drawn if self.parts is None else self.parts @ drawn).reshape(self.shape)
 
 
 @dataclass(frozen=True)
@@ -130,7 +137,7 @@ class Sampling:
         parts = [
             sparse.csr_array((part, (entry, kind)), size) for entry, part in self._pieces(amount)
         ]
-        return Units(sum(parts[1:], parts[0]), multiplicity, self.shape)
+        return Units(sum(parts[1:], parts[0]), multiplicity, self.shape, self.group is not None)
 
     def condensed(self) -> "Sampling":
         """The same sampling in as few rows as will do, for sending to workers."""

@@ -26,6 +26,12 @@ class Learned(Estimate):
         The proxy-adjusted ACE, if it was asked for.
     ratios : dict
         By each ratio's name, its ends and then its confidence interval, if it was asked for.
+    unmet : float
+        The share of rows for which no table meets the assumptions.
+    dropped_shared : bool
+        A restriction on the rows' mean was impossible, and was done without.
+    with_fewer : ndarray of shape (restriction, 2), or None
+        The ACE's ends with only the restrictions before each one.
     """
 
     asked: BoundsProblem
@@ -38,6 +44,9 @@ class Learned(Estimate):
     diagnostics: Diagnostics
     adjusted: Floats | None = None
     ratios: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    unmet: float = 0.0
+    dropped_shared: bool = False
+    with_fewer: Floats | None = None
 
     @property
     def problem(self) -> BoundsProblem:

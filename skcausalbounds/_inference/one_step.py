@@ -4,24 +4,22 @@ With a perfect proxy it is the augmented inverse-probability-weighted (AIPW) est
 """
 
 import math
-import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._arrays import total
-from .._bounds.estimands import DIFFERENCE
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import INWARDS, BoundsProblem
 from .._model.objective import Objective
 from .._typing import Floats, Ints
-from .confidence.unseen import Precision, arm_sizes, extreme_weights
-from .confidence.wald import Averager, Means, WaldRule
+from .confidence.means import Averager, Means
+from .confidence.rule import Allowances, Spread
+from .confidence.small_sample import SmallSample
 from .influence.function import InfluenceFunction, largest_weight
-from .influence.linearisation import Linearisation, linearise
 from .influence.optima import Effort, Optima, find_optima
-from .influence.representatives import Representatives
+from .influence.route import Influence, Route
 from .nuisance.sample import Sample
 
 
@@ -29,137 +27,144 @@ from .nuisance.sample import Sample
 class OneStepEstimator:
     """One problem, put to a sample whose rows have ``tables`` (row, x, y, w).
 
-    The representatives must lie in the model. ``observations`` is the rows' own table,
-    and ``case_control_weights`` any factor that it has for each outcome.
+    Attributes
+    ----------
+    route : Route
+        That of the representative tables. Each row is ``near`` one of them.
+    cells : ndarray of shape (x, y)
+        The rows' own table, in observations.
+    bias : float
+        That to allow for, in standard errors.
     """
 
     problem: BoundsProblem
     sample: Sample
     tables: Floats
-    representatives: Representatives
-    observations: Floats
-    rule: WaldRule
-    deadline: float
-    case_control_weights: Floats | None = None
+    route: Route
+    near: Ints
+    cells: Floats
+    small: SmallSample
+    bias: float
 
     @cached_property
-    def cells(self) -> Floats:
-        return total(self.observations, "szxyw->xy")
+    def _largest_weight(self) -> Floats:
+        return largest_weight(total(self.cells, "xy->x"), self.problem.population)
 
-    def _means(
-        self, objectives: Objective, linearisation: Linearisation, near: Ints, combine: Floats
-    ) -> Means:
-        sample, population = self.sample, self.problem.population
-        most = largest_weight(total(self.cells, "xy->x"), population)
-        influence = InfluenceFunction(objectives, linearisation, most, self.cells.sum())
-        averager = Averager(sample, population[sample.seen.arm])
-        influence_values = influence.values(self.tables, near, sample.seen, combine)
-        if sample.doubts is None:
-            return averager.means(influence_values)
-        # Were the validated rows of a cell to have missed a class, each mean could fall so far.
-        change = influence.values(self.tables, near, sample.doubts.seen, combine) - influence_values
-        change *= averager.share[:, None]
-        by_cell = np.column_stack([np.bincount(sample.doubts.cell, part) for part in change.T])
-        means = averager.means(influence_values)
-        return means._replace(covariance=means.covariance + by_cell.T @ by_cell)
-
-    @cached_property
-    def _objectives(self) -> Objective:
-        objectives = self.problem.objectives(1)
-        return replace(objectives, weights=objectives.weights[0])
+    def _means(self, influence: Influence, near: Ints, combine: Floats) -> tuple[Means, Floats]:
+        """And how far each mean could fall, had the validated rows of one cell missed a class."""
+        sample = self.sample
+        averager = Averager(sample, self.problem.population[sample.seen.arm])
+        values, fall = influence.values(self.tables, near, sample.seen, combine), 0.0
+        if sample.doubts is not None:
+            change = influence.values(self.tables, near, sample.doubts.seen, combine) - values
+            by_cell = [np.bincount(sample.doubts.cell, averager.share * part) for part in change.T]
+            fall = self.small.rule.unseen_rows * np.abs(by_cell).max(1)
+        return averager.means(values), fall + np.zeros(combine.shape[-1])
 
     def _optimise(self, objectives: Objective, unit: float = 1.0) -> Optima:
         """A shortfall well below the standard error is not worth more searching."""
-        problem = replace(self.problem, delta=max(self.problem.delta * unit, 1e-9))
-        problem = problem.with_time(self.deadline - time.perf_counter())
-        tolerance = max(problem.delta, 0.05 * math.sqrt(unit / self.cells.sum()))
-        return find_optima(self.representatives.tables, problem, objectives, tolerance)
+        delta = max(self.problem.delta * unit, 1e-9)
+        tolerance = max(delta, 0.05 * math.sqrt(unit / self.cells.sum()))
+        return find_optima(self.route, objectives, delta, tolerance)
 
-    def _means_at(self, optima: Optima, objectives: Objective, combine: Floats) -> Means:
-        tables, near = self.representatives
-        linearisation = linearise(tables, optima.latent, self.problem.model, objectives)
-        return self._means(objectives, linearisation, near, combine)
+    def _means_at(self, optima: Optima, combine: Floats) -> tuple[Means, Floats]:
+        sizes = self._largest_weight, self.cells.sum()
+        influence = self.route.influence(optima.objectives, optima.latent, *sizes)
+        return self._means(influence, self.near, combine)
 
     @cached_property
     def optima(self) -> Optima:
-        return self._optimise(self._objectives)
+        return self._optimise(self.problem.objectives(1).only(0))
 
     @cached_property
-    def _minima(self) -> Means:
+    def _minima(self) -> tuple[Means, Floats]:
         """Every objective's minimum, and then each arm's mean at the ACE's two optima."""
-        whole = _whole(self._objectives)
-        combine = np.dstack([whole, _by_arm(len(whole), whole.shape[1])])
-        return self._means_at(self.optima, self._objectives, combine)
+        whole = _whole(self.optima.objectives)
+        return self._means_at(self.optima, np.dstack([whole, _by_arm(len(whole), whole.shape[1])]))
 
     @cached_property
-    def _unseen(self) -> Floats:
-        worth = np.ones(len(self.cells))
-        return self.rule.unseen(
-            arm_sizes(self.observations, self.problem, Precision(worth, np.inf))
-        )
+    def _allowances(self) -> Allowances:
+        return self.small.of_targets(resampled=False)
 
     @property
     def degrees(self) -> float:
-        return float(self._minima.degrees[self.problem.plan.objective[0]].min())
+        return float(self._minima[0].degrees[self.problem.plan.objective[0]].min())
 
     def targets(self) -> tuple[Floats, Floats]:
         """The ends (target, 2), in order, and their confidence intervals."""
-        problem, minima, plan = self.problem, self._minima, self.problem.plan
-        shortfall = self.optima.shortfall
+        problem, (minima, fall), plan = self.problem, self._minima, self.problem.plan
+        shortfall, size = self.optima.shortfall, np.abs(plan.scale)[:, None]
         ends = np.sort(problem.report(minima.value[: len(shortfall)] - shortfall))
-        unseen = self._unseen @ DIFFERENCE.room(problem, self.cells, self.case_control_weights)
-        size = np.abs(plan.scale)[:, None]
-        intervals = self.rule.intervals(
-            ends,
-            size * minima.error[plan.objective],
-            minima.degrees[plan.objective],
-            size * unseen[plan.objective],
+        (degrees, inflation, unseen), error = self._allowances, size * minima.error[plan.objective]
+        allowances = Allowances(
+            np.minimum(degrees, minima.degrees[plan.objective]),
+            inflation,
+            np.hypot(unseen, size * fall[plan.objective]),
         )
+        intervals = self.small.rule.interval(ends, Spread(error, self.bias * error, allowances))
         # The search's gap tells only in a vast sample.
-        intervals -= (
-            INWARDS * size * np.clip(self.optima.effort.gap, problem.delta / 100, problem.delta)
-        )
-        return problem.clip(ends), problem.clip(intervals)
+        gap = np.clip(self.optima.effort.gap, problem.delta / 100, problem.delta)
+        return problem.clip(ends), problem.clip(intervals - INWARDS * size * gap)
 
     def proxy_adjusted(self) -> Floats:
         """The usual doubly robust estimate, with the proxy taken for the confounder."""
         problem, (_, *cells, n_proxy) = replace(self.problem, ace_only=True), self.tables.shape
-        objectives = problem.ace_objectives
-        same = Linearisation(np.tile(np.eye(n_proxy), (1, 2, *cells, 1, 1)))
-        minima = self._means(objectives, same, np.zeros(len(self.tables), int), _whole(objectives))
+        objectives, same = problem.ace_objectives, np.tile(np.eye(n_proxy), (1, 2, *cells, 1, 1))
+        influence = InfluenceFunction(objectives, same, self._largest_weight, self.cells.sum())
+        minima, _ = self._means(influence, np.zeros(len(self.tables), int), _whole(objectives))
         return problem.clip(np.sort(problem.report(minima.value)))[0]
 
-    def ratio(self, ratio: Ratio) -> tuple[Floats, Floats, Effort]:
-        """The ratio's ends and their interval, by one of Dinkelbach's steps from the ACE's optima.
-
-        Each side minimises one arm's risk, or odds, over the other's; the upper end is the inverse.
-        """
+    def _risks_at_least(self, ratio: Ratio, sides: Ints) -> tuple[Means, Floats, Effort]:
+        """Each side's two risks where its ratio is least, by one of Dinkelbach's steps."""
         problem, (least, span, values) = self.problem, self.problem.scaling
-        n_arms, shift = len(problem.contrast), least / (span or 1.0)
-        sides, own = np.array([problem.ratio_arms, problem.ratio_arms[::-1]]), np.eye(n_arms)
-        places = n_arms * np.arange(2)[:, None] + sides
-        top, bottom = ratio.scale(
-            np.maximum(shift + self._minima.value[-2 * n_arms :][places], 1e-9)
-        ).T
-        weights = own[sides[:, 0]] * bottom[:, None] - own[sides[:, 1]] * top[:, None]
-        weights /= np.abs(weights).max(1, keepdims=True)
-        objectives = Objective(weights, np.tile(values, (2, 1)), problem.population)
-        unit = min(1.0, 20 * top.min())  # finer for a rare outcome
-        optima = self._optimise(objectives, unit)
-        means = self._means_at(optima, objectives, _by_arm(2, n_arms))
-
-        risks = means.value[places]
-        risks[:, 0] -= optima.shortfall / weights.max(1)
-        # In an arm with no events, so small a risk is only what the learner smoothed in.
-        lowest, highest = extreme_weights(problem, self.case_control_weights)
-        events, reach = (self.cells @ values)[sides], self._unseen[sides]
-        risks = np.where((events == 0) & (risks < highest * reach), 0.0, np.clip(risks, 0, 1))
-        unseen = reach * np.column_stack([lowest * risks[:, 0], highest * (1 - risks[:, 1])])
+        n_arms, own = len(problem.contrast), np.eye(len(problem.contrast))
+        places, shift = n_arms * np.arange(2)[:, None] + sides, least / (span or 1.0)
+        start = shift + np.clip(self._minima[0].value[-2 * n_arms :][places], 1e-9, 1 - 1e-9)
+        tangent = np.einsum("sp,spr->sr", INWARDS / ratio.quotient(start), ratio.slopes(start))
+        weights = np.einsum(
+            "sr,srx->sx", tangent / np.abs(tangent).max(1, keepdims=True), own[sides]
+        )
+        unit = min(
+            1.0, 20 * ratio.quotient(np.column_stack([start[:, 0]] * 2)).min()
+        )  # for a rare outcome
+        optima = self._optimise(
+            Objective(weights, np.tile(values, (2, 1)), problem.population), unit
+        )
+        means, fall = self._means_at(optima, _by_arm(2, n_arms))
+        risks = means.value[places] - np.outer(optima.shortfall / weights.max(1), [1, 0])
         covariances = means.covariance[places[:, :, None], places[:, None]]
-        are_one = ((self.cells @ (1 - values))[sides] == 0) & (1 - risks < lowest * reach)
-        risks, covariances, unseen = ratio.as_quotient(risks, covariances, unseen, are_one)
-        ends, interval = self.rule.ratio(risks + shift, covariances, means.degrees[places], unseen)
-        return ends, interval, optima.effort
+        return Means(risks, covariances, means.degrees[places]), fall[places], optima.effort
+
+    def ratio(self, ratio: Ratio) -> tuple[Floats, Floats, Effort]:
+        """The ratio's ends and their interval. The upper is the inverse of the second side's."""
+        (least, span, values), arms = self.problem.scaling, self.problem.ratio_arms
+        sides = np.array([arms, arms[::-1]])
+        (risks, covariances, own_degrees), fall, effort = self._risks_at_least(ratio, sides)
+        reach = self.small.of_risks()
+        # In an arm with one outcome, so small a chance of the other is the learner's smoothing.
+        risks = np.where(
+            ((self.cells @ values)[sides] == 0) & (risks < reach[sides, 1]), 0.0, risks
+        )
+        is_one = ((self.cells @ (1 - values))[sides] == 0) & (1 - risks < reach[sides, 0])
+        risks = np.where(is_one, 1.0, risks.clip(0, 1)) + least / (span or 1.0)
+        unseen, quotients = np.hypot(reach[sides, np.arange(2)], fall), ratio.quotient(risks)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lowest = quotients[:, 0] / quotients[:, 1]
+            # Where just one side is 0 / 0, the ratio is defined, and that side says nothing.
+            lowest = lowest if np.isnan(lowest).all() else np.nan_to_num(lowest, posinf=np.inf)
+            ends = np.sort(lowest**INWARDS)
+        most_degrees, inflation = (part[0] for part in self._allowances[:2])
+
+        def spread(weights: Floats) -> Spread:
+            slopes = np.einsum("sp,spr->sr", weights, ratio.slopes(risks))
+            error = np.sqrt(np.einsum("si,sij,sj->s", slopes, covariances, slopes).clip(0))
+            parts = slopes**2 * np.einsum("sii->si", covariances)
+            welch = parts.sum(1) ** 2 / ((parts**2 / own_degrees).sum(1) + 1e-300)
+            degrees = np.minimum(most_degrees, welch.clip(1, own_degrees.max(1)))
+            own = Allowances(degrees, inflation, np.linalg.norm(slopes * unseen, axis=1))
+            return Spread(error, self.bias * error, own)
+
+        return ends, self.small.rule.ratio_interval(ends, quotients, spread), effort
 
 
 def _whole(objectives: Objective) -> Floats:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +10,10 @@ from .._arrays import total
 from .._bounds.effects import Effects
 from .._bounds.estimands.base import Ratio
 from .._bounds.feasibly import average
-from .._bounds.problem import BoundsProblem
+from .._bounds.problem import INWARDS, BoundsProblem
 from .._typing import Floats
 from .confidence.bootstrap import Replicates, replicate_ratio
-from .confidence.percentiles import PercentileRule, hull
-from .confidence.unseen import added_shares, extreme_weights, shift_ends
+from .confidence.rule import Allowances, IntervalRule, Spread, hull
 from .estimate import Estimate, RatioEnds
 
 
@@ -23,19 +23,59 @@ class Bootstrap:
 
     Attributes
     ----------
-    sizes : ndarray of shape (x,), or None
-        Each arm's effective size, for the shift in `unseen`.
+    allowances : Allowances
+        For every target's ends.
+    unseen_risks : ndarray of shape (x, 2)
+        That for unseen outcomes in the ends of each arm's mean, from which ratios get theirs.
     by_stratum : ndarray of shape (stratum, 2), or None
         The confidence interval of each stratum's ACE.
-    case_control_weights : ndarray of shape (y,), or None
-        As in `CountTable`.
     """
 
     replicates: Replicates
-    rule: PercentileRule
-    sizes: Floats | None = None
+    rule: IntervalRule
+    allowances: Allowances
+    unseen_risks: Floats
     by_stratum: Floats | None = None
-    case_control_weights: Floats | None = None
+
+    def spread(self, ends: Floats) -> Spread:
+        """The sampling error of the targets' ends."""
+        return Spread.of_replicates(INWARDS * (ends - self.replicates.bounds), self.allowances)
+
+
+class Companion(NamedTuple):
+    """Another estimate from the same sample, and how far to go towards its confidence limits.
+
+    The share is ``outwards`` where those are the wider, and ``inwards`` where they are not.
+    """
+
+    estimate: Estimate
+    outwards: float = 1.0
+    inwards: float = 0.0
+
+    def adjust(self, ends: Floats, own: Floats, other: Floats) -> Floats:
+        """The intervals (..., 2) around some ends."""
+        other = hull([ends, other])
+        share = np.where(INWARDS * other < INWARDS * own, self.outwards, self.inwards)
+        return np.where(share == 1, other, own + share * np.nan_to_num(other - own))
+
+
+def mean_ends(bounds: Floats, problem: BoundsProblem) -> Floats:
+    """From the targets' ends (replicate, target, 2), those (replicate, x, 2) of the arms' means."""
+    ends = np.maximum(bounds[:, 1:], 0.0).reshape(len(bounds), len(problem.contrast), -1, 2)
+    return np.asarray(ends[:, :, 0] if problem.continuous else problem.outcome_values @ ends)
+
+
+def _quotients(ratio: Ratio, ends: Floats, risks: Floats) -> Floats:
+    """Each side's numerator and denominator (..., side, 2), whose ratio is that side's end.
+
+    ``risks`` has the least of the side's first risk, and the most of its second.
+    """
+    top, bottom = np.moveaxis(ratio.quotient(risks).clip(0), -1, 0)
+    with np.errstate(all="ignore"):
+        matched = ends**INWARDS * bottom
+    return np.stack(
+        [np.where(np.isfinite(matched), matched, top), bottom * np.isfinite(matched)], -1
+    )
 
 
 @dataclass(frozen=True)
@@ -44,15 +84,14 @@ class Stratified(Estimate):
 
     With a validated subsample, the second is by class in place of proxy level.
 
-    Where the bootstrap alone cannot be trusted, ``companions`` are other estimates from the same
-    sample, whose confidence intervals its own must hold.
+    Where the bootstrap alone cannot be trusted, its intervals are adjusted by ``companions``.
     """
 
     observed: Floats
     fitted: Floats
     effects: Effects
     bootstrap: Bootstrap | None = None
-    companions: list[Estimate] = field(default_factory=list)
+    companions: list[Companion] = field(default_factory=list)
 
     @property
     def problem(self) -> BoundsProblem:
@@ -66,15 +105,12 @@ class Stratified(Estimate):
     def intervals(self) -> Floats | None:
         if self.bootstrap is None:
             return None
-        replicates, sizes, shifted = self.bootstrap.replicates.bounds, self.bootstrap.sizes, None
-        if sizes is not None:
-            cells = total(self.problem.resolved(self.observed), "szxyw->xy")
-            shifted = shift_ends(
-                replicates, self.problem, cells, sizes, self.bootstrap.case_control_weights
-            )
-        own = self.bootstrap.rule.interval(self.ends, replicates, shifted)
-        others = [found for other in self.companions if (found := other.intervals) is not None]
-        return self.problem.clip(hull([own, *others]))
+        found = self.problem.clip(
+            self.bootstrap.rule.interval(self.ends, self.bootstrap.spread(self.ends))
+        )
+        for companion in self.companions:
+            found = companion.adjust(self.ends, found, np.asarray(companion.estimate.intervals))
+        return found
 
     @property
     def gap(self) -> float:
@@ -93,7 +129,7 @@ class Stratified(Estimate):
             other.bootstrap.replicates.converged.all()
             if isinstance(other, Stratified) and other.bootstrap
             else other.converged
-            for other in self.companions
+            for other, *_ in self.companions
         )
 
     @property
@@ -119,21 +155,25 @@ class Stratified(Estimate):
     ) -> RatioEnds:
         assert self.bootstrap is not None
         bootstrap, problem, how = self.bootstrap, self.problem, (n_jobs, verbose)
-        risks = self._risks(bootstrap.replicates.bounds)[:, problem.ratio_arms]
-        ratios, converged = replicate_ratio(bootstrap.replicates, risks, problem, ratio, *how)
-        shifted = ratios = np.where(np.isnan(ratios), [0.0, np.inf], ratios)
-        if bootstrap.sizes is not None:
-            added = added_shares(bootstrap.sizes[problem.ratio_arms], len(ratios))
-            weights = extreme_weights(problem, bootstrap.case_control_weights)
-            shifted = ratio.shift(ratios, risks, added, weights, problem.outcome_values.max())
-        with np.errstate(divide="ignore", over="ignore"):
-            own = np.exp(self.bootstrap.rule.interval(*map(np.log, (ends, ratios, shifted))))
-        others = [other.ratio_interval(ratio, ends, *how) for other in self.companions]
-        n_open = int((~converged).sum()) + sum(other.n_unconverged for other in others)
-        return RatioEnds(hull([own, ends, *(other.ends for other in others)]), n_open)
+        limits = mean_ends(np.vstack([self.ends[None], bootstrap.replicates.bounds]), problem)
+        known = limits[1:, problem.ratio_arms]
+        ratios, converged = replicate_ratio(bootstrap.replicates, known, problem, ratio, *how)
+        sides = np.array([problem.ratio_arms, problem.ratio_arms[::-1]]), np.arange(2)
+        risks = np.minimum(limits[:, *sides], problem.outcome_values.max())
+        quotients = _quotients(ratio, np.vstack([ends, ratios]), risks)
+        unseen = ratio.slopes(risks[0]) * bootstrap.unseen_risks[sides][:, None]
+        degrees, inflation = (part[0] for part in bootstrap.allowances[:2])
 
-    def _risks(self, bounds: Floats) -> Floats:
-        """From the targets' ends (replicate, target, 2), limits (replicate, x, 2) of each mean."""
-        problem = self.problem
-        ends = np.maximum(bounds[:, 1:], 0.0).reshape(len(bounds), len(problem.contrast), -1, 2)
-        return np.asarray(ends[:, :, 0] if problem.continuous else problem.outcome_values @ ends)
+        def spread(weights: Floats) -> Spread:
+            own = np.linalg.norm(np.einsum("sp,spr->sr", weights, unseen), axis=1)
+            outwards = total(weights * (quotients[0] - quotients[1:]), "p->")
+            return Spread.of_replicates(outwards, Allowances(degrees, inflation, own))
+
+        found = bootstrap.rule.ratio_interval(ends, quotients[0], spread)
+        n_open = int((~converged).sum())
+        for companion in self.companions:
+            other = companion.estimate.ratio_interval(ratio, ends, *how)
+            with np.errstate(all="ignore"):  # by each side's least ratio, which is finite
+                least = companion.adjust(*INWARDS * np.array([ends, found, other.ends]) ** INWARDS)
+                found, n_open = np.abs(least) ** INWARDS, n_open + other.n_unconverged
+        return RatioEnds(found, n_open)

@@ -1,15 +1,17 @@
 """Put together the blocks that a model calls for."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from .._arrays import divide, total
-from .._typing import Floats
+from .._typing import Bools, Floats
 from . import (
     differential,
     direct_effect,
     latent,
+    movable,
     nondifferential,
     region,
     relaxed,
@@ -36,17 +38,21 @@ def _measurement(shape: tuple[int, ...], model: Model) -> list[ConstraintBlock]:
     return differential.blocks(shape, model)
 
 
-def _graph(cell_mass: Floats, arm_mass: Floats, model: Model) -> list[ConstraintBlock]:
+def _graph(
+    cell_mass: Floats, arm_mass: Floats, model: Model, every_risk: bool = False
+) -> list[ConstraintBlock]:
     """All but the measurement. ``arm_mass`` has each arm's, or its least and greatest."""
     blocks = []
     has_second_proxy = len(cell_mass) > 1
-    has_response = has_second_proxy or bool(_restricted(model))
+    has_response = every_risk or has_second_proxy or bool(_restricted(model))
     if has_response or model.proxy_affects_outcome or model.name == "relaxed":
         blocks.append(latent.arms(cell_mass, model.n_classes))
     if has_response:
         through_proxy = has_second_proxy and model.proxy_affects_outcome
         shape = (*cell_mass.shape, model.n_proxy)
         blocks.append(second_proxy.block(shape, model.n_classes, through_proxy, _restricted(model)))
+    if every_risk:
+        blocks[-1] = replace(blocks[-1], products=(movable.risk_product(cell_mass.shape[-1]),))
     if model.min_mass > 0:
         blocks.append(latent.floor(cell_mass, model.min_mass))
     limits = np.broadcast_to(arm_mass, (2, cell_mass.shape[1]))
@@ -118,6 +124,26 @@ def unresolved_programme(table: Floats, model: Model) -> Programme:
         resolution=model.resolution,
         restricted=_restricted(model),
     )
+
+
+def movable_programme(
+    splits: Floats, population: Bools, model: Model, cell_mass: Floats
+) -> Programme:
+    """The latent tables behind cells of that mass, near the ``splits`` (1, x, y, w) by proxy level.
+
+    Its first products are those that define the risks.
+    """
+    arm_mass, measurement = total(cell_mass, "zxy->x"), _measurement(splits.shape, model)
+    if any(block.lazy for block in measurement):
+        measurement = differential.through_joint(splits.shape, model)
+    blocks = (
+        latent.cells(np.zeros_like(splits), np.ones_like(splits), model.n_classes),
+        movable.near(splits),
+        movable.class_masses(cell_mass, population, model.n_classes),
+        *_graph(cell_mass, arm_mass, model, every_risk=True),
+        *measurement,
+    )
+    return Programme(blocks, cell_mass, arm_mass)
 
 
 def region_programme(bounds: region.Region, model: Model) -> Programme:

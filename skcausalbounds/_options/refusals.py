@@ -149,16 +149,9 @@ REFUSALS = (
     ),
     Refusal(
         (F.LEARNER,),
-        (F.EXPOSURE_PROXY, F.DIRECT_EFFECT, F.ASSUMPTIONS, F.MIN_MASS),
-        "The influence function is known only for constraints that hold cell by cell. Stratify "
-        "on a few discrete covariates instead, with learner=None.",
-    ),
-    Refusal(
-        (F.LEARNER,),
-        (F.NOT_BINARY,),
-        "Learned tables seldom fit that model, so a learner is offered with it only for a binary "
-        "proxy and confounder. Use the default model.",
-        given=(F.NONDIFFERENTIAL,),
+        (F.EXPOSURE_PROXY,),
+        "A learned table would seldom fit the exposure proxy's equations. Stratify on a few "
+        "discrete covariates instead, with learner=None.",
     ),
     Refusal(
         (F.LEARNER, F.BOOTSTRAP),

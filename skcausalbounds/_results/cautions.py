@@ -15,8 +15,8 @@ from .._data.codes import unknown_codes
 from .._data.layout import CountTable
 from .._data.levels import find, preview
 from .._exceptions import DirectionWarning, ProjectionWarning, ReliabilityWarning
-from .._inference.confidence.percentiles import degrees_of_freedom
-from .._inference.confidence.thinness import has_thin_strata
+from .._inference.confidence.constants import FEW_EVENTS, TOO_THIN
+from .._inference.confidence.thinness import effective_events, thinness
 from .._inference.diagnostics.held_out import Diagnostics
 from .._inference.estimate import Estimate
 from .._inference.learned import Learned
@@ -166,8 +166,8 @@ def about_sample(table: CountTable, problem: BoundsProblem) -> Iterator[Warning]
             "sample_weight, or the confidence intervals will be wrong."
         )
     cells = total(table.observations, "szxyw->xy")[problem.contrast != 0]
-    degrees = degrees_of_freedom(cells, problem.scaling.values, math.inf)
-    if degrees < _LEAST_DEGREES or total(cells, "xy->x").min() < _LEAST_IN_AN_ARM:
+    is_rare = effective_events(cells, problem.scaling.values) < FEW_EVENTS
+    if is_rare or total(cells, "xy->x").min() < _LEAST_IN_AN_ARM:
         yield ReliabilityWarning(
             "An arm has so few events or rows that the bounds may be far from the population's. "
             "Report a confidence interval, from n_bootstrap or conservative_interval, and not the "
@@ -186,7 +186,7 @@ def about_sample(table: CountTable, problem: BoundsProblem) -> Iterator[Warning]
                 f"An arm lies in only {fewest} of the groups, and so few clusters make any "
                 "confidence interval wide. Do the numbers repeat across survey strata?"
             )
-    if table.layout.covariates and has_thin_strata(table.observations, problem):
+    if table.layout.covariates and thinness(table.observations, problem) > TOO_THIN:
         yield ReliabilityWarning(
             f"The {len(table.strata):,} strata are thin for this sample. Their biases add up, so "
             "the bounds may miss the truth, and only a confidence interval allows for that. Set "
@@ -301,8 +301,17 @@ def _about_learned(
     elif estimate.moved > _MOST_MOVED:
         yield ProjectionWarning(
             f"The learned tables of {estimate.moved:.1%} of rows lay outside the model, and were "
-            "projected into it. Either the learner is noisy, or lower_P and upper_P are too narrow "
-            "at some values of the covariates."
+            "projected into it. Either the learner is noisy, or lower_P and upper_P or the "
+            "assumptions are too narrow at some values of the covariates."
+        )
+    if estimate.unmet > _MOST_CLIPPED:
+        yield ProjectionWarning(
+            f"At the covariates of {estimate.unmet:.1%} of rows, no table meets all the assumptions. "
+            "Nothing is assumed there, which widens the bounds. Correct or drop an assumption."
+        )
+    if estimate.dropped_shared:
+        yield ProjectionWarning(
+            "The learned tables cannot meet the stated Prevalence, so the bounds do without it."
         )
     if not estimate.converged:
         yield unconverged("the bounds", estimate.gap, estimate.problem.delta, valid=False)

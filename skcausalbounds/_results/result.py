@@ -127,12 +127,16 @@ class Result:
     @property
     def dropped_restrictions(self) -> bool:
         """The sample's own table broke some assumption, and was bounded without it there."""
+        if self.learned:
+            return self.learned.dropped_shared
         return bool(self.stratified and self.stratified.effects.dropped_any[0])
 
     @cached_property
     def step_by_step(self) -> Floats | None:
         """The ACE's ends with none of the assumptions, and then as each is added in turn."""
         problem, restrictions = self.problem, self.problem.model.restrictions
+        if self.learned and self.learned.with_fewer is not None:
+            return np.vstack([self.learned.with_fewer, self.ace])
         if self.stratified is None or not restrictions:
             return None
         models = [

@@ -105,7 +105,9 @@ def restrictions(result: Result) -> list[str]:
         result.options.bounds.classes,
         table.arms,
         quantity(result),
-        " in every stratum" if table.layout.covariates else "",
+        " in every stratum"
+        if table.layout.covariates
+        else " at all values of the covariates" * bool(table.layout.learned),
     )
     return [each.assumption._describe(each, wording) for each in result.options.model.restrictions]
 

@@ -9,6 +9,7 @@ from .._model.statement import ConstraintBlock, Constraints, Known, Names, Produ
 from .._model.tensor import Tensor, positions
 from .._typing import Floats, Ints
 from .lp.linear import LinearProgramme, Solution
+from .lp.template import Place
 
 # At each corner c of a box, (left - its bound) * (right - its bound) has this sign.
 _SIGN = np.array([[1.0], [1.0], [-1.0], [-1.0]])
@@ -60,6 +61,19 @@ def with_envelopes(programme: Programme) -> tuple[ConstraintBlock, ...]:
     return (*programme.blocks, ConstraintBlock(_statement(programme.products), {}, knowns))
 
 
+def product_columns(places: Mapping[str, Place], products: tuple[Product, ...]) -> list[Ints]:
+    """The column of each equation's result, of its left factor and of its right one."""
+    return [
+        np.concatenate(
+            [
+                places[name].span.start + _entries(places[name].sizes, places[p.result].sizes, p)
+                for name, p in role
+            ]
+        )
+        for role in _by_role(products)
+    ]
+
+
 class Envelopes:
     """Keeps an LP's envelopes in step with a box, and measures what they let through.
 
@@ -67,17 +81,7 @@ class Envelopes:
     """
 
     def __init__(self, lp: LinearProgramme, products: tuple[Product, ...]) -> None:
-        places = lp.template.unknowns
-        self.result, self.left, self.right = (
-            np.concatenate(
-                [
-                    places[name].span.start
-                    + _entries(places[name].sizes, places[p.result].sizes, p)
-                    for name, p in role
-                ]
-            )
-            for role in _by_role(products)
-        )
+        self.result, self.left, self.right = product_columns(lp.template.unknowns, products)
         self.factors = np.union1d(self.left, self.right)
 
     def fit(self, lp: LinearProgramme, lower: Floats, upper: Floats) -> None:

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from ..._typing import Bools, Floats
 from ..problem import BoundsProblem
 
@@ -45,26 +47,14 @@ class Ratio(Estimand):
         """
 
     @abstractmethod
-    def shift(
-        self, ratios: Floats, risks: Floats, added: Floats, weights: Floats, most: float
-    ) -> Floats:
-        """Replicates (replicate, 2), after each arm gains the share ``added`` at its worst outcome.
+    def quotient(self, risks: Floats) -> Floats:
+        """The numerator and the denominator (..., 2). Each is linear in either of the risks."""
 
-        An observation has the ``weights`` (2,) at the outcome's least value and at its ``most``.
-        """
-
-    @abstractmethod
-    def scale(self, risks: Floats) -> Floats:
-        """The inverse of the slope of the ratio's logarithm in each risk."""
-
-    @abstractmethod
-    def as_quotient(
-        self, risks: Floats, covariances: Floats, unseen: Floats, are_one: Bools
-    ) -> tuple[Floats, Floats, Floats]:
-        """Each side's numerator and denominator, with their covariances and unseen parts.
-
-        The arguments are those of the two risks, and ``are_one`` marks any that must be one.
-        """
+    def slopes(self, risks: Floats) -> Floats:
+        """Those of the `quotient` in each risk, as (..., part, risk)."""
+        return np.stack(
+            [self.quotient(risks + step) - self.quotient(risks) for step in np.eye(2)], -1
+        )
 
     def unconverged(self, where: str, delta: float) -> str | None:
         """What to say of a search that left a gap, unless it is the usual warning."""

@@ -17,7 +17,7 @@ from scipy.special import logit
 
 from ..._arrays import divide, largest, smallest, some
 from ..._typing import Bools, Floats
-from ..problem import INWARDS, BoundsProblem
+from ..problem import BoundsProblem
 from .base import Ratio
 from .risks import Risks
 
@@ -154,31 +154,8 @@ class OddsRatio(Ratio):
         precision = max(problem.delta, min(_SHARE_OF_ERROR * float(error), _COARSEST))
         return replace(problem, delta=precision), np.minimum(risks, 1 - risks)
 
-    def shift(
-        self, ratios: Floats, risks: Floats, added: Floats, weights: Floats, most: float
-    ) -> Floats:
-        risks, added = np.minimum(risks, 1.0), added / np.maximum(1 - added, 1e-9)
-        none, event = weights[0] * added, weights[1] * added[:, ::-1]
-        top, bottom = risks[..., 0], risks[:, ::-1, 1]
-        gained, concordant = event * (1 - top) + none * (bottom + event), top * (1 - bottom)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            least = np.where(concordant > 0, 1 / (ratios**-INWARDS + gained / concordant), 0.0)
-            return np.asarray(least**INWARDS)
-
-    def scale(self, risks: Floats) -> Floats:
-        return np.maximum(risks * (1 - risks), 1e-9)
-
-    def as_quotient(
-        self, risks: Floats, covariances: Floats, unseen: Floats, are_one: Bools
-    ) -> tuple[Floats, Floats, Floats]:
-        risks = np.where(are_one, 1.0, risks)
-        a, b = risks.T
-        slopes = np.array([[1 - b, -a], [-b, 1 - a]]).transpose(2, 0, 1)
-        return (
-            risks * (1 - risks[:, ::-1]),
-            slopes @ covariances @ slopes.swapaxes(1, 2),
-            np.sqrt(np.einsum("sij,sj->si", slopes**2, unseen**2)),
-        )
+    def quotient(self, risks: Floats) -> Floats:
+        return risks * (1 - risks[..., ::-1])
 
     def unconverged(self, where: str, delta: float) -> str:
         """More time need not close its gap."""

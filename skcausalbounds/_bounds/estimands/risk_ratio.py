@@ -10,7 +10,7 @@ import numpy as np
 from ..._arrays import some
 from ..._model.objective import ABSENT
 from ..._typing import Bools, Floats
-from ..problem import INWARDS, BoundsProblem
+from ..problem import BoundsProblem
 from .base import Ratio
 from .risks import Range, Risks
 
@@ -84,19 +84,5 @@ class RiskRatio(Ratio):
     def for_replicates(self, problem: BoundsProblem, risks: Floats) -> tuple[BoundsProblem, Floats]:
         return problem, risks
 
-    def shift(
-        self, ratios: Floats, risks: Floats, added: Floats, weights: Floats, most: float
-    ) -> Floats:
-        kept, gained = np.maximum(1 - weights[0] * added, 0.0), weights[1] * added[:, ::-1] * most
-        with np.errstate(divide="ignore", invalid="ignore"):
-            inverse = ratios**-INWARDS + gained / risks[..., 0]
-            least = np.where(risks[..., 0] > 0, np.nan_to_num(kept / inverse, posinf=np.inf), 0.0)
-            return np.asarray(least**INWARDS)
-
-    def scale(self, risks: Floats) -> Floats:
+    def quotient(self, risks: Floats) -> Floats:
         return risks
-
-    def as_quotient(
-        self, risks: Floats, covariances: Floats, unseen: Floats, are_one: Bools
-    ) -> tuple[Floats, Floats, Floats]:
-        return risks, covariances, unseen

@@ -1,20 +1,24 @@
 """Refuse a floor or an assumption that the data rule out, and not one that noise does."""
 
+import contextlib
 import math
 from dataclasses import replace
 
 from ..._arrays import divide, total
 from ..._bounds.allowed import Conflict, find_conflict
+from ..._bounds.effects import bound_effects
 from ..._bounds.overall import separate
 from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable
 from ..._exceptions import IncompatibleBoundsError
 from ..._inference.compatibility.misfit import LEVEL
 from ..._inference.compatibility.refutation import refutes_floor, refutes_restrictions
+from ..._inference.confidence.bootstrap import compatible
 from ..._inference.designs.study import StudyDesign, find_design
 from ..._inference.designs.validation.design import Validation
 from ..._options.options import Options
 from ..._typing import Floats
+from .held_out import HeldOutRows
 
 
 def _effective(counts: Floats, design: StudyDesign) -> Floats:
@@ -87,3 +91,30 @@ def refuse_restrictions(
         f"Given {given}, the data rule out {broken}{noise}.{_allowed(conflict)} Correct or drop "
         "that assumption. on_incompatible='project' does without it where it fails."
     )
+
+
+def refuse_learned(rows: HeldOutRows, options: Options) -> None:
+    """Raise if rows with a learner rule out the constraints, and ``on_incompatible`` says to.
+
+    A restriction on their mean is tested in the pooled table, and the others at each row's own.
+    """
+    if options.on_incompatible == "project":
+        return
+    design, (within, shared) = rows.design, separate(rows.problem, 2)
+    if shared:
+        model = replace(design.search_model, name="differential", min_mass=0.0, restrictions=shared)
+        pooled = replace(rows.problem, model=model)
+        fitted, _, hurried = compatible(design.table[None], replace(pooled, ace_only=True))
+        if bound_effects(fitted, hurried).dropped_any[0]:
+            refuse_restrictions(rows.table, design, fitted[0], pooled, options)
+    model = within.model
+    stated = [repr(each.assumption) for each in model.restrictions]
+    stated += [f"min_mass={model.min_mass:g}"] * (model.min_mass > 0)
+    stated += ["model='nondifferential'"] * (model.name == "nondifferential")
+    with contextlib.suppress(TimeoutError):  # the estimate then says that time ran out
+        if stated and rows.breaks_constraints():
+            raise IncompatibleBoundsError(
+                f"Given lower_P and upper_P, the data rule out {' together with '.join(stated)} at "
+                "some values of the covariates, by more than sampling noise explains. Correct or "
+                "drop an assumption. on_incompatible='project' moves each row's table into the model."
+            )

@@ -1,26 +1,36 @@
 """Cross-fitted rows under one design and one model, ready for the one-step estimator."""
 
-import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import stdtrit
 
-from ..._arrays import largest, total
+from ..._arrays import batches, conditional, largest, total
 from ..._bounds.estimands.base import Ratio
 from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable
-from ..._inference.compatibility.misfit import Misfit, measure_misfit
-from ..._inference.confidence.wald import WaldRule
+from ..._inference.compatibility.misfit import LEVEL, Misfit, measure_misfit
+from ..._inference.confidence.means import Averager
+from ..._inference.confidence.rule import IntervalRule
+from ..._inference.confidence.small_sample import SmallSample
 from ..._inference.designs.base import Design
 from ..._inference.designs.study import StudyDesign
 from ..._inference.diagnostics.held_out import Diagnostics
+from ..._inference.influence.closed_form import cell_by_cell
+from ..._inference.influence.optima import route_for
 from ..._inference.influence.representatives import UNMOVED, Representatives, move_into_model
+from ..._inference.influence.route import Route
 from ..._inference.learned import Learned
 from ..._inference.nuisance.crossfit import NuisanceModels
 from ..._inference.nuisance.sample import Sample
 from ..._inference.one_step import OneStepEstimator
 from ..._typing import Floats
+
+# A mean distance from the model below this may be the error of linearising it.
+_NEAR = 0.005
+# Few learned tables meet an equation exactly, so only a move this far counts as one for it.
+_FAR = 0.03
 
 
 @dataclass(frozen=True)
@@ -47,8 +57,16 @@ class HeldOutRows:
     designs: list[Design]
 
     @cached_property
-    def _moved(self) -> tuple[Floats, Floats]:
-        return move_into_model(self.representatives.tables, self.problem.model)
+    def _excess(self) -> Floats:
+        """How far each proxy level's share of each representative's cell is beyond the bounds."""
+        tables, model = self.representatives.tables, self.problem.model
+        bounded = total(tables, "xyw->xw", keepdims=True) if model.proxy_affects_outcome else tables
+        return np.broadcast_to(move_into_model(bounded, model)[1], tables.shape)
+
+    @cached_property
+    def route(self) -> Route:
+        tables, of_row = self.representatives
+        return route_for(tables, np.bincount(of_row, self.sample.amount, len(tables)), self.problem)
 
     def misfit(self) -> tuple[CountTable, Misfit]:
         """Test the rows' proxy levels, apart where the learner expects them to break the bounds.
@@ -57,7 +75,7 @@ class HeldOutRows:
         arm and outcome, and not on its own proxy, so each stratum must fit the model. One matrix
         serves a single value of the covariates only, so the model tested is the differential one.
         """
-        table, seen, excess = self.table, self.sample.seen, self._moved[1]
+        table, seen, excess = self.table, self.sample.seen, self._excess
         model = replace(self.design.model, name="differential")
         seconds = self.problem.settings.time_limit
         if self.sample.validated_class is not None:
@@ -87,20 +105,46 @@ class HeldOutRows:
         )
         return checked, measure_misfit(sampling, sampling.counts, model, seconds)
 
-    def estimate(self, rule: WaldRule, ratios: list[Ratio]) -> Learned:
-        """Bound the representatives, and average the rows' influence values."""
-        problem, sample, (moved, excess) = self.problem, self.sample, self._moved
-        strays = (largest(excess, "xyw->") > UNMOVED)[self.representatives.of_row]
-        size = self.table.observations.sum() / total(self.design.table, "szxyw->")
+    def breaks_constraints(self) -> bool:
+        """Whether the rows' distance from the model is beyond what chance explains."""
+        route, sample, near = self.route, self.sample, self.representatives.of_row
+        if route.distance is None:
+            return False
+        seen, values = sample.seen, np.empty((len(sample), 1))
+        for rows in batches(len(sample), route.distance[0].size):
+            shown = seen.only(rows).spread(*route.distance.shape[2:])
+            values[rows, 0] = total(route.distance[near[rows], seen.arm[rows]] * shown, "yw->")
+        found = Averager(sample, np.ones(len(sample), bool)).means(values)
+        least = found.value + stdtrit(found.degrees, LEVEL) * found.error
+        return bool(least[0] > _NEAR or np.average(route.fits[near], weights=sample.amount) < 0.5)
+
+    def estimate(self, rule: IntervalRule, bias: float, ratios: list[Ratio]) -> Learned:
+        """Bound the representatives, and average the rows' influence values.
+
+        ``bias`` is that to allow for, in standard errors. If time runs out, the estimate does
+        without the constraints that join cells, and has an infinite gap.
+        """
+        try:
+            return self._estimate(rule, bias, ratios)
+        except TimeoutError:
+            looser = replace(self.problem, model=cell_by_cell(self.problem.model))
+            found = replace(self, problem=looser)._estimate(rule, bias, ratios)
+            return replace(found, effort=found.effort._replace(gap=np.inf))
+
+    def _estimate(self, rule: IntervalRule, bias: float, ratios: list[Ratio]) -> Learned:
+        problem, sample, design, near = (
+            self.problem,
+            self.sample,
+            self.design,
+            self.representatives.of_row,
+        )
+        strays = ((largest(self._excess, "xyw->") > UNMOVED) | (self.route.shift > _FAR))[near]
+        cells = self.table.observations.sum() * conditional(
+            total(design.table, "szxyw->xy"), "xy->"
+        )
+        small = SmallSample(design.weighted, design.table, problem, rule, design.survey_degrees)
         estimator = OneStepEstimator(
-            problem,
-            sample,
-            self.tables,
-            self.representatives._replace(tables=moved),
-            size * self.design.table,
-            rule,
-            time.perf_counter() + problem.settings.time_limit,
-            self.table.case_control_weights,
+            problem, sample, self.tables, self.route, near, cells, small, bias
         )
         found = Learned(
             problem,
@@ -110,6 +154,8 @@ class HeldOutRows:
             float(np.average(strays, weights=sample.amount)),
             self.model,
             self.diagnostics,
+            unmet=float(np.average(~self.route.fits[near], weights=sample.amount)),
+            dropped_shared=self.route.dropped_shared,
         )
         if problem.ace_only:
             return found

@@ -13,7 +13,8 @@ from ..._data.frames import check_names, column_names, take_columns
 from ..._data.layout import CountTable, Layout
 from ..._data.sampling import Sampling
 from ..._data.table import tabulate_rows
-from ..._inference.confidence.wald import WaldRule
+from ..._inference.confidence.constants import LEARNER_BIAS
+from ..._inference.confidence.rule import IntervalRule
 from ..._inference.designs.base import Predictions
 from ..._inference.designs.study import StudyDesign
 from ..._inference.designs.validation.learned import (
@@ -24,9 +25,15 @@ from ..._inference.diagnostics.balance import measure_balance
 from ..._inference.diagnostics.covariates import check_covariates
 from ..._inference.diagnostics.held_out import Diagnostics, diagnose
 from ..._inference.diagnostics.remaining_bias import measure_remaining_bias
-from ..._inference.influence.optima import MOST_ANCHORS, searches_every_table
+from ..._inference.influence.closed_form import has_closed_form
 from ..._inference.influence.prediction import bound_rows
-from ..._inference.influence.representatives import Representatives, choose, for_representatives
+from ..._inference.influence.representatives import (
+    Representatives,
+    choose,
+    for_representatives,
+    how_many,
+)
+from ..._inference.learned import Learned
 from ..._inference.nuisance.adjustment import learn_tables, read_inputs
 from ..._inference.nuisance.crossfit import NuisanceModels
 from ..._inference.nuisance.factors import by_proxy, case_control_weighted, factors_of
@@ -40,14 +47,11 @@ from ..._parallel import one_thread
 from ..._results.cautions import about_learning, unconverged
 from ..._results.result import Result, offered_ratios
 from ..._typing import Floats
+from .contradictions import refuse_learned
 from .held_out import HeldOutRows
 from .matching import for_rows, for_table
 from .memory import check_memory, for_learning
 from .study import Data, Study, as_fitted, problem_for, refuse_misfit
-
-# The bound on the bias is reached only if both learners err in step, and the jackknife behind it
-# overstates the error of any learner that makes choices. So only this much of it is allowed for.
-_MOST_BIAS = 0.3
 
 
 def _read(layout: Layout, data: Data) -> tuple[CountTable, Sample, int]:
@@ -77,7 +81,7 @@ class LearnedStudy(Study):
         problem: BoundsProblem,
     ) -> Self:
         diagnostics = _diagnose(table, sample, tables, model, problem)
-        return cls(table, sample, tables, model, _choose(by_proxy(tables), problem), diagnostics)
+        return cls(table, sample, tables, model, choose(by_proxy(tables)), diagnostics)
 
     @property
     def rows(self) -> Sampling:
@@ -138,30 +142,54 @@ class LearnedStudy(Study):
                 overlap=weighted.overlap,
                 balance=measure_balance(self.variables, sample, observed, problem),
             )
-        if tables is not self.tables or options.model.kind_of is not None:
+        if tables is not self.tables or model.kind_of is not None or not has_closed_form(model):
             representatives = _choose(tables, problem)
         problem = replace(problem, model=for_representatives(model, representatives))
         learned = sample, tables, observed, representatives, nuisance, diagnostics
         return HeldOutRows(table, design, problem, *learned, designs)
 
+    def _estimate(self, rows: HeldOutRows, options: Options) -> Learned:
+        bias = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
+        if not rows.design.is_cohort:  # the jackknife does not see a design's own weights
+            bias = LEARNER_BIAS
+        rule = IntervalRule(options.confidence_level, options.ci_method)
+        ratios = offered_ratios(options, self.table, rows.problem)
+        return rows.estimate(rule, min(bias, LEARNER_BIAS), ratios)
+
     def fit(self, options: Options, ace_only: bool = False) -> Result:
         options = for_table(self.table, options)
+        problem = problem_for(self.table, options, ace_only)
         with one_thread():
-            by_row = replace(options, model=for_rows(self.table, options, self.sample))
-            held_out = self.under(by_row, problem_for(self.table, options, ace_only))
+            model = for_rows(self.table, options, self.sample)
+            held_out = self.under(replace(options, model=model), problem)
             deadline = time.perf_counter() + options.settings.time_limit
+
+            def hurried(rows: HeldOutRows) -> HeldOutRows:
+                return replace(rows, problem=rows.problem.with_time(deadline - time.perf_counter()))
+
             checked, misfit = held_out.misfit()
             refuse_misfit(checked, misfit, options)
-            bias = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
-            if not held_out.design.is_cohort:  # the jackknife does not see a design's own weights
-                bias = _MOST_BIAS
-            rule = WaldRule(options.confidence_level, options.ci_method, min(bias, _MOST_BIAS))
-            hurried = held_out.problem.with_time(deadline - time.perf_counter())
-            estimate = replace(held_out, problem=hurried).estimate(
-                rule, offered_ratios(options, self.table, held_out.problem)
-            )
-        estimate, designs = replace(estimate, asked=held_out.problem), held_out.designs
-        return Result(options, held_out.table, misfit, estimate, checked=checked, designs=designs)
+            refuse_learned(rows := hurried(held_out), options)
+            estimate, with_fewer = self._estimate(rows, options), []
+            for number in range(0 if ace_only else len(model.restrictions)):
+                fewer = replace(
+                    options, model=replace(model, restrictions=model.restrictions[:number])
+                )
+                found = self._estimate(
+                    hurried(self.under(fewer, replace(problem, ace_only=True))), options
+                )
+                with_fewer.append(found.ends[0])
+                estimate = replace(
+                    estimate, effort=estimate.effort._replace(gap=max(estimate.gap, found.gap))
+                )
+        estimate = replace(
+            estimate,
+            asked=held_out.problem,
+            with_fewer=np.array(with_fewer) if with_fewer else None,
+        )
+        return Result(
+            options, held_out.table, misfit, estimate, checked=checked, designs=held_out.designs
+        )
 
     @classmethod
     def rescore(cls, result: Result, data: Data) -> Result:
@@ -219,7 +247,6 @@ def _model_of(result: Result) -> NuisanceModels:
 
 
 def _choose(tables: Floats, problem: BoundsProblem) -> Representatives:
-    """The non-differential model has no local search to go on from a few tables to many."""
-    slow = not searches_every_table(tables.shape[1:], problem)
-    most = MOST_ANCHORS if slow and problem.model.name != "differential" else None
-    return choose(tables, most, problem.model.kind_of)
+    """Each costs more without a closed form, so there are then a third as many."""
+    count = how_many(len(tables)) // (1 if has_closed_form(problem.model) else 3)
+    return choose(tables, count, problem.model.kind_of)

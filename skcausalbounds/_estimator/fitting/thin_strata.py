@@ -5,16 +5,21 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ..._arrays import divide
 from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
-from ..._inference.confidence.wald import WaldRule
+from ..._inference.confidence.constants import BIAS_BY_THINNESS, GIVING_WAY, THIN_STRATA_BIAS
+from ..._inference.confidence.rule import IntervalRule, Spread
+from ..._inference.confidence.thinness import one_step_share, thinness
+from ..._inference.designs.study import StudyDesign
 from ..._inference.learned import Learned
 from ..._inference.nuisance.crossfit import NuisanceModels, cross_fit
 from ..._inference.nuisance.factors import factors_of
 from ..._inference.nuisance.folds import deal
 from ..._inference.nuisance.random_effects import StrataLearner
 from ..._inference.nuisance.sample import Sample
+from ..._inference.stratified import Companion
 from ..._model.model import Model
 from ..._options.options import Options
 from ..._parallel import one_thread
@@ -22,25 +27,19 @@ from ..._results.result import offered_ratios
 from .learned import LearnedStudy
 
 _N_FOLDS = 10
-# Nobody chose this learner, and a stratum's few rows leave it much to miss. In standard errors.
-_BIAS = 1.25
 
 
-def _with_influence_function(model: Model) -> Model:
-    """The tightest model with an influence function that this one implies, for rows pooled over Z.
+def _pooled_over_exposure(model: Model) -> Model:
+    """The tightest model that this one implies for rows pooled over Z, and that has cells.
 
     A pooled cell's ``P(W | U)`` is a mixture of those at each Z, so it lies in their envelope.
     """
-    model = model.envelope("z")
-    if model.proxy_affects_outcome:  # it says nothing of a single cell
-        model = model.widened(1.0)
-    is_binary = model.name == "nondifferential" and model.lower.shape[-2:] == (2, 2)
-    name = model.name if is_binary and not model.proxy_affects_outcome else "differential"
-    return Model(name, model.lower, model.upper, kind_of=model.kind_of)
+    name = "differential" if model.name == "relaxed" else model.name
+    return replace(model.envelope("z"), name=name)
 
 
-def one_step(
-    table: CountTable, sampling: Sampling, problem: BoundsProblem, options: Options
+def _one_step(
+    table: CountTable, sampling: Sampling, problem: BoundsProblem, options: Options, bias: float
 ) -> Learned:
     """The one-step estimate, from nuisance models that borrow strength between strata."""
     n_strata, seed = len(table.strata), options.random_state
@@ -54,13 +53,31 @@ def one_step(
     blank = NuisanceModels(StrataLearner(n_strata), factors_of(table, options.model.n_classes), [])
     model, tables, _ = cross_fit(blank, sample, folds, seed, n_jobs=1, verbose=0)
     settings = replace(problem.settings, method="auto", solver=None)
-    by_row = _with_influence_function(options.model).only(stratum[sample.source])
+    by_row = _pooled_over_exposure(options.model).only(stratum[sample.source])
     options = replace(options, model=by_row, settings=settings)
     problem = replace(problem, model=by_row.envelope(), settings=settings)
     with one_thread():
         held_out = LearnedStudy.of(table, sample, tables, model, problem).under(options, problem)
         estimate = held_out.estimate(
-            WaldRule(options.confidence_level, options.ci_method, _BIAS),
+            IntervalRule(options.confidence_level, options.ci_method),
+            bias,
             offered_ratios(options, table, problem),
         )
     return replace(estimate, model=blank)
+
+
+def across_strata(
+    table: CountTable, design: StudyDesign, problem: BoundsProblem, options: Options, spread: Spread
+) -> Companion:
+    """The companion of a bootstrap that has this ``spread``.
+
+    It can narrow the interval only if it is for the same bounds, and sees all of their error.
+    """
+    bias = BIAS_BY_THINNESS * thinness(table.observations, problem)
+    bias = min(bias + divide(spread.bias, spread.error)[0].max(), THIN_STRATA_BIAS)
+    is_alike = not (
+        problem.model.unresolved or table.counts.shape[1] > 1 or problem.model.name == "relaxed"
+    )
+    share = one_step_share(table.observations, problem)
+    estimate = _one_step(table, design.sampled, problem, options, bias)
+    return Companion(estimate, share, GIVING_WAY * share * is_alike)

@@ -20,7 +20,7 @@ from ..._data.quantities import Spelling
 from ..._data.sampling import Units
 from ..._inference.compatibility.misfit import Misfit
 from ..._inference.confidence.bootstrap import Draws, Replicates, _Stored
-from ..._inference.confidence.percentiles import PercentileRule
+from ..._inference.confidence.rule import Allowances, IntervalRule
 from ..._inference.designs.study import DESIGNS
 from ..._inference.diagnostics.balance import Balance
 from ..._inference.diagnostics.held_out import Diagnostics
@@ -39,7 +39,7 @@ from ..._inference.nuisance.inputs import Inputs
 from ..._inference.nuisance.interface import Given
 from ..._inference.nuisance.random_effects import StrataLearner
 from ..._inference.nuisance.sites import Sites
-from ..._inference.stratified import Bootstrap, Stratified
+from ..._inference.stratified import Bootstrap, Companion, Stratified
 from ..._model.assumption import Restriction
 from ..._model.model import Model
 from ..._options.options import Options
@@ -47,6 +47,7 @@ from ..._results.result import Curve, Result
 from ..._solver.ends import Ends
 from ..._solver.settings import Settings
 from .migrations import STEPS
+from .released_rule import ReleasedBootstrap, ReleasedEstimate, ReleasedRule
 
 FORMAT_VERSION = len(STEPS)
 _CLASSES: dict[str, type] = {
@@ -67,7 +68,12 @@ _CLASSES: dict[str, type] = {
     "problem": BoundsProblem,
     "replicates": Replicates,
     "result": Result,
-    "rule": PercentileRule,
+    "rule": IntervalRule,
+    "allowances": Allowances,
+    "companion": Companion,
+    "released bootstrap": ReleasedBootstrap,
+    "released estimate": ReleasedEstimate,
+    "released rule": ReleasedRule,
     "settings": Settings,
     "stratified": Stratified,
     "table": CountTable,

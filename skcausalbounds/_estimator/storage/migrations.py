@@ -113,6 +113,7 @@ def _from_objects(analysis: Any) -> _Record:
 
 _RENAMED = {"question": "problem", "claims": "restrictions", "tilt": "case_control_weights"}
 _RENAMED |= {"claim": "restriction", "table model": "nuisance models"}
+_KEPT = {"bootstrap": "released bootstrap", "rule": "released rule"}
 
 
 def _designs(result: _Record) -> list[_Record]:
@@ -174,9 +175,12 @@ def _from_format_1(value: Any, assumptions: Sequence[Any] = ()) -> Any:
         _RENAMED.get(name) or name: _from_format_1(part, assumptions)
         for name, part in value.items()
     }
-    new["kind"] = _RENAMED.get(kind, kind)
+    new["kind"] = (_RENAMED | _KEPT).get(kind, kind)
     if kind == "result":
         new["designs"] = _designs(new)
+    elif kind == "stratified" and new.get("bootstrap") is not None:
+        others = [{"kind": "companion", "estimate": each} for each in new.get("companions", [])]
+        new |= {"kind": "released estimate", "companions": others}
     elif kind == "claim":
         del new["name"]
         new["assumption"] = assumptions[new["number"]]

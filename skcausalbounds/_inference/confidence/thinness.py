@@ -4,17 +4,14 @@ import math
 
 import numpy as np
 
-from ..._arrays import smallest, total
+from ..._arrays import conditional, smallest, total
 from ..._bounds.problem import BoundsProblem
 from ..._typing import Floats
-
-#: With fewer groups than this in an arm, their bootstrap is too coarse to stand alone.
-FEW_GROUPS = 30
-_MOST_BIAS = 0.5
+from .constants import THIN_STRATA
 
 
-def has_thin_strata(observations: Floats, problem: BoundsProblem) -> bool:
-    """Whether the strata's biases may add up to a good part of the standard error.
+def thinness(observations: Floats, problem: BoundsProblem) -> float:
+    """About how many standard errors the strata's biases may add up to.
 
     A stratum's bias goes as one over its smallest arm, and the error as one over the root of the
     whole sample. ``observations`` has shape (stratum, z, x, y, w).
@@ -22,4 +19,18 @@ def has_thin_strata(observations: Floats, problem: BoundsProblem) -> bool:
     arms, (_, weights) = total(observations, "szxyw->sx"), problem.strata(observations)
     smallest_arm = np.maximum(smallest(arms[:, problem.contrast != 0], "sx->s"), 1.0)
     beyond_pooled = weights @ (1 / smallest_arm) - 1 / smallest_arm.sum()
-    return bool(beyond_pooled * math.sqrt(arms.sum()) > _MOST_BIAS)
+    return float(beyond_pooled * math.sqrt(arms.sum()))
+
+
+def one_step_share(observations: Floats, problem: BoundsProblem) -> float:
+    """How far, from 0 to 1, an interval must reach towards that of the one-step estimate."""
+    return float(np.interp(thinness(observations, problem), THIN_STRATA, (0.0, 1.0)))
+
+
+def effective_events(cells: Floats, values: Floats) -> float:
+    """The fewest in an arm of counts (x, y). In general, it is the rows over their kurtosis."""
+    sizes, law = total(cells, "xy->x"), conditional(cells, "xy->x")
+    squares = (values - (law @ values)[..., None]) ** 2
+    variance, fourth = (total(law * power, "xy->x") for power in (squares, squares**2))
+    by_arm = sizes * variance**2 / (fourth - variance**2).clip(1e-100)
+    return float(by_arm[sizes > 0].min(initial=math.inf))

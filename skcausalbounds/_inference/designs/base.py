@@ -6,8 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
-import numpy as np
-
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
 from ..._model.model import Model
@@ -41,8 +39,8 @@ class Predictions(NamedTuple):
 
 #: From the rows' masses, to the rows at their places in the table and a factor on each one's mass.
 Reweighting: TypeAlias = Callable[[Floats], tuple[Sampling, Floats]]
-#: From rows at their places and their masses, to a table. A resample also gives its generator.
-Tabulation: TypeAlias = Callable[[Sampling, Floats, np.random.Generator | None], Tabulated]
+#: From rows at their places and their masses, to a table.
+Tabulation: TypeAlias = Callable[[Sampling, Floats], Tabulated]
 
 
 class Design(ABC):
@@ -71,6 +69,10 @@ class Design(ABC):
     def tabulation(self, study: StudyDesign) -> Tabulation | None:
         """How it makes a table, if that is not by adding up the rows."""
         return None
+
+    def doubted(self, study: StudyDesign) -> list[Floats]:
+        """The table, each time with one more observation of a kind that no resample can show."""
+        return []
 
     def as_sampled(self, study: StudyDesign, rows: Sampling) -> Sampling:
         """The rows with the outcome that is analysed, before any weighting to the population."""

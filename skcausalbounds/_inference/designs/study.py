@@ -1,5 +1,6 @@
 """From the rows' masses to the table that is bounded, in the sample and in each resample."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Self, TypeVar
@@ -106,6 +107,11 @@ class StudyDesign:
         stratum = np.zeros(len(rows.entry), int) if stratum is None else stratum
         return strata_of(stratum, rows.count, rows.group, rows.empty_units)
 
+    @property
+    def survey_degrees(self) -> float:
+        """The degrees of freedom that a survey's strata leave; infinite without them."""
+        return math.inf if self.rows.survey_stratum is None else self.strata.degrees
+
     def placed(self, amount: Floats) -> tuple[Sampling, Floats]:
         """The rows at their places in the table, and the factor on each one's mass."""
         rows, factor = self.rows, np.ones(len(amount))
@@ -122,11 +128,11 @@ class StudyDesign:
     def _tabulation(self) -> Tabulation | None:
         return next(filter(None, (each.tabulation(self) for each in self.designs)), None)
 
-    def _tabulate(self, amount: Floats, random: np.random.Generator | None = None) -> Tabulated:
+    def _tabulate(self, amount: Floats) -> Tabulated:
         rows, factor = self.placed(amount)
         if self._tabulation is None:
             return Tabulated(self.merged(rows.tally(amount * factor)))
-        return self._tabulation(rows, amount * factor, random)
+        return self._tabulation(rows, amount * factor)
 
     @cached_property
     def tabulated(self) -> Tabulated:
@@ -150,11 +156,17 @@ class StudyDesign:
 
     def resample(self, random: np.random.Generator) -> Floats:
         """`table`, for a resample."""
-        rows, drawn = self.rows, self.strata.resample(random)
-        if rows.group is not None:
-            return self._tabulate(rows.amount * drawn[rows.group], random).counts
-        drawn = drawn[: len(rows.entry)]
-        return self._tabulate(drawn if rows.weight is None else drawn * rows.weight, random).counts
+        rows = self.rows
+        if rows.group is None:
+            drawn = self.strata.resample(random)[: len(rows.entry)]
+            return self._tabulate(drawn if rows.weight is None else drawn * rows.weight).counts
+        units = rows.units if rows.survey_stratum is None else None
+        drawn = units.draw(random) if units else self.strata.resample(random)
+        return self._tabulate(rows.amount * drawn[rows.group]).counts
+
+    def doubted(self) -> list[Floats]:
+        """`table`, as each design may have left something unseen in it."""
+        return [table for each in self.designs for table in each.doubted(self)]
 
     def to_test(self) -> tuple[Sampling, Floats]:
         """Rows, and the part of their table that the bounds on the proxy are relied on for."""

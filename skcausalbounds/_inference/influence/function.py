@@ -10,12 +10,9 @@ from ..._arrays import batches, conditional, total
 from ..._model.objective import Objective
 from ..._typing import Bools, Floats, Ints
 from .gradient import Terms, own_part, terms, trimmed
-from .linearisation import Linearisation
 
 #: A propensity below this is clipped; for a rare arm, below a tenth of its share.
 LEAST_PROPENSITY = 0.01
-# One row moves an error rate as if its cell had at least this mass.
-_LEAST_CELL = 0.002
 
 
 class Observations(NamedTuple):
@@ -41,6 +38,14 @@ class Observations(NamedTuple):
             return [(self.outcome, np.ones(len(self.arm)))]
         return [(self.outcome, 1 - self.spill), (self.outcome + 1, self.spill)]
 
+    def spread(self, n_outcomes: int, n_proxy: int) -> Floats:
+        """Each row's part (row, y, w) at each outcome and proxy level of its arm."""
+        shown, each = np.zeros((len(self.arm), n_outcomes, n_proxy)), np.arange(len(self.arm))
+        for piece, (outcome, part) in enumerate(self.pieces(n_outcomes)):
+            levels = np.eye(n_proxy)[self.proxy] if self.mix is None else self.mix[:, piece]
+            shown[each, outcome] += part[:, None] * levels
+        return shown
+
 
 def largest_weight(arm_mass: Floats, population: Bools) -> Floats:
     """For each arm, how many of the population one of its members may stand for."""
@@ -62,10 +67,14 @@ def latent_tables(tables: Floats, unmixing: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class InfluenceFunction:
-    """That of each objective with weights (objective, x), split by the arm that it adds to."""
+    """That of each objective with weights (objective, x), split by the arm that it adds to.
+
+    ``unmixing`` (table, objective, x, y, u, w) takes each cell's masses by proxy level to its
+    masses by class, near each representative's optimum.
+    """
 
     objectives: Objective
-    linearisation: Linearisation
+    unmixing: Floats
     largest_weight: Floats
     n_observations: float
 
@@ -91,23 +100,10 @@ class InfluenceFunction:
         worth = np.maximum(most, math.sqrt(self.n_observations) / 2)
         return np.minimum(by_overlap, (worth * width + 1e-12) / (spread + 1e-12))
 
-    def _drifted(self, latent: Floats, found: Terms) -> Floats:
-        """Each arm's change with class ``v``'s error rate, of shape (n, objective, x, u, v)."""
-        intercept, slope = own_part(self.objectives, found)
-        mass = total(latent, "xyu->xu")
-        events = np.einsum("ngxyv,gy->ngxv", latent, self.objectives.values)
-        in_population = total(mass[:, :, self.objectives.population], "xv->v")[:, :, None]
-        pairs = (found.imputed, in_population), (intercept, mass), (slope, events)
-        return np.asarray(sum(by_u[..., None] * by_v[..., None, :] for by_u, by_v in pairs))
-
     def _batch(self, tables: Floats, near: Ints, seen: Observations) -> Floats:
-        objectives, linearisation, each = (
-            self.objectives,
-            self.linearisation,
-            np.arange(len(tables)),
-        )
+        objectives, each = self.objectives, np.arange(len(tables))
         # With the rows running fastest in memory, sums over the short axes are far quicker.
-        tables, unmixing = np.asfortranarray(tables), linearisation.unmixing.T.take(near, -1).T
+        tables, unmixing = np.asfortranarray(tables), self.unmixing.T.take(near, -1).T
         latent = latent_tables(tables, unmixing)
         found = terms(objectives, latent)
         found = trimmed(objectives, found, self._trimming_weight(tables, unmixing, latent, found))
@@ -115,29 +111,21 @@ class InfluenceFunction:
         influence_values, classes = np.zeros(found.risk.shape[:-1]), np.zeros(intercept.shape)
         for piece, (outcome, part) in enumerate(seen.pieces(tables.shape[2])):
             if seen.mix is None:
-                member = linearisation.unmixing[near, :, seen.arm, outcome, :, seen.proxy]
+                member = self.unmixing[near, :, seen.arm, outcome, :, seen.proxy]
             else:
-                maps = linearisation.unmixing[near, :, seen.arm, outcome]
+                maps = self.unmixing[near, :, seen.arm, outcome]
                 member = np.einsum("nguw,nw->ngu", maps, seen.mix[:, piece])
             member *= part[:, None, None]
             classes += member
             own = intercept + slope * objectives.values.T[outcome][..., None]
             influence_values[each, :, seen.arm] += np.einsum("ngu,ngu->ng", member, own)
-            if linearisation.drift is not None and linearisation.shift is not None:
-                mass = np.maximum(total(tables[each, seen.arm, outcome], "w->"), _LEAST_CELL)
-                drift = linearisation.drift[near, :, seen.arm, outcome, seen.proxy]
-                drift *= (part / mass)[:, None, None]
-                met = np.flatnonzero(drift.reshape(len(drift), -1).any(1))
-                change = self._drifted(latent[met], Terms(*(term[met] for term in found)))
-                shift = linearisation.shift[near[met]]
-                influence_values[met] += np.einsum("ngxuv,ngu,ngv->ngx", change, shift, drift[met])
         classes *= objectives.population[seen.arm][:, None, None]
         return np.asarray(influence_values + np.einsum("ngu,ngxu->ngx", classes, found.imputed))
 
     def values(self, tables: Floats, near: Ints, seen: Observations, combine: Floats) -> Floats:
         """Sums (row, k) over objectives and arms, weighted by ``combine`` (objective, x, k)."""
         found = np.empty((len(tables), combine.shape[-1]))
-        for rows in batches(len(tables), self.linearisation.unmixing[0].size):
+        for rows in batches(len(tables), self.unmixing[0].size):
             by_arm = self._batch(tables[rows], near[rows], seen.only(rows))
-            found[rows] = by_arm.reshape(len(by_arm), -1) @ combine.reshape(-1, found.shape[1])
+            found[rows] = np.tensordot(by_arm, combine)
         return found

@@ -4,6 +4,9 @@ Without LPs, the proven search takes them all. With LPs it takes a few, the *anc
 search carries their optima over to the rest. The proven search then audits as many tables again.
 While the local optima fall short there, those tables become anchors too and the audit doubles. The
 last audit's mean shortfall is returned, to be taken off the bound.
+
+A restriction on the tables' mean becomes a price on the classes, which the local search sets. Any
+price gives a valid bound.
 """
 
 import time
@@ -14,18 +17,19 @@ import numpy as np
 from sklearn.metrics import pairwise_distances
 
 from ..._arrays import some, total
-from ..._bounds.feasibly import minimise_feasibly
 from ..._bounds.problem import BoundsProblem
+from ..._model.assumption import in_force
 from ..._model.objective import Objective
+from ..._solver.route import minimise
 from ..._solver.shortcuts import is_lp_free
-from ..._typing import Floats
-from .cells import cells_of
-from .descent import carry_over, value
-from .gradient import gradient
+from ..._typing import Floats, Ints
+from .closed_form import ByCells, has_closed_form
+from .descent import value
 from .representatives import position
+from .route import Route
 
 FIRST_ANCHORS, MOST_ANCHORS = 4, 128
-_N_STARTS = 4
+_N_STARTS, _MOST_PRICES = 4, 3
 _NOTHING = 1e100  # the value where no point is known
 
 
@@ -47,15 +51,32 @@ class Effort(NamedTuple):
 
 
 class Optima(NamedTuple):
-    """Latent tables (table, objective, x, y, u), and how far each mean may be too high."""
+    """Latent tables (table, objective, x, y, u), and how far each mean may be too high.
 
+    The ``objectives`` are those that were asked for, with any price on the classes.
+    """
+
+    objectives: Objective
     latent: Floats
+    values: Floats
     shortfall: Floats
     effort: Effort
 
 
-def searches_every_table(shape: tuple[int, ...], problem: BoundsProblem) -> bool:
-    """Whether tables of shape (x, y, w) are all quick to bound by the proven search."""
+def route_for(tables: Floats, weights: Floats, problem: BoundsProblem) -> Route:
+    """For tables (table, x, y, w) that have these weights in the mean."""
+    if has_closed_form(problem.model):
+        return ByCells(tables, problem)
+    from .multipliers import ByMultipliers  # imports cvxpy
+
+    return ByMultipliers(tables, weights, problem)
+
+
+def _searches_every_table(route: Route) -> bool:
+    """Whether the tables are all quick to bound by the proven search."""
+    problem, shape = route.problem, route.tables.shape[1:]
+    if route.is_coupled and (shape[0] > 2 or in_force(problem.model).name != "differential"):
+        return False
     few_arms = int(np.count_nonzero(problem.contrast)) <= 2
     is_binary = problem.model.n_classes == 2
     return few_arms and is_binary and is_lp_free((1, *shape), problem.model, problem.settings)
@@ -64,60 +85,64 @@ def searches_every_table(shape: tuple[int, ...], problem: BoundsProblem) -> bool
 class _Search:
     """The best latent tables so far. For the ``live`` objectives, the first few are proven."""
 
-    def __init__(self, tables: Floats, problem: BoundsProblem, objectives: Objective) -> None:
-        self._tables, self._problem, self._all_objectives = tables, problem, objectives
+    def __init__(self, route: Route, objectives: Objective, delta: float) -> None:
+        self._route, self._delta, self.objectives = route, delta, objectives
         self.live = np.arange(len(objectives.weights))
-        self._deadline = time.perf_counter() + problem.settings.time_limit
-        self.effort = Effort(len(tables))
-        # Should the search find no point in time, the central matrix gives one.
-        central = np.maximum(tables @ np.linalg.pinv(problem.model.envelope().central).T, 1e-12)
-        self.latent = central[:, None].repeat(len(objectives.weights), 1)
-        self._values = np.full(self.latent.shape[:2], _NOTHING)
+        self.effort = Effort(len(route.tables))
+        self.latent = route.start[:, None].repeat(len(objectives.weights), 1)
+        self.values = np.full(self.latent.shape[:2], _NOTHING)
+        if route.is_coupled:
+            self.objectives = replace(objectives, price=np.zeros_like(self.latent[0, :, 0, 0]))
 
     @property
     def has_time(self) -> bool:
-        return time.perf_counter() < self._deadline
+        return time.perf_counter() < self._route.deadline
 
     @property
     def _objectives(self) -> Objective:
-        objectives = self._all_objectives
-        return Objective(
-            objectives.weights[self.live], objectives.values[self.live], objectives.population
-        )
+        return replace(self.objectives.only(self.live), values=self.objectives.values[self.live])
 
-    def _offer(self, rows: slice, latent: Floats) -> None:
-        values = value(self._objectives, np.nan_to_num(latent))
-        better = (values < self._values[rows, self.live]) & ~some(np.isnan(latent), "xyu->")
+    def _offer(self, rows: slice, latent: Floats, values: Floats) -> None:
+        better = (values < self.values[rows, self.live]) & ~some(np.isnan(latent), "xyu->")
         table, objective = np.nonzero(better)
         self.latent[rows][table, self.live[objective]] = latent[better]
-        self._values[rows][table, self.live[objective]] = values[better]
+        self.values[rows][table, self.live[objective]] = values[better]
 
-    def prove(self, n_tables: int) -> Floats:
-        """Search up to that table, and give each objective's mean fall over the new tables."""
-        rows, problem, objectives = (
-            slice(self.effort.n_searched, n_tables),
-            self._problem,
-            self._objectives,
-        )
-        ends, *_ = minimise_feasibly(
-            self._tables[None, rows, None],
-            replace(problem, model=problem.model.only(rows)).with_time(
-                self._deadline - time.perf_counter()
-            ),
-            replace(objectives, weights=objectives.weights[None]),
-            np.full((1, len(objectives.weights)), problem.delta),
+    def prove(self, first: int, last: int) -> Floats:
+        """Search a run of tables, and give each objective's mean fall over them."""
+        rows, tables, problem = slice(first, last), self._route.tables, self._route.problem
+        ends = minimise(
+            tables[None, rows, None],
+            problem.model.only(rows),
+            self._objectives.only(None),
+            np.full((1, len(self.live)), self._delta),
+            problem.with_time(self._route.deadline - time.perf_counter()).settings,
             keep=True,
         )
-        before = self._values[rows, self.live]
-        self._offer(rows, np.array(ends.latent)[0, :, :, 0])
-        gap = float(np.maximum(ends.inner - ends.outer, 0.0)[0].mean(0).max())
-        n_searched, n_iter = min(n_tables, len(self._tables)), int(ends.iterations.sum())
-        self.effort = self.effort.merged(Effort(len(self._tables), n_searched, gap, n_iter))
-        return np.asarray((before - self._values[rows, self.live]).mean(0))
+        before, outer, inner = self.values[rows, self.live], ends.outer[0], ends.inner[0]
+        self._offer(rows, np.array(ends.latent)[0, :, :, 0], inner)
+        # A table that the search finds empty lies on the model's edge, and keeps its local optimum.
+        gaps = np.where(np.isinf(outer), 0.0, np.maximum(inner - np.nan_to_num(outer), 0.0))
+        own = len(tables), min(last, len(tables)), float(gaps.mean(0).max())
+        self.effort = self.effort.merged(Effort(*own, int(ends.iterations.sum())))
+        fall = before - self.values[rows, self.live]
+        return np.asarray(np.where(before < _NOTHING, fall, 0.0).mean(0))
+
+    def descend(self, sources: Ints) -> None:
+        """Search locally. That also sets any price."""
+        latent = self.latent[:, self.live]
+        found = self._route.descend(self._objectives, latent, sources)
+        if (price := self.objectives.price) is not None and found.price is not None:
+            in_population = total(latent[:, :, self.objectives.population], "xyu->")
+            added = total(total(latent, "xyu->u") * (found.price - price[self.live]), "u->")
+            # A hair more, so that a tie goes to the tables that meet the restriction.
+            self.values[:, self.live] += added / in_population + self._delta
+            price[self.live] = found.price
+        self._offer(slice(None), found.latent, found.values)
 
     def carry_over(self, from_neighbours: bool) -> None:
         """Start from the nearest of the newest anchors, and of all the tables if asked."""
-        places, n_searched = position(self._tables), self.effort.n_searched
+        places, n_searched = position(self._route.tables), self.effort.n_searched
         newest = np.arange(0 if n_searched <= FIRST_ANCHORS else n_searched // 2, n_searched)
         sources = newest[
             np.argsort(pairwise_distances(places, places[newest], n_jobs=1))[:, :_N_STARTS]
@@ -125,34 +150,37 @@ class _Search:
         if from_neighbours:
             nearest = np.argsort(pairwise_distances(places, n_jobs=1))[:, 1 : 1 + _N_STARTS]
             sources = np.hstack([sources, nearest])
-        costs = gradient(self._objectives, self.latent[:, self.live])[sources.T]
-        cell_mass, problem = total(self._tables, "xyw->xy"), self._problem
-        cells = cells_of(self._tables, problem.model)
-        found = carry_over(cell_mass, cells, self._objectives, costs, problem.delta / 10)
-        self._offer(slice(None), found)
+        self.descend(sources)
+
+    def optima(self, shortfall: Floats) -> Optima:
+        values = np.where(self.values < _NOTHING, self.values, value(self.objectives, self.latent))
+        return Optima(self.objectives, self.latent, values, shortfall, self.effort)
 
 
-def find_optima(
-    tables: Floats, problem: BoundsProblem, objectives: Objective, tolerance: float
-) -> Optima:
-    """Optimise objectives with weights (objective, x) on compatible tables (table, x, y, w).
+def find_optima(route: Route, objectives: Objective, delta: float, tolerance: float) -> Optima:
+    """Optimise objectives with weights (objective, x), each table to within ``delta``.
 
-    An objective passes an audit if its mean shortfall is within ``tolerance``. Only the
-    differential model has a local search.
+    An objective passes an audit if its mean shortfall is within ``tolerance``.
     """
-    search, shortfall = _Search(tables, problem, objectives), np.zeros(len(objectives.weights))
-    if problem.model.name != "differential" or searches_every_table(tables.shape[1:], problem):
-        search.prove(len(tables))
-        return Optima(search.latent, shortfall, search.effort)
-    search.prove(FIRST_ANCHORS)
+    search, shortfall = _Search(route, objectives, delta), np.zeros(len(objectives.weights))
+    n_tables = len(route.tables)
+    if _searches_every_table(route):
+        search.prove(0, n_tables)
+        for _ in range(_MOST_PRICES if route.is_coupled else 0):
+            search.descend(np.arange(n_tables)[:, None])
+            search.live = search.live[search.prove(0, n_tables) > tolerance]
+            if not len(search.live):
+                break
+        return search.optima(shortfall)
+    search.prove(0, FIRST_ANCHORS)
     search.carry_over(from_neighbours=False)
-    while (n_searched := search.effort.n_searched) < len(tables):
-        missed = search.prove(2 * n_searched)
-        shortfall[search.live] = missed * (1 - search.effort.n_searched / len(tables))
+    while (n_searched := search.effort.n_searched) < n_tables:
+        missed = search.prove(n_searched, 2 * n_searched)
+        shortfall[search.live] = missed * (1 - search.effort.n_searched / n_tables)
         search.live = search.live[missed > tolerance]
         if not (len(search.live) and search.has_time):
             break
         search.carry_over(from_neighbours=True)
         if search.effort.n_searched >= MOST_ANCHORS:
             break
-    return Optima(search.latent, shortfall, search.effort)
+    return search.optima(shortfall)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._bounds.overall import separate
 from ..._bounds.problem import BoundsProblem
 from ..._typing import Floats
-from .descent import value
-from .optima import MOST_ANCHORS, find_optima
-from .representatives import move_into_model
+from .closed_form import cell_by_cell
+from .optima import MOST_ANCHORS, find_optima, route_for
 
 _TABLES_A_BATCH, _TOLERANCE = 2000, 1e-3
 
@@ -27,8 +27,16 @@ def bound_rows(tables: Floats, problem: BoundsProblem) -> tuple[Floats, float]:
     tolerance = _TOLERANCE if len(distinct) > MOST_ANCHORS else -1.0
     order = np.random.default_rng(0).permutation(len(distinct))
     for rows in np.array_split(order, -(-len(order) // _TABLES_A_BATCH)):
-        moved, _ = move_into_model(distinct[rows], problem.model)
-        optima = find_optima(moved, problem, objectives, tolerance)
-        ends[rows] = problem.report(value(objectives, optima.latent) - optima.shortfall)[:, 0]
+        try:
+            route = route_for(distinct[rows], np.ones(len(rows)), separate(problem, 2)[0])
+            optima = find_optima(route, objectives, problem.delta, tolerance)
+        except TimeoutError:
+            return bound_rows(tables, replace(problem, model=cell_by_cell(problem.model)))[
+                0
+            ], np.inf
+        free = objectives.assumption_free(distinct[rows, None, None])
+        ends[rows] = problem.report(
+            np.where(route.fits[:, None], optima.values - optima.shortfall, free)
+        )[:, 0]
         gap = max(gap, optima.effort.gap)
     return problem.clip(np.sort(ends)[:, None])[of_row.ravel(), 0], gap

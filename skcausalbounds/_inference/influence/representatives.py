@@ -8,16 +8,15 @@ from sklearn.cluster import kmeans_plusplus
 from sklearn.metrics import pairwise_distances_argmin
 
 from ..._arrays import batches, conditional, largest, total
-from ..._bounds.projection.likelihood import nearest
 from ..._model.model import Model
 from ..._typing import Floats, Ints
 from .cells import fit_cells
 
 _MOST, _CANDIDATES = 1024, 4096
 _LEAST_OF_A_KIND = 16
-# A cell that had to move goes this much further, towards the middle of the model: on the very edge
-# a class is absent, and the bounds have no gradient.
-_INSIDE = 0.01
+#: A cell that had to move goes this much further, towards the middle of the model: on the very edge
+#: a class is absent, and the bounds have no gradient.
+INSIDE = 0.01
 #: A cell that moves by less than this was in the model but for rounding.
 UNMOVED = 1e-5
 
@@ -77,20 +76,12 @@ def for_representatives(model: Model, representatives: Representatives) -> Model
 
 
 def move_into_model(tables: Floats, model: Model) -> tuple[Floats, Floats]:
-    """Compatible tables with the same cell masses, and how far each proxy share had to fall."""
+    """Tables of the same cell masses that fit cell by cell, and how far each share fell."""
     mass, observed = total(tables, "xyw->xy", keepdims=True), conditional(tables, "xyw->xy")
     each, splits = model.each_cell((len(tables), 1, *tables.shape[1:3])), (-1, model.n_proxy)
     fitted = fit_cells(observed.reshape(splits), each)[1]
     middle = np.broadcast_to(each.central.mean(-1), fitted.shape).reshape(tables.shape)
     fitted = conditional(fitted.reshape(tables.shape) + 1e-12 * middle, "xyw->xy")
     excess = observed - fitted
-    further = np.where(largest(excess, "xyw->xy") > UNMOVED, _INSIDE, 0.0)
-    if (
-        model.name == "nondifferential"
-    ):  # its closed form needs cells that differ, if only by a hair
-        flat = np.ptp(fitted[..., 0].reshape(len(tables), -1), axis=1) < 1e-5
-        further[flat] += np.linspace(0, 1e-3, further[0].size).reshape(further.shape[1:])
-    moved = mass * (fitted + further[..., None] * (middle - fitted))
-    if model.name == "nondifferential":
-        moved = nearest(moved[:, None], model)[0][:, 0]
-    return moved, excess
+    further = np.where(largest(excess, "xyw->xy") > UNMOVED, INSIDE, 0.0)
+    return mass * (fitted + further[..., None] * (middle - fitted)), excess

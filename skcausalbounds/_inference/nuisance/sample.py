@@ -17,7 +17,7 @@ _MOST_PIECES = 200_000
 class Doubts(NamedTuple):
     """The rows as they would be seen were some of unknown class, and each row's cell.
 
-    That part is a standard error's worth of what the cell's validated rows may have missed.
+    That part is what one more of the cell's validated rows would stand for.
     """
 
     seen: Observations

@@ -212,11 +212,11 @@ def _uncertainty(result: Result) -> Section:
             f"{found.projected.sum():,} were projected, {(~found.converged).sum():,} did not "
             f"converge and {found.empty_arm.sum():,} lost an arm."
         )
-    for other in result.stratified.companions if result.stratified else ():
+    for other, *_ in result.stratified.companions if result.stratified else ():
         if isinstance(other, Stratified):
             text += " With so few groups, it also holds the interval from resampling rows."
         else:
-            text += " With strata so thin, it also holds that of a one-step estimate across them."
+            text += " With strata so thin, it is adjusted by a one-step estimate across them."
     if result.learned:
         units = "groups" if result.table.clustered else "rows"
         text += (

@@ -25,14 +25,9 @@ def extrapolate(checked: Floats, doubt: Floats | float = 0.0) -> Floats:
     return np.concatenate([known, (unknown - shared)[..., None]], -1)
 
 
-def draw_doubt(validated: Floats, random: np.random.Generator) -> Floats:
-    """For a resample, which can show no class that the ``validated`` rows (..., u) lack.
-
-    It is the weight that a Dirichlet draw gives one more row, which makes Clopper and Pearson's
-    limit for a class with none. It fades as the rarest class gains rows.
-    """
-    weight = random.beta(1, total(validated, "u->") + 1e-9)
-    return np.asarray(weight / (1 + smallest(validated, "u->") / 2))
+def one_more(n_validated: Floats) -> Floats:
+    """The share of a cell that one more validated row would stand for, by Laplace's rule."""
+    return 1 / (n_validated + 2)
 
 
 def lack_validation(checked: Floats) -> Bools:

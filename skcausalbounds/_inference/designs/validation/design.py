@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from ...._arrays import conditional, divide, some, total
+from ...._arrays import conditional, divide, smallest, some, total
 from ...._data.labels import cell_axes, named, table_index
 from ...._data.layout import CountTable
 from ...._data.sampling import Sampling
@@ -23,7 +23,7 @@ from . import cells, learned
 if TYPE_CHECKING:
     from ..study import StudyDesign
 
-_LEAST_VALIDATED, _MOST_TRIMMED = 5, 0.01
+_LEAST_VALIDATED, _MOST_TRIMMED, _N_DOUBTED = 5, 0.01, 12
 
 
 def _by_class(rows: Sampling, amount: Floats, n_classes: int) -> Floats:
@@ -32,14 +32,9 @@ def _by_class(rows: Sampling, amount: Floats, n_classes: int) -> Floats:
 
 
 def _tabulate(
-    study: StudyDesign,
-    n_validated: Floats,
-    rows: Sampling,
-    amount: Floats,
-    random: np.random.Generator | None,
+    study: StudyDesign, rows: Sampling, amount: Floats, doubt: Floats | float = 0.0
 ) -> Tabulated:
     checked = _by_class(rows, amount, study.model.n_classes)
-    doubt = 0.0 if random is None else cells.draw_doubt(n_validated, random)
     bounded = study.merged(cells.lack_validation(checked))
     checked = study.merged(cells.extrapolate(checked, doubt))
     if study.search_model.unresolved:  # the bounds are for whole cells
@@ -80,16 +75,37 @@ class Validation(Design):
         return replace(model, name="differential", lower=0 * shown, upper=shown, kind_of=None)
 
     def tabulation(self, study: StudyDesign) -> Tabulation:
-        """A resample needs the validated rows' effective number, which is by Kish's formula."""
+        return partial(_tabulate, study)
+
+    def doubted(self, study: StudyDesign) -> list[Floats]:
+        """One more validated row has an unknown class, in each of the cells that most rest on one.
+
+        The validated rows' effective number is by Kish's formula.
+        """
         amount = study.rows.amount
         rows, factor = study.placed(amount)
         weight = factor if rows.weight is None else factor * rows.weight
-        mass, squares = (
-            _by_class(rows, amount * part, study.model.n_classes)[..., :-1]
-            for part in (factor, factor * weight)
+        masses, squares = (
+            _by_class(rows, amount * factor * part, study.model.n_classes) for part in (1.0, weight)
         )
-        scale = divide(*(total(sums, "u->", keepdims=True) for sums in (mass, squares)))
-        return partial(_tabulate, study, mass * scale)
+        known, others = masses[..., :-1], masses[..., -1]
+        counts = known * divide(*(total(part, "u->", True) for part in (known, squares[..., :-1])))
+        # The resamples show the doubt themselves, once the rarest class has some rows.
+        doubt = (
+            cells.one_more(total(counts, "u->"))
+            * some(known, "u->")
+            / (1 + smallest(counts, "u->") / 2)
+        )
+        places = np.argsort(-(at_stake := (doubt * others).ravel()))[:_N_DOUBTED]
+        return [
+            _tabulate(
+                study,
+                rows,
+                amount * factor,
+                doubt * (np.arange(doubt.size) == place).reshape(doubt.shape),
+            ).counts
+            for place in places[at_stake[places] > 0]
+        ]
 
     def testable(self, study: StudyDesign, counts: Floats) -> Floats:
         assert study.tabulated.by_class is not None

@@ -16,15 +16,13 @@ from ...._arrays import batches, conditional, divide, some, total
 from ...._model.model import Model
 from ...._typing import Bools, Floats
 from ...nuisance.sample import Doubts, Sample
-from .cells import by_class
+from .cells import by_class, one_more
 
 # A chance of validation is trimmed below this, or below a tenth of its cell's if that is less.
 _LEAST_CHANCE = 0.02
 _STEP = 1e-6
 # A level is looked at if this many validated rows were due in it; and the level of that test.
 _LEAST_DUE, _BY_CHANCE = 2.0, 0.01
-# Rows that a standard error's worth of the exact limit adds to a cell that showed none of a class.
-_UNSEEN_ROWS = 1.9
 
 
 def _chances(tables: Floats) -> Floats:
@@ -127,7 +125,7 @@ def sample_by_class(sample: Sample, tables: Floats, rates: Floats, model: Model)
     found = np.eye(n_classes + 1)[sample.validated_class, :-1]
     cell = np.ravel_multi_index((seen.arm, seen.outcome, seen.proxy), sample.shape)
     count = validated if sample.count is None else validated * sample.count
-    doubt = np.minimum(divide(np.full(len(each), _UNSEEN_ROWS), np.bincount(cell, count)[cell]), 1)
+    doubt = one_more(np.bincount(cell, count)[cell])
     mix, doubted, by_cell = [], [], model.each_cell((len(each), 1, *sample.shape[:2]))
     for outcome, _ in seen.pieces(n_outcomes):
         own, own_rates = tables[each, seen.arm, outcome], rates[seen.arm, outcome]

@@ -1,0 +1,24 @@
+"""The choices behind the confidence intervals that no published method makes, with their reasons.
+
+Each is judged by ``tests/benchmarks/coverage_study.py``.
+"""
+
+#: The most bias, in standard errors, that is allowed for in a learner's estimate. The bound on that
+#: bias is reached only if both learners err in step, and its jackknife overstates the error of any
+#: learner that makes choices.
+LEARNER_BIAS = 0.3
+#: The `thinness` at which the one-step estimate across strata begins to count, and at which it
+#: counts in full. The bootstrap sees only part of the strata's bias, and a ramp leaves no jump.
+THIN_STRATA = 0.2, 0.6
+#: The thinness at which a user should choose coarser strata or a learner, and is told so.
+TOO_THIN = 1.2
+#: That estimate's own bias is allowed for as the bootstrap's, plus this much of the thinness, and up
+#: to this many standard errors. Its random effects shrink real differences between small strata.
+BIAS_BY_THINNESS, THIN_STRATA_BIAS = 0.25, 1.25
+#: Where its interval is the narrower, the bootstrap's gives way by this share, since each can err.
+GIVING_WAY = 0.5
+#: With fewer degrees of freedom, groups can agree so closely by chance that their interval is
+#: narrower than that of independent rows, which is then kept as a floor.
+FEW_DEGREES = 10
+#: An outcome must have more rows than this before their weights say what another's would be.
+FEW_EVENTS = 5

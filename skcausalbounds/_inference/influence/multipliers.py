@@ -1,0 +1,220 @@
+"""The gradient of the bounds from the programme's multipliers, for any model and any constraints.
+
+At an optimum, the Lagrangian's derivative in the table is the bound's (the envelope theorem). By
+weak duality, any other multipliers give a function that errs outwards. That leaves room to choose
+small ones, which give the estimate less variance.
+"""
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._arrays import conditional, divide, largest, total
+from ..._bounds.overall import separate
+from ..._bounds.problem import BoundsProblem
+from ..._model.assemble import movable_programme
+from ..._model.assumption import in_force
+from ..._model.objective import Objective
+from ..._solver.stack import PENALTY, Shared, Stack, Step, parameters_of
+from ..._typing import Floats, Ints
+from .representatives import INSIDE, UNMOVED
+from .route import Points, Route
+from .tabulated import TabulatedInfluence, assumption_free
+
+# Below this share of its arm, a cell's multipliers would be lost in the solver's tolerance.
+_LEAST_CELL = 1e-5
+_STEP = 1e-7
+# Among equally good multipliers, letting the splits move this far picks the smallest.
+_PLAY = 1e-4
+# A shared restriction that needs so high a price is all but impossible, and is done without.
+_DEAREST = 10.0
+_N_TRIMMINGS = 2
+
+
+def _cell_masses(tables: Floats, least_arm: float) -> Floats:
+    """The tables' own, but with none empty, and with room in each arm for any floor."""
+    cells = total(tables, "xyw->xy") + 1e-300
+    arms, even = np.maximum(total(cells, "xy->x", keepdims=True), 1e-6), 1 / cells.shape[1]
+    short = np.minimum(divide(least_arm - arms, even - arms).max(1, keepdims=True).clip(0), 1.0)
+    short = np.where(least_arm < even, short, 1.0)
+    arms = arms + short * (even - arms)
+    return conditional(arms * np.maximum(conditional(cells, "xy->x"), _LEAST_CELL), "xy->")
+
+
+class ByMultipliers(Route):
+    """Tables with these ``weights`` in the mean. Only their splits by proxy level are moved."""
+
+    def __init__(self, tables: Floats, weights: Floats, problem: BoundsProblem) -> None:
+        self.deadline = time.perf_counter() + problem.settings.time_limit
+        self.problem, self._shared = separate(problem, 2)
+        self.is_coupled, model = bool(self._shared), in_force(self.problem.model)
+        self._weights = conditional(np.maximum(weights, 1e-3 * weights.mean()), "t->")
+        self._mass = _cell_masses(tables, 1.1 * model.n_classes * model.min_mass)
+        splits = conditional(tables + 1e-300, "xyw->xy")
+        self._unmoved = self._mass[..., None] * splits
+        build = [
+            partial(movable_programme, splits[t, None], problem.population, model.of(t))
+            for t in range(len(tables))
+        ]
+        programmes = [each(mass[None]) for each, mass in zip(build, self._mass, strict=True)]
+        self._stack = stack = Stack(programmes, self.deadline)
+        towards = np.eye(self._mass[0].size).reshape(-1, 1, *self._mass.shape[1:])
+        stepped = [
+            [parameters_of(each(mass + _STEP * (cell - mass))) for cell in towards]
+            for each, mass in zip(build, self._mass, strict=True)
+        ]
+        self._slopes = (np.array(stepped) - stack.parameters[:, None]) / _STEP
+        self._share, self._target = stack.columns("share")[0], stack.template.knowns["target"].span
+        self._moves = np.array([stack.columns(name)[0] for name in ("excess", "deficit")])
+        self._move_into_model(splits)
+
+    def _box(self, play: float) -> tuple[Floats, Floats]:
+        """The variables' limits, where the splits may move by ``play``."""
+        lower, upper = self._stack.lower.copy(), self._stack.upper.copy()
+        upper[:, self._moves] = play
+        return lower, upper
+
+    def _gradient(
+        self, point: Floats, cost: Floats, box: tuple[Floats, Floats], step: Step
+    ) -> Floats:
+        """The Lagrangian at each table, plus its derivative towards each entry (table, x, y, w)."""
+        value, slopes = self._stack.lagrangian(point, cost, box, step)
+        splits = self._stack.parameters[:, self._target].reshape(self._unmoved.shape)
+        by_cell = np.einsum("tcp,tp->tc", self._slopes, slopes).reshape(self._mass.shape)
+        by_level = slopes[:, self._target].reshape(splits.shape)
+        by_level = by_level - total(splits * by_level, "w->", keepdims=True)
+        return (value[:, None, None] + by_cell)[..., None] + by_level / self._mass[..., None]
+
+    def _move_into_model(self, splits: Floats) -> None:
+        """To the nearest splits that fit, and a little further: the edge has no gradient."""
+        stack, box, observed = self._stack, self._box(1.0), self._stack.columns("observed")[0]
+        cost = np.zeros_like(stack.lower)
+        cost[:, self._moves] = np.sqrt(self._mass)[:, None, ..., None] / 2
+
+        def nearest(point: Floats) -> Step:
+            return stack.descend(point, lambda _: cost, box, 1e-15)
+
+        step = nearest(stack.solve((box[0] + box[1]) / 2, cost, box, 0.0).point)
+        self.distance = self._gradient(step.point, cost, box, step)
+        way = step.point[:, observed] - splits
+        self.shift = largest(np.abs(way), "xyw->")
+        if (self.shift > UNMOVED).any():
+            way *= divide(INSIDE * (self.shift > UNMOVED), self.shift)[:, None, None, None]
+            further = conditional(np.maximum(step.point[:, observed] + way, 0.0), "xyw->xy")
+            stack.parameters[:, self._target] = further.reshape(len(way), -1)
+            step = nearest(step.point)
+        splits = conditional(step.point[:, observed], "xyw->xy")
+        stack.parameters[:, self._target] = splits.reshape(len(way), -1)
+        self.fits = np.maximum(step.breach, stack.product_errors(step.point)) < 1e-4
+        self.distance[~self.fits] = 0.0
+        self.tables, self._point = self._mass[..., None] * splits, step.point
+        self.start = self._mass[..., None] * step.point[:, self._share]
+
+    def _cost(self, objective: Objective, point: Floats) -> Floats:
+        """The objective's gradient, times the population's mass. It is bilinear but for a price."""
+        response, (own, everyone) = map(self._stack.columns, ("response", "class_mass"))
+        cost, loading = np.zeros_like(point), np.outer(objective.weights, objective.values)
+        cost[:, response] = loading[..., None] * point[:, None, None, own]
+        cost[:, own] = np.einsum("xy,txyu->tu", loading, point[:, response])
+        cost[:, everyone] = 0.0 if objective.price is None else objective.price
+        return cost
+
+    def _means(self, objective: Objective, point: Floats) -> Floats:
+        """Each arm's mean outcome (table, x) in the population."""
+        response, (own, _) = map(self._stack.columns, ("response", "class_mass"))
+        classes = conditional(point[:, own], "u->")
+        return np.einsum("y,txyu,tu->tx", objective.values, point[:, response], classes)
+
+    def _point_at(self, objective: Objective, latent: Floats) -> Floats:
+        """All the variables, given the shares. One LP gives the linear ones, and one the rest."""
+        lower, upper = self._box(0.0)
+        shares = conditional(latent.clip(0) + 1e-300, "xyu->xy")
+        lower[:, self._share], upper[:, self._share] = shares - 1e-12, shares + 1e-12
+        point = self._point
+        for penalty in (0.0, PENALTY):
+            point = self._stack.solve(
+                point, self._cost(objective, point), (lower, upper), penalty
+            ).point
+        return point
+
+    def _limits(self) -> Shared | None:
+        if not self._shared:
+            return None
+        levels, low, high = np.array([(r.level, r.low, r.high) for r in self._shared]).T
+        columns = self._stack.columns("class_mass")[1, levels.astype(int)]
+        return Shared(self._weights, columns, low, high, _DEAREST)
+
+    def descend(self, objectives: Objective, optima: Floats, sources: Ints) -> Points:
+        found, box, limits = [], self._box(0.0), self._limits()
+        in_population = total(self._mass[:, objectives.population], "xy->")
+        for number, objective in enumerate(replace(objectives, price=None).each()):
+            point = self._point_at(objective, optima[sources[:, 0], number])
+            cost, price = partial(self._cost, objective), np.zeros(self._share.shape[-1])
+            step = self._stack.descend(point, cost, box, self.problem.delta / 10, limits)
+            if np.abs(step.prices).max(initial=0.0) < 0.999 * _DEAREST:
+                np.add.at(price, np.array([r.level for r in self._shared], int), step.prices)
+            elif limits is not None:
+                self.dropped_shared = True
+                step = self._stack.descend(step.point, cost, box, self.problem.delta / 10)
+            latent = self._mass[..., None] * step.point[:, self._share]
+            value = self._means(objective, step.point) @ objective.weights
+            value += total(latent, "xyu->u") @ price / in_population
+            is_feasible = np.maximum(step.breach, self._stack.product_errors(step.point)) < 1e-2
+            found.append((latent, np.where(is_feasible, value, np.inf), price))
+        latent, values, prices = zip(*found, strict=True)
+        return Points(np.stack(latent, 1), np.stack(values, 1), np.array(prices))
+
+    def _paid(self, price: Floats) -> float:
+        """The most that the classes' allowed masses can cost."""
+        low, high = np.zeros(len(price)), np.ones(len(price))
+        for each in self._shared:
+            low[each.level] = max(low[each.level], each.low)
+            high[each.level] = min(high[each.level], each.high)
+        return float(price @ np.where(price > 0, high, low))
+
+    def _tabulate(
+        self, objective: Objective, latent: Floats, worth: float
+    ) -> tuple[Floats, Floats, Floats, float]:
+        """One objective's gradient, trimming weight and arms' means, and its assumption-free price.
+
+        A gradient is too steep if its variance exceeds ``worth`` times what it adds to the
+        assumption-free bound. The risks' multipliers, which are inverse propensities, are then
+        capped, so that a rare class's risk goes as far outwards as the assumptions let it.
+        """
+        point = self._point_at(objective, latent)
+        cost, price = self._cost(objective, point), objective.price
+        price = np.zeros(self._share.shape[-1]) if price is None else price
+        means, penalty = (
+            self._means(objective, point),
+            np.full((len(point), self._stack.n_products), PENALTY),
+        )
+        twice = (means @ objective.weights) * total(self._mass[:, objective.population], "xy->")
+        offset = price.min() - (paid := self._paid(price))
+        free = np.einsum("x,xay->ay", objective.weights, assumption_free(objective)) + offset
+        risks = np.s_[:, : self._share[:, 1:].size]
+        for _ in range(1 + _N_TRIMMINGS):
+            step = self._stack.solve(point, cost, self._box(_PLAY), penalty)
+            gradient = self._gradient(point, cost, self._box(0.0), step)
+            gradient -= (twice + paid)[:, None, None, None]
+            added = gradient - free[..., None]
+            gain, square = (total(self.tables * added**power, "xyw->") for power in (1, 2))
+            kept = np.clip((worth * gain + 1e-9) / (square - gain**2 + 1e-9), 0, 1)
+            if not (is_steep := kept < 0.9).any():
+                break
+            steepest = np.abs(step.of_products[risks]).max(1, initial=0.0)
+            penalty[risks][is_steep] = (kept * steepest)[is_steep, None]
+        return gradient, kept * self.fits, means, offset
+
+    def influence(
+        self, objectives: Objective, optima: Floats, most: Floats, n_observations: float
+    ) -> TabulatedInfluence:
+        found = []
+        for number, objective in enumerate(objectives.each()):
+            worth = max(most[objective.weights != 0].max(), math.sqrt(n_observations) / 2)
+            found.append(self._tabulate(objective, optima[:, number], worth))
+        *by_table, offsets = zip(*found, strict=True)
+        parts = (np.stack(part, 1) for part in by_table)
+        return TabulatedInfluence(objectives, self._unmoved, most, np.array(offsets), *parts)

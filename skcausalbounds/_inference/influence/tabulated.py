@@ -1,0 +1,94 @@
+"""An influence function that is known at the representative tables, carried to each row's own.
+
+A row takes its representative's value, plus the change in the proxy-adjusted AIPW value between
+that table and its own. So the row's own propensity and risks still count, whatever the constraints.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._arrays import batches, conditional, divide, total
+from ..._model.objective import Objective
+from ..._typing import Floats, Ints
+from .function import Observations
+
+
+def assumption_free(objective: Objective) -> Floats:
+    """What a member of each cell (a, y) adds to Manski's bound for each arm, as (..., x, a, y)."""
+    is_own = np.eye(len(objective.population), dtype=bool)[..., None]
+    values, worst = objective.values[..., None, None, :], objective.weights[..., None, None] < 0
+    return np.asarray(np.where(is_own, values, worst) * objective.population[:, None])
+
+
+@dataclass(frozen=True)
+class TabulatedInfluence:
+    """That of objectives with weights (objective, x).
+
+    Attributes
+    ----------
+    representatives : ndarray of shape (table, x, y, w)
+    largest_weight : ndarray of shape (x,)
+    offset : ndarray of shape (objective,)
+        What any price adds to the assumption-free value.
+    gradient : ndarray of shape (table, objective, x, y, w)
+    trimming_weight : ndarray of shape (table, objective)
+        The weight on the gradient. The rest goes to the assumption-free value.
+    means : ndarray of shape (table, objective, x)
+        Each arm's at the optimum.
+    """
+
+    objectives: Objective
+    representatives: Floats
+    largest_weight: Floats
+    offset: Floats
+    gradient: Floats
+    trimming_weight: Floats
+    means: Floats
+
+    def _adjusted(self, tables: Floats, arm: Ints, shown: Floats) -> tuple[Floats, Floats]:
+        """The AIPW values (row, objective, x) given the proxy, and each table's mean of them."""
+        values, population, each = (
+            self.objectives.values,
+            self.objectives.population,
+            np.arange(len(arm)),
+        )
+        levels = total(tables[:, population], "xyw->w")
+        # An arm with next to none of a level borrows from its others, which bounds the weights.
+        prior = (levels[:, None] / self.largest_weight[:, None] - total(tables, "xyw->xw")).clip(0)
+        law = conditional(total(tables, "xyw->xy"), "xy->x")
+        smoothed = tables + law[..., None] * prior[:, :, None]
+        risk = np.einsum("gy,nxyw->ngxw", values, conditional(smoothed, "xyw->xw"))
+        found = np.einsum("ngxw,nw->ngx", risk, total(shown, "yw->w") * population[arm, None])
+        weighted = shown * divide(levels, total(smoothed[each, arm], "yw->w"))[:, None]
+        found[each, :, arm] += total(weighted, "yw->y") @ values.T
+        found[each, :, arm] -= np.einsum("nw,ngw->ng", total(weighted, "yw->w"), risk[each, :, arm])
+        return found, np.einsum("ngxw,nw->ngx", risk, conditional(levels, "w->"))
+
+    def _batch(self, tables: Floats, near: Ints, seen: Observations) -> Floats:
+        """The gradient is that of a whole objective, so the arms share what AIPW leaves of it."""
+        weights, population = self.objectives.weights, self.objectives.population
+        shown, parts = seen.spread(*tables.shape[2:]), weights / total(weights**2, "x->", True)
+        own, _ = self._adjusted(tables, seen.arm, shown)
+        borrowed, adjusted = self._adjusted(self.representatives[near], seen.arm, shown)
+        shift = (self.means[near] - adjusted) * population[seen.arm, None, None]
+        rest = np.einsum("ngyw,nyw->ng", self.gradient[near, :, seen.arm], shown)
+        rest -= total(weights * (borrowed + shift), "x->")
+        by_arm = assumption_free(self.objectives)[:, :, seen.arm]
+        free = (
+            np.einsum("gxny,ny->ngx", by_arm, total(shown, "yw->y")) + parts * self.offset[:, None]
+        )
+        arms = total(tables, "xyw->x")
+        overlap = np.minimum(divide(self.largest_weight * arms, (arms @ population)[:, None]), 1.0)
+        kept = np.where(weights != 0, overlap[:, None] ** 2, 1.0).min(-1)
+        kept = np.minimum(kept, self.trimming_weight[near])[..., None]
+        return np.asarray(free + kept * (own + shift + parts * rest[..., None] - free))
+
+    def values(self, tables: Floats, near: Ints, seen: Observations, combine: Floats) -> Floats:
+        """Sums (row, k) over objectives and arms, weighted by ``combine`` (objective, x, k)."""
+        found = np.empty((len(tables), combine.shape[-1]))
+        for rows in batches(len(tables), self.gradient[0].size):
+            found[rows] = np.tensordot(
+                self._batch(tables[rows], near[rows], seen.only(rows)), combine
+            )
+        return found
