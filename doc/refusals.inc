@@ -18,11 +18,8 @@
      - ``outcome_knots``
      - One makes the outcome discrete, and the other continuous. Give one.
    * - a learner
-     - ``exposure_proxy``, ``proxy_affects_outcome``, assumptions, ``min_mass``
-     - The influence function is known only for constraints that hold cell by cell. Stratify on a few discrete covariates instead, with ``learner=None``.
-   * - a learner
-     - a proxy or confounder of more than two levels, together with ``model='nondifferential'``
-     - Learned tables seldom fit that model, so a learner is offered with it only for a binary proxy and confounder. Use the default model.
+     - ``exposure_proxy``
+     - A learned table would seldom fit the exposure proxy's equations. Stratify on a few discrete covariates instead, with ``learner=None``.
    * - a learner, ``n_bootstrap``
      - a table of probabilities
      - There is no sample to hold out or to resample. Give counts, or leave the option out.

@@ -1,10 +1,13 @@
 """The one-step estimate: the mean of the rows' bounds, corrected by their influence values."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import BoundsProblem
 from .._typing import Floats
+from .confidence.rule import hull
 from .diagnostics.held_out import Diagnostics
 from .estimate import Estimate, RatioEnds
 from .influence.optima import Effort
@@ -67,6 +70,29 @@ class Learned(Estimate):
     @property
     def n_iter(self) -> int:
         return self.effort.n_iter
+
+    def within(self, looser: list["Learned"]) -> "Learned":
+        """Inside the estimates under fewer restrictions, which noise alone can put it outside.
+
+        The confidence intervals are not narrowed by that.
+        """
+        if not looser:
+            return self
+        ends, ratios = self.estimated.copy(), dict(self.ratios)
+        for other in looser:
+            shared = slice(len(other.ends))
+            ends[shared] = np.clip(ends[shared], other.ends[:, :1], other.ends[:, 1:])
+            for name, (limits, _) in other.ratios.items():
+                own = np.clip(ratios[name][0], *limits)
+                ratios[name] = own, hull([own, ratios[name][1]])
+        return replace(
+            self,
+            estimated=ends,
+            confidence=hull([ends, self.confidence]),
+            effort=self.effort._replace(gap=max(self.gap, looser[-1].gap)),
+            ratios=ratios,
+            with_fewer=np.array([other.ends[0] for other in looser]),
+        )
 
     def proxy_adjusted(self) -> Floats:
         assert self.adjusted is not None

@@ -61,11 +61,13 @@ class OneStepEstimator:
             fall = self.small.rule.unseen_rows * np.abs(by_cell).max(1)
         return averager.means(values), fall + np.zeros(combine.shape[-1])
 
-    def _optimise(self, objectives: Objective, unit: float = 1.0) -> Optima:
+    def _optimise(
+        self, objectives: Objective, unit: float = 1.0, start: Floats | None = None
+    ) -> Optima:
         """A shortfall well below the standard error is not worth more searching."""
         delta = max(self.problem.delta * unit, 1e-9)
         tolerance = max(delta, 0.05 * math.sqrt(unit / self.cells.sum()))
-        return find_optima(self.route, objectives, delta, tolerance)
+        return find_optima(self.route, objectives, delta, tolerance, start)
 
     def _means_at(self, optima: Optima, combine: Floats) -> tuple[Means, Floats]:
         sizes = self._largest_weight, self.cells.sum()
@@ -84,7 +86,8 @@ class OneStepEstimator:
 
     @cached_property
     def _allowances(self) -> Allowances:
-        return self.small.of_targets(resampled=False)
+        """A held-out group's residual is not shrunk towards zero, so it needs no inflation."""
+        return self.small.of_targets()
 
     @property
     def degrees(self) -> float:
@@ -95,11 +98,10 @@ class OneStepEstimator:
         problem, (minima, fall), plan = self.problem, self._minima, self.problem.plan
         shortfall, size = self.optima.shortfall, np.abs(plan.scale)[:, None]
         ends = np.sort(problem.report(minima.value[: len(shortfall)] - shortfall))
-        (degrees, inflation, unseen), error = self._allowances, size * minima.error[plan.objective]
+        (degrees, _, unseen), error = self._allowances, size * minima.error[plan.objective]
         allowances = Allowances(
             np.minimum(degrees, minima.degrees[plan.objective]),
-            inflation,
-            np.hypot(unseen, size * fall[plan.objective]),
+            unseen=np.hypot(unseen, size * fall[plan.objective]),
         )
         intervals = self.small.rule.interval(ends, Spread(error, self.bias * error, allowances))
         # The search's gap tells only in a vast sample.
@@ -128,7 +130,9 @@ class OneStepEstimator:
             1.0, 20 * ratio.quotient(np.column_stack([start[:, 0]] * 2)).min()
         )  # for a rare outcome
         optima = self._optimise(
-            Objective(weights, np.tile(values, (2, 1)), problem.population), unit
+            Objective(weights, np.tile(values, (2, 1)), problem.population),
+            unit,
+            self.optima.latent[:, :2],
         )
         means, fall = self._means_at(optima, _by_arm(2, n_arms))
         risks = means.value[places] - np.outer(optima.shortfall / weights.max(1), [1, 0])
@@ -153,7 +157,7 @@ class OneStepEstimator:
             # Where just one side is 0 / 0, the ratio is defined, and that side says nothing.
             lowest = lowest if np.isnan(lowest).all() else np.nan_to_num(lowest, posinf=np.inf)
             ends = np.sort(lowest**INWARDS)
-        most_degrees, inflation = (part[0] for part in self._allowances[:2])
+        most_degrees = self._allowances.degrees[0]
 
         def spread(weights: Floats) -> Spread:
             slopes = np.einsum("sp,spr->sr", weights, ratio.slopes(risks))
@@ -161,7 +165,7 @@ class OneStepEstimator:
             parts = slopes**2 * np.einsum("sii->si", covariances)
             welch = parts.sum(1) ** 2 / ((parts**2 / own_degrees).sum(1) + 1e-300)
             degrees = np.minimum(most_degrees, welch.clip(1, own_degrees.max(1)))
-            own = Allowances(degrees, inflation, np.linalg.norm(slopes * unseen, axis=1))
+            own = Allowances(degrees, unseen=np.linalg.norm(slopes * unseen, axis=1))
             return Spread(error, self.bias * error, own)
 
         return ends, self.small.rule.ratio_interval(ends, quotients, spread), effort

@@ -306,7 +306,7 @@ def _about_learned(
         )
     if estimate.unmet > _MOST_CLIPPED:
         yield ProjectionWarning(
-            f"At the covariates of {estimate.unmet:.1%} of rows, no table meets all the assumptions. "
+            f"At the covariates of {estimate.unmet:.1%} of rows, no table meets the assumptions. "
             "Nothing is assumed there, which widens the bounds. Correct or drop an assumption."
         )
     if estimate.dropped_shared:

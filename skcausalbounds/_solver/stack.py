@@ -69,6 +69,10 @@ class Stack:
     Attributes
     ----------
     lower, upper : ndarray of shape (programme, column)
+    shared : Shared or None
+        Any limits, which bind only in the solves that are ``coupled``.
+    basis : object
+        The last solve's, from which the next starts.
     """
 
     def __init__(self, programmes: Sequence[Programme], deadline: float) -> None:
@@ -88,7 +92,8 @@ class Stack:
         self.parameters = np.array([parameters_of(programme) for programme in programmes])
         self._products = product_columns(template.unknowns, programmes[0].products)
         self._rows = np.repeat(np.arange(len(template.lazy)), np.diff(template.pattern.indptr))
-        self._bases: dict[bool, Any] = {}
+        self.shared: Shared | None = None
+        self.basis: Any = None
 
     @property
     def n_products(self) -> int:
@@ -135,10 +140,10 @@ class Stack:
         cost: Floats,
         box: tuple[Floats, Floats],
         penalty: Floats | float = PENALTY,
-        shared: Shared | None = None,
+        coupled: bool = False,
     ) -> Step:
         """Minimise ``cost`` within a box. ``penalty`` (programme, product) prices the products."""
-        (n, width), height = point.shape, len(self.template.lazy)
+        (n, width), height, shared = point.shape, len(self.template.lazy), self.shared
         matrix, rhs = self._linearised(point)
         is_equality = np.ones(rhs.shape[1], bool)
         is_equality[self.template.n_equalities : height] = False
@@ -158,13 +163,10 @@ class Stack:
             chosen = sparse.eye(costs.shape[1], format="csr")[shared.columns]
             either = sparse.kron([[1.0, -1.0]], sparse.eye(k := len(shared.columns)))
             matrix = sparse.bmat([[matrix, None], [sparse.kron(scale.T, chosen), either]], "csr")
-            more = (
-                *np.outer([shared.penalty, 0, n], np.ones(2 * k)),
-                n * shared.low,
-                n * shared.high,
-            )
+            limits = (shared.low, shared.high) if coupled else (shared.low - 2, shared.high + 2)
+            more = *np.outer([shared.penalty, 0, n], np.ones(2 * k)), *(n * end for end in limits)
             parts = [np.append(*pair) for pair in zip(parts, more, strict=True)]
-        found, duals = self._ask(parts, matrix, shared is not None)
+        found, duals = self._ask(parts, matrix)
         found, own = found[: costs.size].reshape(n, -1), duals[: rhs.size].reshape(n, -1) / scale
         own[:, ~is_equality] = np.maximum(own[:, ~is_equality], 0.0)
         solution = np.clip(found[:, :width], *box)
@@ -172,15 +174,15 @@ class Stack:
             solution, found[:, width:].max(1), own[:, :height], own[:, height:], -duals[rhs.size :]
         )
 
-    def _ask(self, parts: list[Floats], matrix: Any, is_shared: bool) -> tuple[Floats, Floats]:
+    def _ask(self, parts: list[Floats], matrix: Any) -> tuple[Floats, Floats]:
         cost, lower, upper, *limits = parts
-        for basis in (self._bases.get(is_shared), None):
+        for basis in (self.basis, None):
             if (seconds := self.deadline - time.perf_counter()) <= 0:
                 break
             answer = highs.solve(cost, Rows(matrix, *limits), lower, upper, basis, seconds)
             in_time = time.perf_counter() < self.deadline
             if in_time and answer.point is not None and answer.duals is not None:
-                self._bases[is_shared] = answer.basis
+                self.basis = answer.basis
                 return answer.point, answer.duals
         raise TimeoutError
 
@@ -190,7 +192,7 @@ class Stack:
         cost: Callable[[Floats], Floats],
         box: tuple[Floats, Floats],
         precision: float,
-        shared: Shared | None = None,
+        coupled: bool = False,
     ) -> Step:
         """Successive LPs, until the mean squared step is below ``precision``.
 
@@ -201,7 +203,7 @@ class Stack:
         for _ in range(_MAX_STEPS):
             lower[:, share] = np.maximum(box[0][:, share], point[:, share] - radius)
             upper[:, share] = np.minimum(box[1][:, share], point[:, share] + radius)
-            step = self.solve(point, cost(point), (lower, upper), shared=shared)
+            step = self.solve(point, cost(point), (lower, upper), coupled=coupled)
             move = (step.point - point)[:, share]
             radius = np.where(move * last < -1e-16, _SHRINKING * np.abs(move), radius)
             point, last = step.point, move

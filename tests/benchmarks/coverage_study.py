@@ -100,7 +100,8 @@ def one_sample(design, seed, more=()):
 
 def study(design, n_samples, more=(), n_jobs=1):
     """One row of the table, with shares in percent. A refusal covers nothing."""
-    job, truth = partial(one_sample, design, more=more), design.truth
+    with warnings.catch_warnings(action="ignore"):
+        job, truth = partial(one_sample, design, more=more), design.truth
     fits = Parallel(n_jobs)(delayed(job)(seed) for seed in range(n_samples))
 
     def covers(name, low, high):

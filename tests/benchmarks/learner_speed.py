@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from speed import show
 
+import skcausalbounds as sk
 from skcausalbounds import ProxyBoundEstimator, sensitivity_specificity_bounds
 from skcausalbounds._estimator.fitting import learned
 from skcausalbounds.datasets import make_proxy_data
@@ -22,19 +23,33 @@ NHANES = {
     "outcome": "high_hba1c",
     "covariates": ["age", "female", "ethnicity", "education", "income_ratio", "married", "us_born"],
 }
+ASSUMPTIONS = [
+    sk.Prevalence(0.38, 0.4),
+    sk.TreatmentAssociation(1.2, 1.9),
+    sk.OutcomeAssociation(1.2, 3),
+    sk.MaxDifferential(0.03),
+]
+OPTIONS = {
+    "two classes": {},
+    "non-differential": {"model": "nondifferential"},
+    "proxy_affects_outcome": {"proxy_affects_outcome": True},
+    "min_mass": {"min_mass": 0.02},
+    **{type(each).__name__: {"assumptions": [each]} for each in ASSUMPTIONS},
+    "all four assumptions": {"assumptions": ASSUMPTIONS},
+}
 
 
 def timed(name, frame, bounds, repeats, **options):
     """The median warm fit, and its time over that spent in fitting and asking the learners."""
     estimator, times = ProxyBoundEstimator(*bounds, learner="auto", random_state=0, **options), []
 
-    def cross_fit(*arguments, real=learned.cross_fit):
+    def learn(*arguments, real=learned.learn_tables):
         started = time.perf_counter()
         found = real(*arguments)
         times.append(time.perf_counter() - started)
         return found
 
-    with patch.object(learned, "cross_fit", cross_fit):
+    with patch.object(learned, "learn_tables", learn):
         for _ in range(repeats):
             started = time.perf_counter()
             estimator.fit(frame)
@@ -52,8 +67,11 @@ def nhanes(path):
     matrix = pd.crosstab(frame["bmi3_reported"], frame["bmi3_measured"], normalize="columns")
     three = (matrix - 0.05).clip(0, 1), (matrix + 0.05).clip(0, 1)
     return [
-        timed(proxy, frame, bounds, 6, proxy=proxy, **NHANES)
-        for proxy, bounds in (("obese_reported", two), ("bmi3_reported", three))
+        timed("three classes", frame, three, 4, proxy="bmi3_reported", **NHANES),
+        *(
+            timed(name, frame, two, 4, proxy="obese_reported", **NHANES, **own)
+            for name, own in OPTIONS.items()
+        ),
     ]
 
 

@@ -85,6 +85,7 @@ SHAPES = [
     ({"w": 3}, {}),
     ({"x": 3}, {}),
     ({"y": 3}, {}),
+    ({}, {"proxy_affects_outcome": True}),
 ]
 
 
@@ -125,7 +126,7 @@ def test_the_gradient_agrees_with_finite_differences_of_scips_bounds(monkeypatch
     else:
         truth = world(81, **shape, width=0.03)
         table, bounds = truth.table[0], (truth.lower, truth.upper)
-    oracle = {"model": options.get("model", "differential")}
+    oracle = {name: value for name, value in options.items() if name != "population"}
     oracle["weights"] = np.eye(len(table))[-1] - np.eye(len(table))[0]
     if "population" in options:
         oracle["population"] = slice(1, 2)

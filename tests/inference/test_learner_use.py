@@ -165,8 +165,6 @@ def test_curves_and_maps_fit_the_learner_once(frame):
     [
         ({"model": "relaxed"}, "not offered with model='relaxed'"),
         ({"exposure_proxy": "U"}, "not offered with exposure_proxy"),
-        ({"proxy_affects_outcome": True}, "not offered with proxy_affects_outcome"),
-        ({"min_mass": 0.01}, "not offered with min_mass"),
         ({"covariates": None}, "none are named"),
         ({"learner": "forest"}, "learner must be"),
         ({"learner": SVC()}, "predict_proba"),
@@ -198,8 +196,6 @@ def test_refusals_name_their_cause(frame, options, message):
 def test_a_splitter_may_not_split_groups_and_some_questions_need_a_table(frame):
     with pytest.raises(ValueError, match="stay whole"):
         fit(frame, {"groups": frame.index % 50}, cv=KFold(3))
-    with pytest.raises(ValueError, match="only for a binary proxy"):
-        WORLDS["three classes"].estimator(model="nondifferential").fit(frame)
     found = fit(frame)
     for question in (found.tightness, found.conservative_interval, lambda: found.witness("lower")):
         with pytest.raises(ValueError, match="not offered with a learner"):

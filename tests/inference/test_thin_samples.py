@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from coverage_study import DESIGNS, study
+from interval_worlds import THIN
 from oracle import exact
 from scipy.stats import binomtest
 from sklearn import clone
@@ -67,12 +68,10 @@ def test_copies_and_weightless_rows_add_no_confidence(design):
     assert estimator.ace_ci_ == pytest.approx(plain, abs=0.006)
 
 
-@pytest.mark.parametrize(
-    ("name", "n"), [("rare treatment", 5000), ("20 noise strata", 1000), ("two groups", 1000)]
-)
-def test_a_small_coverage_study_of_thin_designs(name, n):
-    row = study(DESIGNS[name], n, n_samples=20, n_bootstrap=39, conservative=False)
-    assert min(row["percentile"], row["Imbens-Manski"]) >= 80  # under 95%, 1 seed in 400 gives less
+@pytest.mark.parametrize("name", ["rare treatment", "20 noise strata", "two groups"])
+def test_a_small_coverage_study_of_thin_designs(name):
+    row = study(DESIGNS[name]._replace(n_bootstrap=39), 20, ["effect"])
+    assert min(row["coverage"], row["effect"]) >= 80  # under 95%, 1 seed in 400 gives less
     assert row["warned"] >= 80
 
 
@@ -82,8 +81,8 @@ def test_a_small_coverage_study_of_thin_designs(name, n):
     ids=str,
 )
 def test_noise_strata_keep_the_pooled_interval_inside(options):
-    frame = DESIGNS["20 noise strata"].sample(1000, np.random.default_rng(0))
-    pooled = ProxyBoundEstimator(*DESIGNS["20 noise strata"].bounds, 1e-2, **options).fit(frame)
+    frame = THIN["20 noise strata"].sample(1000, 0)
+    pooled = ProxyBoundEstimator(*THIN["20 noise strata"].bounds, 1e-2, **options).fit(frame)
     found = clone(pooled).set_params(covariates="S", n_bootstrap=2, random_state=0).fit(frame)
     assert_encloses(found.ace_ci_, pooled.ace_interval_)
     assert_encloses(found.risk_ratio_ci(), pooled.risk_ratio())
@@ -106,8 +105,8 @@ def test_strata_cannot_hide_swapped_bounds(wilms):
 
 
 def test_a_collapse_is_no_precision():
-    design = DESIGNS["second proxy"]
-    fits = [design.estimator().fit(design.sample(300, np.random.default_rng(s))) for s in range(6)]
+    design = THIN["second proxy"]
+    fits = [design.estimator().fit(design.sample(300, s)) for s in range(6)]
     collapsed = [found for found in fits if np.ptp(found.ace_interval_) < 1e-3]
     assert collapsed
     assert all(

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from coverage_study import DESIGNS, study
-from scipy.stats import binomtest, norm
+from scipy.stats import binomtest
 from sklearn import clone
 from worlds import as_frame, as_rows, assert_encloses, world
 
 from skcausalbounds import ProxyBoundEstimator, leakage_bounds, validation_bounds
 from skcausalbounds._inference.confidence import bootstrap
-from skcausalbounds._inference.confidence.percentiles import PercentileRule, degrees_of_freedom
 
 pytestmark = pytest.mark.filterwarnings("ignore::skcausalbounds.ProjectionWarning")
 # With a perfect proxy and no confounding, the ACE is a difference of two proportions.
@@ -41,28 +40,6 @@ def test_a_point_identified_effect_gets_walds_interval(ci_method, design):
     katz = np.log(0.5 / 0.3) + 1.96 * log_error * np.array([-1, 1])
     assert np.log(estimator.risk_ratio_ci()) == pytest.approx(katz, abs=0.2 * log_error)
     assert_encloses(estimator.bounds_ci_, estimator.bounds_, 0)
-
-
-def test_imbens_manski_is_one_sided_for_a_wide_interval():
-    normal = norm.ppf((np.arange(9999) + 1) / 10_000)[:, None]
-    ends = np.array([0.0, 100.0])
-    assert PercentileRule(0.95, "imbens-manski").interval(ends, ends + normal) == pytest.approx(
-        [-1.645, 101.645], abs=3e-3
-    )
-    assert PercentileRule(0.95, "percentile").interval(ends, ends + normal) == pytest.approx(
-        [-1.96, 101.96], abs=3e-3
-    )
-
-
-def test_few_events_give_students_tails_and_projection_takes_out_the_bias():
-    degrees = degrees_of_freedom(np.array([[1e6, 5], [1e6, 50]]), np.array([0, 1]), 2e6)
-    assert degrees == pytest.approx(10, rel=1e-3)
-    normal, ends = norm.ppf((np.arange(9999) + 1) / 10_000)[:, None], np.zeros(2)
-    assert PercentileRule(0.95, "percentile", degrees).interval(
-        ends, ends + normal
-    ) == pytest.approx([-2.228, 2.228], abs=5e-3)
-    shifted = PercentileRule(0.95, "percentile", projected=True).interval(ends, ends + normal + 0.5)
-    assert shifted == pytest.approx([-1.96 - 0.5, 1.96 + 0.5], abs=5e-3)
 
 
 def test_a_table_is_resampled_whatever_its_size():
@@ -140,8 +117,9 @@ def test_progress_and_a_clean_stop(wilms, estimator, capsys, monkeypatch):
 
 @pytest.mark.parametrize("name", ["binary", "rare outcome", "clusters of 10", "on the edge"])
 def test_a_small_coverage_study(name):
-    row = study(DESIGNS[name], 1000, n_samples=40, n_bootstrap=99)
-    assert min(row["percentile"], row["Imbens-Manski"]) >= 85  # under 95%, 1 seed in 250 gives less
+    more = ["effect"] if name == "clusters of 10" else ["effect", "conservative"]
+    row = study(DESIGNS[f"{name}, 1000"]._replace(n_bootstrap=99), 40, more)
+    assert min(row["coverage"], row["effect"]) >= 85  # under 95%, 1 seed in 250 gives less
     assert name == "clusters of 10" or row["conservative"] >= 95
     assert row["refused"] == 0
 

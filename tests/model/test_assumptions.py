@@ -308,7 +308,6 @@ def test_classes_are_named_by_label(wilms):
         ({"assumptions": [OutcomeAssociation(1, 2, level=0)]}, "with itself"),
         ({"assumptions": THREE, "contrast": {1: 1}}, "needs treated and control"),
         ({"assumptions": THREE, "model": "relaxed"}, "no constraints on single cells"),
-        ({"assumptions": THREE, "learner": "auto", "covariates": "study"}, "Stratify on a few"),
     ],
 )
 def test_what_cannot_be_assumed_is_refused(wilms, estimator, options, message):

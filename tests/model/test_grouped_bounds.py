@@ -163,6 +163,6 @@ def test_thin_strata_pool_the_second_proxy_under_the_envelope(by, design):
         )
         for bounds in ((lower, upper), hull)
     )
-    (companion,), (expected,) = (fit._result.estimate.companions for fit in (found, wider))
+    companion, expected = (fit._result.estimate.companions[-1].estimate for fit in (found, wider))
     assert companion.intervals == pytest.approx(expected.intervals)
     assert_encloses(found.ace_ci_, expected.intervals[0])

@@ -160,8 +160,10 @@ def test_earlier_fits_leave_no_trace(solver):
 def test_thin_strata_say_when_their_learner_ran_out_of_time(
     wilms, estimator, monkeypatch, set_clock
 ):
-    one_step = resampling.one_step
-    monkeypatch.setattr(resampling, "one_step", lambda *given: set_clock(100) and one_step(*given))
+    one_step = resampling.across_strata
+    monkeypatch.setattr(
+        resampling, "across_strata", lambda *given: set_clock(100) and one_step(*given)
+    )
     estimator.set_params(covariates="S", n_bootstrap=2, on_incompatible="project", random_state=0)
     estimator.set_params(delta=1e-7)
     with pytest.warns(UserWarning) as caught:

@@ -114,7 +114,8 @@ def refuse_learned(rows: HeldOutRows, options: Options) -> None:
     with contextlib.suppress(TimeoutError):  # the estimate then says that time ran out
         if stated and rows.breaks_constraints():
             raise IncompatibleBoundsError(
-                f"Given lower_P and upper_P, the data rule out {' together with '.join(stated)} at "
+                f"Given lower_P and upper_P, the data rule out {' and '.join(stated)} at "
                 "some values of the covariates, by more than sampling noise explains. Correct or "
-                "drop an assumption. on_incompatible='project' moves each row's table into the model."
+                "drop an assumption. on_incompatible='project' moves the rows' tables into the "
+                "model."
             )

@@ -170,23 +170,15 @@ class LearnedStudy(Study):
             checked, misfit = held_out.misfit()
             refuse_misfit(checked, misfit, options)
             refuse_learned(rows := hurried(held_out), options)
-            estimate, with_fewer = self._estimate(rows, options), []
-            for number in range(0 if ace_only else len(model.restrictions)):
-                fewer = replace(
-                    options, model=replace(model, restrictions=model.restrictions[:number])
-                )
+            estimate, earlier = self._estimate(rows, options), list[Learned]()
+            for number in range(len(model.restrictions[: 1 if ace_only else None])):
+                fewer = replace(model, restrictions=model.restrictions[:number])
+                asked = replace(problem, ace_only=ace_only or number > 0)
                 found = self._estimate(
-                    hurried(self.under(fewer, replace(problem, ace_only=True))), options
+                    hurried(self.under(replace(options, model=fewer), asked)), options
                 )
-                with_fewer.append(found.ends[0])
-                estimate = replace(
-                    estimate, effort=estimate.effort._replace(gap=max(estimate.gap, found.gap))
-                )
-        estimate = replace(
-            estimate,
-            asked=held_out.problem,
-            with_fewer=np.array(with_fewer) if with_fewer else None,
-        )
+                earlier.append(found.within(earlier))
+        estimate = replace(estimate.within(earlier), asked=held_out.problem)
         return Result(
             options, held_out.table, misfit, estimate, checked=checked, designs=held_out.designs
         )
@@ -247,6 +239,6 @@ def _model_of(result: Result) -> NuisanceModels:
 
 
 def _choose(tables: Floats, problem: BoundsProblem) -> Representatives:
-    """Each costs more without a closed form, so there are then a third as many."""
-    count = how_many(len(tables)) // (1 if has_closed_form(problem.model) else 3)
+    """Each costs more without a closed form, so there are then a quarter as many."""
+    count = how_many(len(tables)) // (1 if has_closed_form(problem.model) else 4)
     return choose(tables, count, problem.model.kind_of)

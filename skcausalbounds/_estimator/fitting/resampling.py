@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._arrays import divide
 from ..._bounds.effects import Effects, bound_effects
 from ..._bounds.problem import INWARDS, BoundsProblem
 from ..._data.layout import CountTable
@@ -58,22 +59,28 @@ def _bootstrap(
         options.verbose,
     )
     small = SmallSample(design.weighted, design.table, problem, rule, design.survey_degrees)
-    allowances, of_risks = small.of_targets(True), problem.scaling.span * small.of_risks()
+    allowances, of_risks = small.of_targets(), problem.scaling.span * small.of_risks()
     if doubted := design.doubted():
         fitted, _, asked = compatible(np.array(doubted), problem)
         ends = np.vstack([effects.bounds, bound_effects(fitted, asked).bounds])
 
-        def reach(ends: Floats) -> Floats:
-            return rule.unseen_rows * (INWARDS * (ends[0] - ends)).max(0)
+        def reach(ends: Floats, resampled: Floats) -> Floats:
+            """The cells' errors average out, so one counts only as far as it outweighs them all."""
+            most = (INWARDS * (ends[0] - ends)).max(0)
+            return rule.unseen_rows * most * divide(most, np.hypot(most, resampled.std(0) / 2))
 
-        allowances = allowances._replace(unseen=np.hypot(allowances.unseen, reach(ends)))
+        allowances = allowances._replace(
+            unseen=np.hypot(allowances.unseen, reach(ends, replicates.bounds))
+        )
         if not problem.ace_only:
-            of_risks = np.hypot(of_risks, reach(mean_ends(ends, problem)))
+            of_risks = np.hypot(
+                of_risks, reach(*(mean_ends(each, problem) for each in (ends, replicates.bounds)))
+            )
     bootstrap = Bootstrap(replicates, rule, allowances, of_risks)
     if not table.layout.covariates:
         return bootstrap
     ace, ends = replace(problem, ace_only=True), effects.by_stratum[0, :, :1]
-    own = small.allowances(ace.plan.weights, ace.plan.values, True, by_stratum=True)
+    own = small.allowances(ace.plan.weights, ace.plan.values, by_stratum=True)
     own = own._replace(unseen=problem.scaling.span * own.unseen)
     intervals = rule.interval(ends, Spread.of_replicates(INWARDS * (ends - by_stratum), own))
     return replace(bootstrap, by_stratum=ace.clip(intervals)[:, 0])

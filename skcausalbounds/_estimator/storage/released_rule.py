@@ -60,14 +60,13 @@ class ReleasedBootstrap:
     by_stratum: Floats | None = None
     case_control_weights: Floats | None = None
 
-    @property
-    def added(self) -> Floats:
-        """That observation's share (replicate, x), at evenly spaced quantiles."""
+    def added(self, arms: Any) -> Floats:
+        """That observation's share (replicate, x) in some arms, at evenly spaced quantiles."""
         assert self.sizes is not None
-        n = len(self.replicates.bounds)
-        levels = np.tile((np.arange(n) + 1) / (n + 1), (len(self.sizes), 1))
+        n, sizes = len(self.replicates.bounds), self.sizes[arms]
+        levels = np.tile((np.arange(n) + 1) / (n + 1), (len(sizes), 1))
         levels = np.random.default_rng(0).permuted(levels, axis=1).T
-        return np.asarray(1 - levels ** divide(np.ones_like(self.sizes), self.sizes))
+        return np.asarray(1 - levels ** divide(np.ones_like(sizes), sizes))
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,10 @@ class ReleasedEstimate(Stratified):
                 largest(self._weights * (objectives.values == end), "y->") for end in (0, 1)
             )
             room = np.abs(weights) * np.where(weights > 0, low * means, high * (1 - means))
-            moved = np.abs(plan.scale)[:, None] * (self.bootstrap.added @ room)[:, plan.objective]
+            moved = (
+                np.abs(plan.scale)[:, None]
+                * (self.bootstrap.added(slice(None)) @ room)[:, plan.objective]
+            )
             shifted = replicates - INWARDS * moved
         own = self.bootstrap.rule.interval(self.ends, replicates, shifted)
         return problem.clip(hull([own, *(np.asarray(e.intervals) for e, *_ in self.companions)]))
@@ -106,7 +108,7 @@ class ReleasedEstimate(Stratified):
     def _shifted(self, ratio: Ratio, ratios: Floats, risks: Floats) -> Floats:
         values, added = (
             self.problem.outcome_values,
-            self.bootstrap.added[:, self.problem.ratio_arms],
+            self.bootstrap.added(self.problem.ratio_arms),
         )
         (low, high), top = self._weights[[values.argmin(), values.argmax()]], risks[..., 0]
         if ratio is RISK_RATIO:

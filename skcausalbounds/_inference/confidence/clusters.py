@@ -81,10 +81,10 @@ class Clusters:
             alone, 0.0, np.minimum(np.where(welch > 0, welch, np.inf), self.pooled.degrees)
         )
 
-    def inflation(self, weights: Floats, resampled: bool, surveyed: bool) -> Floats:
-        """The factor on a standard error from the groups' residuals, or from Dirichlet weights.
+    def inflation(self, weights: Floats, surveyed: bool) -> Floats:
+        """The factor on the replicates' spread, where the groups have Dirichlet weights.
 
-        A survey's own variance already allows for the number of its units.
+        A survey's are resampled by Rao and Wu's method, which allows for the number of all units.
         """
         expected = self.arms.expected
         if surveyed:
@@ -92,7 +92,7 @@ class Clusters:
                 expected
                 * np.maximum(divide(self.pooled.variance, self.pooled.expected), 1)[..., None]
             )
-        elif resampled:
+        else:
             expected = expected * self.arms.n_groups / (self.arms.n_groups + 1)
         true, found = (total(weights**2 * part, "x->") for part in (self.arms.variance, expected))
         return np.sqrt(np.maximum(divide(true, found), 1.0))

@@ -57,8 +57,7 @@ class Averager:
             )
             count = np.ones(len(influence_values))
         n_units = max(count.sum(), 2.0)
-        # For groups, `clusters` takes the bias out of the variance.
-        most_degrees, correction = n_units - 1, n_units / (n_units - (sample.group is None))
+        most_degrees, correction = n_units - 1, n_units / (n_units - 1)
         if sample.survey_stratum is not None:
             strata = strata_of(
                 sample.survey_stratum, sample.count, sample.group, sample.empty_units

@@ -72,24 +72,31 @@ class SmallSample:
     def _dependence(self) -> tuple[Floats, float]:
         """The observations that a unit of each arm's mass is worth, and the correlation in groups.
 
-        An arm with one outcome cannot show how alike a group's rows are, so they count as one.
+        An outcome may come in whole groups, as far as the groups that were seen have only one. An
+        arm with one outcome cannot show how alike a group's rows are, so they then count as one.
         """
         rows, amount, arm, n_arms = self.rows, self.rows.amount, self._arm, self.rows.shape[2]
         mass, squares = self._by_arm(amount), self._by_arm(amount * self._weight)
         if (group := rows.group) is None:
             return divide(mass, squares), 0.0
 
-        def squared_sums(values: Floats) -> Floats:
-            sums = np.bincount(group * n_arms + arm, values, (group.max() + 1) * n_arms)
-            return total(sums.reshape(-1, n_arms) ** 2, "gx->x")
+        def sums(values: Floats) -> Floats:
+            return np.bincount(group * n_arms + arm, values, (group.max() + 1) * n_arms).reshape(
+                -1, n_arms
+            )
 
         place = rows.outcome if rows.spill is None else rows.outcome + rows.spill
         value = np.interp(place, np.arange(rows.shape[3]), self.problem.scaling.values)
         residual = value - divide(self._by_arm(amount * value), mass)[arm]
-        variance = divide(self._by_arm(amount * residual**2), mass)
-        between, sizes = squared_sums(amount * residual), squared_sums(amount)
-        by_outcome = np.minimum(divide(mass, squares), divide(variance * mass, between + 1e-300))
-        worth = np.where(variance > 1e-12, by_outcome, divide(mass, sizes))
+        masses, firsts, seconds = (sums(amount * residual**power) for power in range(3))
+        variance, is_uniform = (
+            divide(seconds.sum(0), mass),
+            masses * seconds <= (1 + 1e-9) * firsts**2,
+        )
+        between, sizes = (total(part**2, "gx->x") for part in (firsts, masses))
+        grouped = np.where(variance > 1e-12, np.maximum(divide(between, variance), squares), sizes)
+        uniform = np.where(variance > 1e-12, divide(total(masses * is_uniform, "gx->x"), mass), 1.0)
+        worth = divide(mass, squares + uniform * (grouped - squares))
         correlation = divide(between.sum() - variance @ squares, variance @ (sizes - squares))
         return worth, float(np.clip(correlation, 0, 1))
 
@@ -134,9 +141,7 @@ class SmallSample:
         counted = divide(worst**2, worst**2 + divide(variance / 4, part.min(1)))
         return divide(np.ones_like(usual), usual + (worst - usual) * counted)
 
-    def allowances(
-        self, weights: Floats, values: Floats, resampled: bool, by_stratum: bool = False
-    ) -> Allowances:
+    def allowances(self, weights: Floats, values: Floats, by_stratum: bool = False) -> Allowances:
         """For the ends (..., k, side) of estimands with weights (k, x) and values (k, y)."""
         counts = self.problem.resolved(self.counts)
         counts = counts[:, None] if by_stratum else counts
@@ -150,13 +155,13 @@ class SmallSample:
         if self.rows.group is not None:
             clusters = Clusters.of(self.rows, self._dependence[1], by_stratum)
             degrees = np.minimum(degrees, clusters.degrees(weights))
-            inflation = clusters.inflation(weights, resampled, self.degrees < math.inf)
+            inflation = clusters.inflation(weights, self.degrees < math.inf)
         return Allowances(degrees[..., None], inflation[..., None], unseen)
 
-    def of_targets(self, resampled: bool) -> Allowances:
+    def of_targets(self) -> Allowances:
         """For every target's ends, in its own units."""
         plan = self.problem.plan
-        degrees, inflation, unseen = self.allowances(plan.weights, plan.values, resampled)
+        degrees, inflation, unseen = self.allowances(plan.weights, plan.values)
         unseen = np.abs(plan.scale)[:, None] * unseen.ravel()[plan.objective]
         return Allowances(degrees[plan.estimand], inflation[plan.estimand], unseen)
 
@@ -164,4 +169,4 @@ class SmallSample:
         """How far unseen outcomes may move the ends (x, side) of each arm's scaled mean."""
         arms = np.eye(len(self.problem.contrast))
         values = np.tile(self.problem.scaling.values, (len(arms), 1))
-        return np.asarray(self.allowances(arms, values, False).unseen)
+        return np.asarray(self.allowances(arms, values).unseen)

@@ -9,6 +9,7 @@ import math
 import time
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ..._model.assumption import in_force
 from ..._model.objective import Objective
 from ..._solver.stack import PENALTY, Shared, Stack, Step, parameters_of
 from ..._typing import Floats, Ints
+from .gradient import gradient
 from .representatives import INSIDE, UNMOVED
 from .route import Points, Route
 from .tabulated import TabulatedInfluence, assumption_free
@@ -44,14 +46,20 @@ def _cell_masses(tables: Floats, least_arm: float) -> Floats:
     return conditional(arms * np.maximum(conditional(cells, "xy->x"), _LEAST_CELL), "xy->")
 
 
+def _direction(objective: Objective) -> Floats:
+    """A unit vector that is alike for objectives with like optima."""
+    loading = np.outer(objective.weights, objective.values - objective.values.mean()).ravel()
+    return divide(loading, np.linalg.norm(loading, keepdims=True))
+
+
 class ByMultipliers(Route):
     """Tables with these ``weights`` in the mean. Only their splits by proxy level are moved."""
 
     def __init__(self, tables: Floats, weights: Floats, problem: BoundsProblem) -> None:
-        self.deadline = time.perf_counter() + problem.settings.time_limit
+        # The proofs leave some of the time for the multipliers.
+        self.deadline, last = time.perf_counter() + problem.settings.time_limit * np.array([0.6, 1])
         self.problem, self._shared = separate(problem, 2)
         self.is_coupled, model = bool(self._shared), in_force(self.problem.model)
-        self._weights = conditional(np.maximum(weights, 1e-3 * weights.mean()), "t->")
         self._mass = _cell_masses(tables, 1.1 * model.n_classes * model.min_mass)
         splits = conditional(tables + 1e-300, "xyw->xy")
         self._unmoved = self._mass[..., None] * splits
@@ -60,7 +68,7 @@ class ByMultipliers(Route):
             for t in range(len(tables))
         ]
         programmes = [each(mass[None]) for each, mass in zip(build, self._mass, strict=True)]
-        self._stack = stack = Stack(programmes, self.deadline)
+        self._stack = stack = Stack(programmes, last)
         towards = np.eye(self._mass[0].size).reshape(-1, 1, *self._mass.shape[1:])
         stepped = [
             [parameters_of(each(mass + _STEP * (cell - mass))) for cell in towards]
@@ -69,6 +77,12 @@ class ByMultipliers(Route):
         self._slopes = (np.array(stepped) - stack.parameters[:, None]) / _STEP
         self._share, self._target = stack.columns("share")[0], stack.template.knowns["target"].span
         self._moves = np.array([stack.columns(name)[0] for name in ("excess", "deficit")])
+        self._found: list[tuple[Floats, Floats, Any]] = []
+        if self._shared:
+            levels, low, high = np.array([(r.level, r.low, r.high) for r in self._shared]).T
+            weights = conditional(np.maximum(weights, 1e-3 * weights.mean()), "t->")
+            columns = stack.columns("class_mass")[1, levels.astype(int)]
+            stack.shared = Shared(weights, columns, low, high, _DEAREST)
         self._move_into_model(splits)
 
     def _box(self, play: float) -> tuple[Floats, Floats]:
@@ -128,37 +142,45 @@ class ByMultipliers(Route):
         classes = conditional(point[:, own], "u->")
         return np.einsum("y,txyu,tu->tx", objective.values, point[:, response], classes)
 
-    def _point_at(self, objective: Objective, latent: Floats) -> Floats:
-        """All the variables, given the shares. One LP gives the linear ones, and one the rest."""
-        lower, upper = self._box(0.0)
-        shares = conditional(latent.clip(0) + 1e-300, "xyu->xy")
-        lower[:, self._share], upper[:, self._share] = shares - 1e-12, shares + 1e-12
-        point = self._point
-        for penalty in (0.0, PENALTY):
-            point = self._stack.solve(
-                point, self._cost(objective, point), (lower, upper), penalty
-            ).point
+    def _recall(self, objective: Objective) -> Floats:
+        """The point found for the most similar objective so far. Its basis is restored too."""
+        point, own = self._point, _direction(objective)
+        if self._found:
+            _, point, self._stack.basis = max(self._found[::-1], key=lambda each: each[0] @ own)
         return point
 
-    def _limits(self) -> Shared | None:
-        if not self._shared:
-            return None
-        levels, low, high = np.array([(r.level, r.low, r.high) for r in self._shared]).T
-        columns = self._stack.columns("class_mass")[1, levels.astype(int)]
-        return Shared(self._weights, columns, low, high, _DEAREST)
+    def _point_at(self, objective: Objective, latent: Floats) -> Floats:
+        """All the variables, given the shares. One LP gives the linear ones, and one the rest."""
+        (lower, upper), point = self._box(0.0), self._recall(objective)
+        shares = conditional(latent.clip(0) + 1e-300, "xyu->xy")
+        is_known = any(_direction(objective) @ each[0] > 1 - 1e-12 for each in self._found)
+        if is_known and np.abs(point[:, self._share] - shares).max() < 1e-8:
+            return point
+        lower[:, self._share], upper[:, self._share] = shares - 1e-12, shares + 1e-12
+        for penalty in (0.0, PENALTY):
+            cost = self._cost(objective, point)
+            point = self._stack.solve(point, cost, (lower, upper), penalty).point
+        return point
+
+    def _descend(self, objective: Objective, start: Floats) -> tuple[Step, Floats]:
+        """With any shared restriction's price. The first step follows the gradient at ``start``."""
+        stack, box, precision = self._stack, self._box(0.0), self.problem.delta / 10
+        point, cost = self._recall(objective), partial(self._cost, objective)
+        first, price = np.zeros_like(point), np.zeros(self._share.shape[-1])
+        first[:, self._share] = self._mass[..., None] * gradient(objective, start).clip(-1e2, 1e2)
+        step = stack.solve(point, first, box)
+        step = stack.descend(step.point, cost, box, precision, coupled=True)
+        if np.abs(step.prices).max(initial=0.0) < 0.999 * _DEAREST:
+            np.add.at(price, np.array([each.level for each in self._shared], int), step.prices)
+        else:
+            step, self.dropped_shared = stack.descend(step.point, cost, box, precision), True
+        self._found.append((_direction(objective), step.point, stack.basis))
+        return step, price
 
     def descend(self, objectives: Objective, optima: Floats, sources: Ints) -> Points:
-        found, box, limits = [], self._box(0.0), self._limits()
-        in_population = total(self._mass[:, objectives.population], "xy->")
+        found, in_population = [], total(self._mass[:, objectives.population], "xy->")
         for number, objective in enumerate(replace(objectives, price=None).each()):
-            point = self._point_at(objective, optima[sources[:, 0], number])
-            cost, price = partial(self._cost, objective), np.zeros(self._share.shape[-1])
-            step = self._stack.descend(point, cost, box, self.problem.delta / 10, limits)
-            if np.abs(step.prices).max(initial=0.0) < 0.999 * _DEAREST:
-                np.add.at(price, np.array([r.level for r in self._shared], int), step.prices)
-            elif limits is not None:
-                self.dropped_shared = True
-                step = self._stack.descend(step.point, cost, box, self.problem.delta / 10)
+            step, price = self._descend(objective, optima[sources[:, 0], number])
             latent = self._mass[..., None] * step.point[:, self._share]
             value = self._means(objective, step.point) @ objective.weights
             value += total(latent, "xyu->u") @ price / in_population
@@ -197,16 +219,16 @@ class ByMultipliers(Route):
         risks = np.s_[:, : self._share[:, 1:].size]
         for _ in range(1 + _N_TRIMMINGS):
             step = self._stack.solve(point, cost, self._box(_PLAY), penalty)
-            gradient = self._gradient(point, cost, self._box(0.0), step)
-            gradient -= (twice + paid)[:, None, None, None]
-            added = gradient - free[..., None]
+            found = self._gradient(point, cost, self._box(0.0), step)
+            found -= (twice + paid)[:, None, None, None]
+            added = found - free[..., None]
             gain, square = (total(self.tables * added**power, "xyw->") for power in (1, 2))
             kept = np.clip((worth * gain + 1e-9) / (square - gain**2 + 1e-9), 0, 1)
             if not (is_steep := kept < 0.9).any():
                 break
             steepest = np.abs(step.of_products[risks]).max(1, initial=0.0)
             penalty[risks][is_steep] = (kept * steepest)[is_steep, None]
-        return gradient, kept * self.fits, means, offset
+        return found, kept * self.fits, means, offset
 
     def influence(
         self, objectives: Objective, optima: Floats, most: Floats, n_observations: float

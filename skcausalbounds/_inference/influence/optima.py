@@ -103,7 +103,9 @@ class _Search:
         return replace(self.objectives.only(self.live), values=self.objectives.values[self.live])
 
     def _offer(self, rows: slice, latent: Floats, values: Floats) -> None:
-        better = (values < self.values[rows, self.live]) & ~some(np.isnan(latent), "xyu->")
+        better = (values < self.values[rows, self.live] - self._delta / 10) & ~some(
+            np.isnan(latent), "xyu->"
+        )
         table, objective = np.nonzero(better)
         self.latent[rows][table, self.live[objective]] = latent[better]
         self.values[rows][table, self.live[objective]] = values[better]
@@ -157,10 +159,13 @@ class _Search:
         return Optima(self.objectives, self.latent, values, shortfall, self.effort)
 
 
-def find_optima(route: Route, objectives: Objective, delta: float, tolerance: float) -> Optima:
+def find_optima(
+    route: Route, objectives: Objective, delta: float, tolerance: float, start: Floats | None = None
+) -> Optima:
     """Optimise objectives with weights (objective, x), each table to within ``delta``.
 
-    An objective passes an audit if its mean shortfall is within ``tolerance``.
+    An objective passes an audit if its mean shortfall is within ``tolerance``. A ``start``
+    has the optima of like objectives, which serve as the first anchors.
     """
     search, shortfall = _Search(route, objectives, delta), np.zeros(len(objectives.weights))
     n_tables = len(route.tables)
@@ -172,10 +177,14 @@ def find_optima(route: Route, objectives: Objective, delta: float, tolerance: fl
             if not len(search.live):
                 break
         return search.optima(shortfall)
-    search.prove(0, FIRST_ANCHORS)
-    search.carry_over(from_neighbours=False)
+    if start is None:
+        search.prove(0, FIRST_ANCHORS)
+        search.carry_over(from_neighbours=False)
+    else:
+        search.latent = start.copy()
+        search.descend(np.arange(n_tables)[:, None])
     while (n_searched := search.effort.n_searched) < n_tables:
-        missed = search.prove(n_searched, 2 * n_searched)
+        missed = search.prove(n_searched, max(2 * n_searched, FIRST_ANCHORS))
         shortfall[search.live] = missed * (1 - search.effort.n_searched / n_tables)
         search.live = search.live[missed > tolerance]
         if not (len(search.live) and search.has_time):

@@ -41,7 +41,7 @@ class Route(ABC):
     start : ndarray of shape (table, x, y, u)
         Latent tables for a search that finds none in time.
     deadline : float
-        That of all its searches together.
+        That of all its proven searches together.
     is_coupled, dropped_shared : bool
         Whether some restriction binds the tables' mean, and whether it was found impossible.
     shift : ndarray of shape (table,)
