@@ -80,10 +80,10 @@ class Learned(Estimate):
             return self
         ends, ratios = self.estimated.copy(), dict(self.ratios)
         for other in looser:
-            shared = slice(len(other.ends))
-            ends[shared] = np.clip(ends[shared], other.ends[:, :1], other.ends[:, 1:])
-            for name, (limits, _) in other.ratios.items():
-                own = np.clip(ratios[name][0], *limits)
+            shared = slice(min(len(ends), len(other.ends)))
+            ends[shared] = np.clip(ends[shared], *np.hsplit(other.ends[shared], 2))
+            for name in ratios.keys() & other.ratios:
+                own = np.clip(ratios[name][0], *other.ratios[name][0])
                 ratios[name] = own, hull([own, ratios[name][1]])
         return replace(
             self,

@@ -98,7 +98,7 @@ class OneStepEstimator:
         problem, (minima, fall), plan = self.problem, self._minima, self.problem.plan
         shortfall, size = self.optima.shortfall, np.abs(plan.scale)[:, None]
         ends = np.sort(problem.report(minima.value[: len(shortfall)] - shortfall))
-        (degrees, _, unseen), error = self._allowances, size * minima.error[plan.objective]
+        (degrees, _, unseen, _), error = self._allowances, size * minima.error[plan.objective]
         allowances = Allowances(
             np.minimum(degrees, minima.degrees[plan.objective]),
             unseen=np.hypot(unseen, size * fall[plan.objective]),

@@ -162,12 +162,14 @@ class Stratified(Estimate):
         risks = np.minimum(limits[:, *sides], problem.outcome_values.max())
         quotients = _quotients(ratio, np.vstack([ends, ratios]), risks)
         unseen = ratio.slopes(risks[0]) * bootstrap.unseen_risks[sides][:, None]
-        degrees, inflation = (part[0] for part in bootstrap.allowances[:2])
+        degrees, inflation, _, projected = bootstrap.allowances
 
         def spread(weights: Floats) -> Spread:
             own = np.linalg.norm(np.einsum("sp,spr->sr", weights, unseen), axis=1)
             outwards = total(weights * (quotients[0] - quotients[1:]), "p->")
-            return Spread.of_replicates(outwards, Allowances(degrees, inflation, own))
+            return Spread.of_replicates(
+                outwards, Allowances(degrees[0], inflation[0], own, projected)
+            )
 
         found = bootstrap.rule.ratio_interval(ends, quotients[0], spread)
         n_open = int((~converged).sum())

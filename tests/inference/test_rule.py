@@ -93,7 +93,7 @@ def test_four_treated_clinics_get_about_welchs_interval_on_the_clinics_means(opt
 def test_an_interval_is_neither_too_narrow_nor_too_wide(name, most):
     """The true spread is that of the estimates over many samples."""
     design = DESIGNS[name]
-    ends = [one_sample(design._replace(n_bootstrap=0), seed)["ends"] for seed in range(1000, 1250)]
+    ends = [one_sample(design._replace(n_bootstrap=0), seed)["ends"] for seed in range(1000, 1600)]
     fits = [one_sample(design, seed) for seed in range(15)]
     excess = np.mean([np.ptp(fit["ci"]) - np.ptp(fit["ends"]) for fit in fits])
     assert 0.95 < excess / (1.96 * np.std(ends, axis=0).sum()) < most

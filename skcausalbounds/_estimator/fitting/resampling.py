@@ -60,6 +60,7 @@ def _bootstrap(
     )
     small = SmallSample(design.weighted, design.table, problem, rule, design.survey_degrees)
     allowances, of_risks = small.of_targets(), problem.scaling.span * small.of_risks()
+    allowances = allowances._replace(projected=float(replicates.projected.mean()))
     if doubted := design.doubted():
         fitted, _, asked = compatible(np.array(doubted), problem)
         ends = np.vstack([effects.bounds, bound_effects(fitted, asked).bounds])

@@ -7,6 +7,9 @@ Each is judged by ``tests/benchmarks/coverage_study.py``.
 #: bias is reached only if both learners err in step, and its jackknife overstates the error of any
 #: learner that makes choices.
 LEARNER_BIAS = 0.3
+#: The replicates are centred on their mean, if that lies no more than this many standard errors
+#: outside the estimate. More shows that they pile up at an edge, which the limit must then reach.
+CURVATURE = 0.1
 #: The `thinness` at which the one-step estimate across strata begins to count, and at which it
 #: counts in full. The bootstrap sees only part of the strata's bias, and a ramp leaves no jump.
 THIN_STRATA = 0.2, 0.6

@@ -18,6 +18,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from ..._bounds.problem import INWARDS
 from ..._typing import Floats
+from .constants import CURVATURE
 
 _N_HALVINGS, _LOG_RANGE = 50, 70.0
 
@@ -32,11 +33,14 @@ class Allowances(NamedTuple):
     inflation : ndarray or float
         The factor that takes the bias out of the standard error.
     unseen : ndarray or float
+    projected : float
+        The share of the replicates that lay outside the model.
     """
 
     degrees: Any = math.inf
     inflation: Any = 1.0
     unseen: Any = 0.0
+    projected: float = 0.0
 
 
 class Spread(NamedTuple):
@@ -47,7 +51,7 @@ class Spread(NamedTuple):
     error, bias : ndarray
         The standard error, and how far the estimate may lie inside its end on average.
     deviations : ndarray of shape (replicate, ..., side), or None
-        How far the replicates lie outside their mean, in rising order.
+        How far the replicates lie outside their centre, in rising order.
     """
 
     error: Floats
@@ -57,11 +61,16 @@ class Spread(NamedTuple):
 
     @classmethod
     def of_replicates(cls, outwards: Floats, allowances: Allowances) -> "Spread":
-        """From how far each replicate lies outside the estimate."""
+        """From how far each replicate lies outside the estimate.
+
+        At the model's edge, a bias grows as the standard error does. A replicate has twice the
+        variance about the truth, so it shows only ``sqrt(2) - 1`` of the estimate's own bias.
+        """
         mean, n = outwards.mean(0), len(outwards)
         error = outwards.std(0) * math.sqrt(n / max(n - 1, 1))
-        bias = np.maximum(-mean - error / math.sqrt(n), 0.0)  # beyond its own Monte Carlo error
-        return cls(error, bias, allowances, np.sort(outwards - mean, axis=0))
+        centre = np.minimum(mean, CURVATURE * error)
+        bias = np.maximum(-mean, 0.0) * (1 + math.sqrt(2) * allowances.projected)
+        return cls(error, bias, allowances, np.sort(outwards - centre, axis=0))
 
     def quantile(self, tail: Floats) -> Floats:
         """The error that is exceeded with probability ``tail``."""
@@ -111,7 +120,7 @@ class IntervalRule(NamedTuple):
         return np.asarray(np.minimum(tail, 0.499)[..., None])
 
     def _distance(self, spread: Spread, tail: Floats) -> Floats:
-        degrees, inflation, unseen = spread.allowances
+        degrees, inflation, unseen, _ = spread.allowances
         own = inflation * np.maximum(spread.quantile(tail), 0.0)
         expansion = stdtrit(np.clip(degrees, 1, 1e12), tail) / ndtri(tail)
         distance = np.hypot(np.maximum(own * expansion, own + spread.bias), unseen)

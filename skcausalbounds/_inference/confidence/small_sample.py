@@ -161,7 +161,7 @@ class SmallSample:
     def of_targets(self) -> Allowances:
         """For every target's ends, in its own units."""
         plan = self.problem.plan
-        degrees, inflation, unseen = self.allowances(plan.weights, plan.values)
+        degrees, inflation, unseen, _ = self.allowances(plan.weights, plan.values)
         unseen = np.abs(plan.scale)[:, None] * unseen.ravel()[plan.objective]
         return Allowances(degrees[plan.estimand], inflation[plan.estimand], unseen)
 
