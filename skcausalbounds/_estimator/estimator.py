@@ -97,8 +97,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         outer knots are its assumed range. By default an outcome is discrete up to 10 distinct
         values, and otherwise has 3, 5 or 9 knots, by sample size.
     min_mass : float, default=0.0
-        An assumed floor on ``P(U=u, X=x)``, within each stratum. A sample that breaks it by chance
-        is bounded without it.
+        An assumed floor on ``P(U=u, X=x)``, at each value of the covariates. A sample that
+        breaks it by chance is bounded without it.
     missing : {"raise", "drop"}, default="raise"
         What to do with rows that lack a value in a column that is used.
     on_incompatible : {"auto", "raise", "project"}, default="auto"
@@ -339,13 +339,13 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         return interval
 
     def risk_ratio_ci(self) -> Interval:
-        """Give a confidence interval for the risk ratio, by the bootstrap or the delta method.
+        """Give a confidence interval for the risk ratio, by Fieller's method.
 
         Returns
         -------
         Interval
-            At ``confidence_level``, by ``ci_method`` on the log scale. With a learner it is
-            Fieller's, and has no upper limit if the control risk may be zero.
+            At ``confidence_level``, by ``ci_method``. It has no upper limit if the control risk
+            may be zero.
         """
         interval, cautions = result_of(self).ratio_ci(RISK_RATIO)
         warn(cautions)

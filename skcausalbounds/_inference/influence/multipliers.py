@@ -49,7 +49,7 @@ def _cell_masses(tables: Floats, least_arm: float) -> Floats:
 def _direction(objective: Objective) -> Floats:
     """A unit vector that is alike for objectives with like optima."""
     loading = np.outer(objective.weights, objective.values - objective.values.mean()).ravel()
-    return divide(loading, np.linalg.norm(loading, keepdims=True))
+    return divide(loading, np.sqrt(np.square(loading).sum(keepdims=True)))
 
 
 class ByMultipliers(Route):
