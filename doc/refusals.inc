@@ -14,7 +14,7 @@
    * - ``exposure_proxy``
      - ``proxy_affects_outcome``, together with ``model='differential'``
      - If the proxy's errors differ by the exposure proxy, the exposure proxy reaches the outcome through them. Use ``model='nondifferential'``.
-   * - event
+   * - event, censored
      - ``outcome_knots``
      - One makes the outcome discrete, and the other continuous. Give one.
    * - a learner
@@ -24,14 +24,11 @@
      - a table of probabilities
      - There is no sample to hold out or to resample. Give counts, or leave the option out.
    * - ``follow_up``
-     - a learner
-     - Censoring would need a model of its own. Stratify on a few discrete covariates instead, with ``learner=None``.
-   * - ``follow_up``
      - ``outcome_prevalence``
      - One prevalence does not give the risk at each time. Give each row the inverse of its chance of being sampled as ``sample_weight``.
    * - ``follow_up``
      - an outcome of more than two levels, an outcome that is not an event
-     - The outcome must say whether follow-up ended in the event, and competing risks are not modelled. Recode it to two levels.
+     - The outcome must say how follow-up ended. For competing events, set event and censored to their levels.
    * - ``outcome_prevalence``, ``odds_ratio``
      - an outcome that is not an event
      - It needs cases and controls. Set event to the cases' level.
@@ -59,6 +56,9 @@
    * - witness, tightness, ``conservative_interval``, ``continuous_confounder_bounds``
      - confounder, ``follow_up``
      - It needs a table of the proxy in which every outcome is seen. Fit without that option.
+   * - witness, tightness, ``conservative_interval``, ``continuous_confounder_bounds``
+     - imputation
+     - It needs one table of counts, and each imputation has its own. Fit one imputation alone.
    * - witness
      - MaxDifferential
      - The search keeps each cell's classes, and not its error rates. Fit without it.

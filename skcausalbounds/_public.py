@@ -1,6 +1,7 @@
 """The public names of the top level, each at its private home."""
 
 from ._estimator.estimator import ProxyBoundEstimator
+from ._estimator.risk_curves import risk_curves
 from ._estimator.sensitivity.continuous import continuous_confounder_bounds
 from ._estimator.sensitivity.curves import sensitivity_curve, tipping_point
 from ._exceptions import (
@@ -16,4 +17,4 @@ from ._model.assumptions.treatment_association import TreatmentAssociation
 from ._options.accuracy.known import leakage_bounds, sensitivity_specificity_bounds
 from ._options.accuracy.validation import validation_bounds
 from ._results.compatibility import Compatibility
-from ._results.pairs import Interval, Tightness
+from ._results.pairs import Interval, SubgroupDifference, Tightness

@@ -24,11 +24,21 @@ from ..datasets import load_wilms
 from .assumptions import assumptions_from
 from .bounds import check_source, joint_confidence, proxy_bounds
 from .files import Data, Reading, Wanted, read_data
+from .further import check_further, curves_for, difference_in_words
 from .parser import PASSED
 from .sensitivity import analyse, check_sensitivity
 
 _EXTRAS = ("sample_weight", "groups", "survey_strata")
-_COLUMNS = ("treatment", "outcome", "proxy", "exposure_proxy", "count", "confounder", "follow_up")
+_COLUMNS = (
+    "treatment",
+    "outcome",
+    "proxy",
+    "exposure_proxy",
+    "count",
+    "confounder",
+    "follow_up",
+    "imputation",
+)
 
 
 def _finish(
@@ -141,6 +151,8 @@ def fit(arguments: Namespace) -> None:
         perfect,
         **{name: given[name] for name in _COLUMNS[:4]},
         covariates=arguments.covariates or None,
+        subgroups=arguments.subgroups or None,
+        censored=arguments.censored,
         outcome_knots=_knots(arguments.outcome_knots),
         assumptions=assumptions_from(arguments),
         verbose=int(arguments.verbose or sys.stderr.isatty()),
@@ -148,10 +160,16 @@ def fit(arguments: Namespace) -> None:
     )
     # Everything that can be checked is checked before a large file is read.
     roles = [(role, given[role]) for role in _COLUMNS + _EXTRAS if given[role] is not None]
+    further = [
+        name for name in dict.fromkeys(arguments.subgroups) if name not in arguments.covariates
+    ]
     roles += [("covariates", name) for name in arguments.covariates]
+    roles += [("subgroups", name) for name in further]
     names = list(dict.fromkeys(name for _, name in roles))
     check_names(names, [(role, name) for role, name in roles if role not in _EXTRAS[1:]])
-    if others := [name for name in arguments.categorical if name not in arguments.covariates]:
+    if others := [
+        name for name in arguments.categorical if name not in arguments.covariates + further
+    ]:
         raise ValueError(
             f"--categorical names {others[0]!r}, which is not among the covariates. Add it to "
             "--covariates, or spell it as it is spelled there."
@@ -159,19 +177,25 @@ def fit(arguments: Namespace) -> None:
     options = check_options(estimator.get_params())
     check_source(arguments)
     check_sensitivity(arguments)
+    check_further(arguments)
     if arguments.conservative:
         refuse(options, asked=Feature.CONSERVATIVE_INTERVAL)
     for path in arguments.report:
         check_destination(path)
 
     reading = Reading(**{name: given[name] for name in Reading._fields})
-    notes, event = list[str](), None
+    notes, levels = list[str](), {}
     with _noted(notes):
-        learned = arguments.covariates if arguments.learner else []
+        learned = (
+            [name for name in arguments.covariates if name not in arguments.subgroups]
+            if arguments.learner
+            else []
+        )
         labels = [
             arguments.groups,
             arguments.survey_strata,
-            *([] if learned else arguments.covariates),
+            arguments.imputation,
+            *(name for name in arguments.covariates + further if name not in learned),
         ]
         wanted = Wanted(
             names,
@@ -182,16 +206,19 @@ def fit(arguments: Namespace) -> None:
             follow_up=arguments.follow_up,
         )
         data = read_data(arguments.file, wanted, reading, arguments.count, bool(estimator.verbose))
-        if arguments.event is None:
+        for name in ("event", "censored"):
+            if given[name] is not None:
+                levels[name] = data.level(arguments.outcome, given[name], f"--{name}")
+        if not levels:
             data.use_codes(arguments.outcome)
-        else:
-            event = data.level(arguments.outcome, arguments.event, "--event")
+        for name in set(arguments.subgroups) & set(arguments.categorical):
+            data.frame[name] = data.frame[name].astype("category")
         for caution in data.labelled_codes():
             warnings.warn(caution, stacklevel=1)
         lower_P, upper_P = proxy_bounds(arguments, data, reading)
     contrast = _contrast(arguments.contrast, data, arguments.treatment)
     estimator.set_params(
-        lower_P=lower_P, upper_P=upper_P, contrast=contrast, event=event, count=data.count
+        lower_P=lower_P, upper_P=upper_P, contrast=contrast, count=data.count, **levels
     )
     extras = {name: given[name] for name in _EXTRAS}
     with _naming_lines(data, extras):
@@ -201,11 +228,17 @@ def fit(arguments: Namespace) -> None:
 
     more = []
     try:
-        further = list[str]()
+        said = list[str]()
         estimator.set_params(random_state=result.options.random_state)
-        with _noted(further, said=[str(caution) for caution in result.cautions]):
+        with _noted(said, said=[str(caution) for caution in result.cautions]):
             curve = analyse(arguments, estimator, data.frame, extras)
-        estimator._result = replace(result, notes=(*result.notes, *further), curve=curve)
+            risks = curves_for(arguments, estimator, data.frame, extras)
+        estimator._result = replace(
+            result, notes=(*result.notes, *said), curve=curve, risk_curves=risks
+        )
+        more += [
+            difference_in_words(estimator, data, *each) for each in arguments.subgroup_difference
+        ]
         for ratio in RATIOS:
             if given[ratio.key]:
                 more.append(_ratio(estimator, ratio))

@@ -28,6 +28,7 @@ PASSED: dict[str, dict[str, dict[str, Any]]] = {
             "help": "for a case-control sample, the event's share of the population",
         },
         "follow_up": {"metavar": "COLUMN", "help": "the time of the event or of censoring"},
+        "imputation": {"metavar": "COLUMN", "help": "the number of each stacked imputation"},
         "horizon": {
             "type": float,
             "metavar": "TIME",
@@ -118,6 +119,14 @@ def _add_columns(fit: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="those covariates whose values are codes, and not quantities, for --learner",
     )
+    add(
+        "--subgroups",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="COLUMN",
+        help="also give the effect at each of their levels; they are adjusted for",
+    )
     add("--exposure-proxy", metavar="COLUMN", help="a second proxy, Z")
     add("--count", metavar="COLUMN", help="how many observations a row stands for")
     add("--sample-weight", metavar="COLUMN", help="survey weights")
@@ -130,6 +139,11 @@ def _add_columns(fit: argparse.ArgumentParser) -> None:
         help="TREATED CONTROL, or LEVEL=WEIGHT for each level",
     )
     add("--event", metavar="LEVEL", help="the outcome level that counts as 1")
+    add(
+        "--censored",
+        metavar="LEVEL",
+        help="the outcome level that means censored; others compete with --event",
+    )
     add(
         "--outcome-knots",
         nargs="+",
@@ -248,6 +262,21 @@ def build_parser() -> argparse.ArgumentParser:
         )
     fit.add_argument("--risk-ratio", action="store_true", help="also print the risk ratio")
     fit.add_argument("--odds-ratio", action="store_true", help="also print the odds ratio")
+    fit.add_argument(
+        "--risk-curves",
+        nargs="*",
+        type=float,
+        metavar="TIME",
+        help="also give the risks at these times (default: in a report, five up to --horizon)",
+    )
+    fit.add_argument(
+        "--subgroup-difference",
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("COLUMN", "LEVEL", "REFERENCE"),
+        help="also print the difference between two subgroups' effects; may be repeated",
+    )
     fit.add_argument(
         "--conservative", action="store_true", help="also print the finite-sample interval"
     )

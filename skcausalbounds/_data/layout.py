@@ -1,7 +1,7 @@
 """How to read a frame, and the table that comes of it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._arrays import total
@@ -18,6 +18,7 @@ class Outcome:
     """The outcome's levels, or its knots, and the value that each has in the ACE.
 
     ``event`` is the level that counts as 1, or None where the values are the outcome's own.
+    Any ``competing`` events are among the rows at the other level.
     """
 
     levels: list[Any]
@@ -25,6 +26,7 @@ class Outcome:
     event: Any = None
     continuous: bool = False
     guessed: bool = False
+    competing: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,11 @@ class Layout:
     horizon : float or None
     time_unit : str or None
         ``"days"`` where the times are timedeltas, and None where they are plain numbers.
+    censored : level or None
+        The outcome's level that means censored.
+    subgroups : tuple
+        Those of the covariates by whose levels the effect is also reported.
+    imputation : column name or None
     """
 
     treatment: Hashable
@@ -71,6 +78,9 @@ class Layout:
     follow_up: Hashable | None = None
     horizon: float | None = None
     time_unit: str | None = None
+    censored: Any = None
+    subgroups: tuple[Hashable, ...] = ()
+    imputation: Hashable | None = None
 
     def as_time(self, time: float | None) -> str:
         """A time as text, with its unit if it has one."""
@@ -81,7 +91,10 @@ class Layout:
     def roles(self) -> list[tuple[str, Hashable]]:
         """Each column that is used, with the argument that named it."""
         named = [("treatment", self.treatment), ("outcome", self.outcome), ("proxy", self.proxy)]
-        named += [("covariates", name) for name in (*self.covariates, *self.learned)]
+        named += [
+            ("subgroups" if name in self.subgroups else "covariates", name)
+            for name in (*self.covariates, *self.learned)
+        ]
         optional = ("exposure_proxy", "count", "confounder", "follow_up")
         return named + [(r, getattr(self, r)) for r in optional if getattr(self, r) is not None]
 
@@ -118,6 +131,7 @@ class CountTable:
         What look like codes for "unknown", in the columns whose values the table does not keep.
     n_lacking_covariates : float
         Observations that a learner took although some covariate was missing.
+    subgroups : list of Subgroup
     counts_like_weights : bool
         The counts are fractional, on far more rows than the table has entries.
     """
@@ -148,6 +162,7 @@ class CountTable:
     n_lacking_covariates: float = 0.0
     counts_like_weights: bool = False
     surveyed: bool = False
+    subgroups: list[Any] = field(default_factory=list)
 
     def pooled(self) -> "CountTable":
         """The table with no strata and no exposure proxy."""

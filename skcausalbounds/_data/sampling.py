@@ -74,6 +74,8 @@ class Sampling:
         When follow-up ended.
     empty_units : ndarray of shape (survey stratum,), or None
         The survey's units that have no row here. They still count in the variance.
+    competing : bool ndarray of shape (rows,), or None
+        Follow-up ended in a competing event.
     """
 
     entry: Ints
@@ -86,6 +88,7 @@ class Sampling:
     validated_class: Ints | None = None
     time: Floats | None = None
     empty_units: Floats | None = None
+    competing: Bools | None = None
 
     @property
     def outcome(self) -> Ints:
@@ -145,7 +148,7 @@ class Sampling:
             return self
         columns = {
             name: getattr(self, name)
-            for name in ("entry", "survey_stratum", "validated_class", "time")
+            for name in ("entry", "survey_stratum", "validated_class", "time", "competing")
         }
         columns = {name: column for name, column in columns.items() if column is not None}
         if len(columns) == 1:

@@ -1,6 +1,7 @@
 """Follow-up times, from a column or from a scikit-survival style ``y``."""
 
 import datetime
+import re
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -8,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
+from .._typing import Bools, Floats, Ints
 from .durations import in_days, is_duration
 from .frames import as_amounts
-from .layout import Layout
-from .levels import preview
+from .layout import MAX_LEVELS, Layout, Outcome
+from .levels import factorize, find, number, preview, with_levels
 
 
 def _fields(y: Any) -> tuple[str, str] | None:
@@ -49,6 +50,62 @@ def supplied_by(y: Any, layout: Layout, present: list[Hashable]) -> dict[Hashabl
             "y has an event and a time. Set horizon, the time at which to compare risks."
         )
     return {layout.outcome: y[fields[0]], layout.follow_up: y[fields[1]]}
+
+
+def suggests_censoring(name: Hashable) -> bool:
+    """Whether a column's name has a word such as CNSR or censored."""
+    words = re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))
+    return any(re.fullmatch(r"\w*cnsr|cens|(is|un)?cens[ou]r\w*", word.lower()) for word in words)
+
+
+def status_outcome(column: pd.Series, layout: Layout) -> tuple[Outcome, Ints, Bools | None]:
+    """The outcome as the event or not, each row's level, and the rows that had a competing event."""
+    subject, fitted, event = (
+        f"The outcome column {layout.outcome!r}",
+        layout.fitted_outcome,
+        layout.event,
+    )
+    factor = factorize(column, subject, MAX_LEVELS)
+    if fitted is not None:
+        factor, event = (
+            with_levels(factor, [layout.censored, fitted.event, *fitted.competing]),
+            fitted.event,
+        )
+    elif len(factor.levels) == 1 and number(factor.levels[0]) in (0, 1):
+        factor = with_levels(
+            factor, [False, True] if isinstance(factor.levels[0], bool) else [0, 1]
+        )
+    levels = factor.levels
+    for argument, level in (("censored", layout.censored), ("event", event)):
+        if level is not None and find(level, levels) is None:
+            raise ValueError(
+                f"{argument}={level!r} is not a level of the outcome column {layout.outcome!r}. Use "
+                f"one of {preview(levels)}. If no row has it, make the column a categorical."
+            )
+    censored = find(layout.censored, levels)
+    others = [place for place in range(len(levels)) if place != censored]
+    if event is None and len(others) != 1:
+        raise ValueError(
+            f"{subject} has the levels {preview(levels)}, of which {layout.censored!r} means "
+            "censored. Set event to the level of interest; the others then compete with it."
+        )
+    if (place := others[0] if event is None else find(event, levels)) == censored or place is None:
+        raise ValueError(f"event and censored are both {event!r}. Give each its own level.")
+    others.remove(place)
+    if fitted is not None:
+        outcome = fitted
+    elif others:
+        competing = tuple(levels[other] for other in others)
+        outcome = Outcome(
+            [f"not {levels[place]}", levels[place]],
+            np.arange(2.0),
+            levels[place],
+            competing=competing,
+        )
+    else:
+        outcome = Outcome(levels, np.eye(2)[place], levels[place])
+    codes = np.where(factor.codes == place, outcome.values.argmax(), outcome.values.argmin())
+    return outcome, codes, np.isin(factor.codes, others) if others else None
 
 
 def _in_horizon_units(column: pd.Series, layout: Layout) -> Floats:

@@ -16,7 +16,8 @@ from .levels import Factor, direction, factorize, find, preview, too_many_levels
 from .outcome import continuous_outcome, discrete_outcome, is_continuous
 from .rows import Rows, read_rows
 from .sampling import Sampling, times
-from .survival import follow_up_times, with_follow_up
+from .subgroups import subgroups_of
+from .survival import follow_up_times, status_outcome, with_follow_up
 
 
 def _discrete(rows: Rows, role: str, name: Hashable, limit: int, n_observations: float) -> Factor:
@@ -124,6 +125,7 @@ def tabulate_rows(
     frame: Any, layout: Layout, y: Any, **extras: Any
 ) -> tuple[CountTable, Sampling, pd.DataFrame]:
     """`tabulate`, with each row's covariates for a learner. A Dask frame's rows are gathered."""
+    layout = with_follow_up(layout, y)
     rows = read_rows(frame, layout, y, extras)
     covariates = pd.DataFrame({name: rows.columns[name].array for name in layout.learned})
     return *_count(rows, layout, layout), covariates
@@ -144,13 +146,20 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
 
     arms, arm_order, guessed = _arms(discrete("treatment", layout.treatment), layout, amount)
     proxy = _proxy(discrete("proxy", layout.proxy), layout)
+    subgroups = [
+        each
+        for name in (layout.subgroups if layout.fitted_outcome is None else ())
+        for each in subgroups_of(name, rows.columns[name], rows.count, amount)
+    ]
     covariates = [discrete("covariates", name, MAX_COVARIATE_LEVELS) for name in layout.covariates]
     strata, exposure = _strata(covariates, amount), Factor(np.zeros((), int), [None])
     if layout.exposure_proxy is not None:
         exposure = discrete("exposure_proxy", layout.exposure_proxy)
         exposure = _only_levels(exposure, _occupied(exposure, amount))
-    column, spill = rows.columns[layout.outcome], None
-    if is_continuous(column, layout):
+    column, spill, competing = rows.columns[layout.outcome], None, None
+    if layout.censored is not None:
+        outcome, outcome_codes, competing = status_outcome(column, layout)
+    elif is_continuous(column, layout):
         outcome, outcome_codes, spill = continuous_outcome(column, layout, amount, n_observations)
     else:
         outcome, outcome_codes = discrete_outcome(column, layout)
@@ -175,7 +184,7 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         )
     if layout.follow_up is not None:
         time = follow_up_times(rows.columns[layout.follow_up], layout, amount)
-    design = rows.survey_stratum, validated_class, time, rows.empty_units
+    design = rows.survey_stratum, validated_class, time, rows.empty_units, competing
     sampling = Sampling(entry, spill, rows.count, rows.weight, rows.group, shape, *design)
     n_groups = groups_by_arm = n_effective = None
     if rows.group is not None:
@@ -218,6 +227,7 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         n_effective=n_effective,
         groups_by_arm=groups_by_arm,
         classes=classes,
+        subgroups=subgroups,
         class_order_guessed=class_order_guessed,
     )
     return table, sampling

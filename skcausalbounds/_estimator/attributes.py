@@ -52,6 +52,18 @@ class FittedAttributes:
         ).copy()
 
     @property
+    def subgroups_(self) -> pd.DataFrame:
+        """With ``subgroups``, the ACE at each ``level`` of each ``column``.
+
+        It has the observations ``n``, the ``lower`` and ``upper`` end, and ``ci_lower`` and
+        ``ci_upper``, which are NaN without ``n_bootstrap`` or a learner. Each confidence interval
+        holds for its own subgroup, and not for all at once.
+        """
+        return _present(
+            result_of(self).subgroups, "subgroups_ needs subgroups. Set them, and call fit again."
+        ).copy()
+
+    @property
     def balance_(self) -> pd.DataFrame:
         """With a learner, each covariate term's standardised mean difference between the arms.
 

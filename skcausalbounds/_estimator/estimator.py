@@ -18,10 +18,11 @@ from .._data.frames import column_names
 from .._options.parameters import check_options
 from .._results import queries
 from .._results.cautions import about_row_order, unconverged, warn
-from .._results.pairs import Interval, Tightness
+from .._results.pairs import Interval, SubgroupDifference, Tightness
 from .._results.reports.files import write_report
 from .._results.reports.summary import Summary, summarise
 from .._results.result import result_of
+from .._results.subgroups import difference
 from .._typing import Floats
 from .attributes import FittedAttributes
 from .fitting.choice import study_for
@@ -76,6 +77,14 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         whether follow-up ended in the event.
     horizon : float or timedelta, default=None
         With censored follow-up, the time at which to compare risks; a timedelta if the times are.
+    censored : level, default=None
+        With follow-up, the outcome's level that means censored, such as 1 in a ``CNSR`` column. Any
+        level that is neither this nor ``event`` is a competing event.
+    subgroups : str or list of str, default=None
+        Columns by whose levels the effect is also reported. They are adjusted for, as covariates are.
+    imputation : str, default=None
+        A column that numbers stacked imputations, whose results are pooled by Rubin's rules. Any
+        incomplete data under the number 0 are left out.
     model : {"differential", "nondifferential", "relaxed"}, default="differential"
         Whether ``P(W | U)`` may differ, within the bounds, by treatment and outcome, or is one
         matrix. ``"relaxed"`` is the looser programme of Zhang (2022).
@@ -126,7 +135,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
     random_state : int, Generator or RandomState, default=None
         Seeds the bootstrap, or the folds and the learner. Nothing else is random.
     n_jobs : int, default=None
-        Workers for replicates, strata and folds, through joblib.
+        Workers for replicates, strata, folds and imputations, through joblib.
     verbose : int, default=0
         If positive, show progress bars on standard error.
 
@@ -165,6 +174,9 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         outcome_prevalence: float | None = None,
         follow_up: Hashable | None = None,
         horizon: float | timedelta | np.timedelta64 | None = None,
+        censored: Any = None,
+        subgroups: Any = None,
+        imputation: Hashable | None = None,
         model: str = "differential",
         proxy_affects_outcome: bool = False,
         assumptions: Any = (),
@@ -202,6 +214,9 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         self.outcome_prevalence = outcome_prevalence
         self.follow_up = follow_up
         self.horizon = horizon
+        self.censored = censored
+        self.subgroups = subgroups
+        self.imputation = imputation
         self.model = model
         self.proxy_affects_outcome = proxy_affects_outcome
         self.assumptions = assumptions
@@ -323,6 +338,29 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             gap, delta = other.estimate.gap, other.problem.delta
             warn([unconverged("the score", gap, delta, valid=other.learned is None)])
         return -float(np.abs(np.subtract(other.ace, result.ace)).max())
+
+    def subgroup_difference(
+        self, column: Hashable, level: Any, reference: Any
+    ) -> SubgroupDifference:
+        """Bound the effect in one subgroup, less that in another.
+
+        Parameters
+        ----------
+        column : str
+            One of the ``subgroups``.
+        level, reference : level
+            Two of its levels.
+
+        Returns
+        -------
+        SubgroupDifference
+            The ``bounds``, and their confidence interval ``ci``, which needs ``n_bootstrap`` or a
+            learner.
+        """
+        result = result_of(self)
+        if (found := result.estimate.subgroups) is None:
+            raise ValueError("subgroup_difference needs subgroups. Set them, and call fit again.")
+        return difference(result.table, found, column, level, reference)
 
     def risk_ratio(self) -> Interval:
         """Bound the ratio of the treated level's risk, or mean, to the control level's.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import BoundsProblem
 from .._typing import Floats
+from .subgroups import SubgroupEnds
 
 
 class RatioEnds(NamedTuple):
@@ -17,6 +18,11 @@ class RatioEnds(NamedTuple):
 
 class Estimate(ABC):
     """The answer to a problem from one sample, as arrays."""
+
+    #: The ACE in any subgroups.
+    subgroups: SubgroupEnds | None
+    #: The degrees of freedom behind the ACE's confidence interval.
+    degrees: float
 
     @property
     @abstractmethod

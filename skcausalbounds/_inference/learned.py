@@ -5,13 +5,22 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._bounds.estimands.base import Ratio
-from .._bounds.problem import BoundsProblem
+from .._bounds.problem import INWARDS, BoundsProblem
 from .._typing import Floats
 from .confidence.rule import hull
 from .diagnostics.held_out import Diagnostics
 from .estimate import Estimate, RatioEnds
 from .influence.optima import Effort
 from .nuisance.crossfit import NuisanceModels
+from .subgroups import SubgroupEnds
+
+
+def _inside(
+    ends: Floats, limits: Floats, looser: Floats, its_limits: Floats
+) -> tuple[Floats, Floats]:
+    """An end that lies outside the looser one gives way to it, and so does its confidence limit."""
+    found = np.clip(ends, looser[..., :1], looser[..., 1:])
+    return found, hull([found, np.where(INWARDS * ends < INWARDS * looser, its_limits, limits)])
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,7 @@ class Learned(Estimate):
     unmet: float = 0.0
     dropped_shared: bool = False
     with_fewer: Floats | None = None
+    subgroups: SubgroupEnds | None = None
 
     @property
     def problem(self) -> BoundsProblem:
@@ -72,23 +82,21 @@ class Learned(Estimate):
         return self.effort.n_iter
 
     def within(self, looser: list["Learned"]) -> "Learned":
-        """Inside the estimates under fewer restrictions, which noise alone can put it outside.
-
-        The confidence intervals are not narrowed by that.
-        """
+        """Inside the estimates under fewer restrictions, which noise alone can put it outside."""
         if not looser:
             return self
-        ends, ratios = self.estimated.copy(), dict(self.ratios)
+        ends, limits, ratios = self.estimated.copy(), self.confidence.copy(), dict(self.ratios)
         for other in looser:
-            shared = slice(min(len(ends), len(other.ends)))
-            ends[shared] = np.clip(ends[shared], *np.hsplit(other.ends[shared], 2))
+            at = slice(min(len(ends), len(other.ends)))
+            ends[at], limits[at] = _inside(
+                ends[at], limits[at], other.ends[at], other.confidence[at]
+            )
             for name in ratios.keys() & other.ratios:
-                own = np.clip(ratios[name][0], *other.ratios[name][0])
-                ratios[name] = own, hull([own, ratios[name][1]])
+                ratios[name] = _inside(*ratios[name], *other.ratios[name])
         return replace(
             self,
             estimated=ends,
-            confidence=hull([ends, self.confidence]),
+            confidence=limits,
             effort=self.effort._replace(gap=max(self.gap, looser[-1].gap)),
             ratios=ratios,
             with_fewer=np.array([other.ends[0] for other in looser]),

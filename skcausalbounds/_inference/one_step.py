@@ -21,6 +21,7 @@ from .influence.function import InfluenceFunction, largest_weight
 from .influence.optima import Effort, Optima, find_optima
 from .influence.route import Influence, Route
 from .nuisance.sample import Sample
+from .subgroups import SubgroupEnds, Subgroups
 
 
 @dataclass(frozen=True)
@@ -69,10 +70,13 @@ class OneStepEstimator:
         tolerance = max(delta, 0.05 * math.sqrt(unit / self.cells.sum()))
         return find_optima(self.route, objectives, delta, tolerance, start)
 
-    def _means_at(self, optima: Optima, combine: Floats) -> tuple[Means, Floats]:
+    def _influence_at(self, optima: Optima) -> Influence:
         sizes = self._largest_weight, self.cells.sum()
-        influence = self.route.influence(optima.objectives, optima.latent, *sizes)
-        return self._means(influence, self.near, combine)
+        return self.route.influence(optima.objectives, optima.latent, *sizes)
+
+    @cached_property
+    def _influence(self) -> Influence:
+        return self._influence_at(self.optima)
 
     @cached_property
     def optima(self) -> Optima:
@@ -82,11 +86,13 @@ class OneStepEstimator:
     def _minima(self) -> tuple[Means, Floats]:
         """Every objective's minimum, and then each arm's mean at the ACE's two optima."""
         whole = _whole(self.optima.objectives)
-        return self._means_at(self.optima, np.dstack([whole, _by_arm(len(whole), whole.shape[1])]))
+        return self._means(
+            self._influence, self.near, np.dstack([whole, _by_arm(len(whole), whole.shape[1])])
+        )
 
     @cached_property
     def _allowances(self) -> Allowances:
-        """A held-out group's residual is not shrunk towards zero, so it needs no inflation."""
+        """Their inflation is for replicates. `Averager` has its own."""
         return self.small.of_targets()
 
     @property
@@ -107,6 +113,18 @@ class OneStepEstimator:
         # The search's gap tells only in a vast sample.
         gap = np.clip(self.optima.effort.gap, problem.delta / 100, problem.delta)
         return problem.clip(ends), problem.clip(intervals - INWARDS * size * gap)
+
+    def in_subgroups(self, subgroups: Subgroups) -> SubgroupEnds:
+        """The ACE in each. No restriction may bind the mean of all rows."""
+        optima, sample = self.optima, self.sample
+        in_population = self.problem.population[sample.seen.arm]
+        values = self._influence.values(
+            self.tables, self.near, sample.seen, _whole(optima.objectives)[..., :2]
+        )
+        values -= in_population[:, None] * optima.shortfall[:2]
+        return subgroups.of_rows(
+            Averager(sample, in_population), values, self._minima[1][:2], self.bias
+        )
 
     def proxy_adjusted(self) -> Floats:
         """The usual doubly robust estimate, with the proxy taken for the confounder."""
@@ -134,7 +152,7 @@ class OneStepEstimator:
             unit,
             self.optima.latent[:, :2],
         )
-        means, fall = self._means_at(optima, _by_arm(2, n_arms))
+        means, fall = self._means(self._influence_at(optima), self.near, _by_arm(2, n_arms))
         risks = means.value[places] - np.outer(optima.shortfall / weights.max(1), [1, 0])
         covariances = means.covariance[places[:, :, None], places[:, None]]
         return Means(risks, covariances, means.degrees[places]), fall[places], optima.effort
@@ -165,7 +183,7 @@ class OneStepEstimator:
             parts = slopes**2 * np.einsum("sii->si", covariances)
             welch = parts.sum(1) ** 2 / ((parts**2 / own_degrees).sum(1) + 1e-300)
             degrees = np.minimum(most_degrees, welch.clip(1, own_degrees.max(1)))
-            own = Allowances(degrees, unseen=np.linalg.norm(slopes * unseen, axis=1))
+            own = Allowances(degrees, unseen=ratio.reach(risks, unseen, weights))
             return Spread(error, self.bias * error, own)
 
         return ends, self.small.rule.ratio_interval(ends, quotients, spread), effort

@@ -1,5 +1,6 @@
 """The estimate from a table of strata: proven bounds, and any bootstrap of them."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from .._typing import Floats
 from .confidence.bootstrap import Replicates, replicate_ratio
 from .confidence.rule import Allowances, IntervalRule, Spread, hull
 from .estimate import Estimate, RatioEnds
+from .subgroups import SubgroupEnds
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,8 @@ class Stratified(Estimate):
     effects: Effects
     bootstrap: Bootstrap | None = None
     companions: list[Companion] = field(default_factory=list)
+    subgroups: SubgroupEnds | None = None
+    degrees: float = math.inf
 
     @property
     def problem(self) -> BoundsProblem:
@@ -161,11 +165,10 @@ class Stratified(Estimate):
         sides = np.array([problem.ratio_arms, problem.ratio_arms[::-1]]), np.arange(2)
         risks = np.minimum(limits[:, *sides], problem.outcome_values.max())
         quotients = _quotients(ratio, np.vstack([ends, ratios]), risks)
-        unseen = ratio.slopes(risks[0]) * bootstrap.unseen_risks[sides][:, None]
         degrees, inflation, _, projected = bootstrap.allowances
 
         def spread(weights: Floats) -> Spread:
-            own = np.linalg.norm(np.einsum("sp,spr->sr", weights, unseen), axis=1)
+            own = ratio.reach(risks[0], bootstrap.unseen_risks[sides], weights)
             outwards = total(weights * (quotients[0] - quotients[1:]), "p->")
             return Spread.of_replicates(
                 outwards, Allowances(degrees[0], inflation[0], own, projected)

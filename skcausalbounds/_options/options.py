@@ -17,6 +17,7 @@ class Options:
     """Checked parameters. ``contrast`` is a list of (level, weight), or None for the default.
 
     Until the data are read, ``model`` has the envelope of any groups' bounds, and no restrictions.
+    With ``targets_only``, a fit may leave out all but the ACE's and the arms' bounds.
     """
 
     bounds: ProxyBounds
@@ -37,6 +38,7 @@ class Options:
     cv: Any = 5
     prevalence: float | None = None
     assumptions: tuple[Assumption, ...] = ()
+    targets_only: bool = False
 
     def with_bounds(self, bounds: ProxyBounds) -> Self:
         """The same under other bounds, whose rows are in the table's order."""

@@ -38,10 +38,10 @@ def _check_each(p: Mapping[str, Any]) -> None:
         if not isinstance(p[name], bool | np.bool_):
             raise ValueError(f"{name} must be True or False; got {p[name]!r}.")
     columns = "treatment", "outcome", "proxy", "exposure_proxy", "count", "confounder", "follow_up"
-    for name in (*columns, "event"):
+    for name in (*columns, "imputation", "event", "censored"):
         if not isinstance(p[name], Hashable):
             raise ValueError(
-                f"{name} must be a single {'level' if name == 'event' else 'column name'}; got a "
+                f"{name} must be a single {'level' if name in ('event', 'censored') else 'column name'}; got a "
                 f"{type(p[name]).__name__}."
             )
     check_number("delta", p["delta"], _LEAST_DELTA, 1)
@@ -105,6 +105,10 @@ def check_options(p: dict[str, Any]) -> Options:
     bounds = stated_bounds(p["lower_P"], p["upper_P"], p)
     contrast = _contrast(p["contrast"])
     covariates = column_list(p["covariates"], "covariates")
+    subgroups = tuple(dict.fromkeys(column_list(p["subgroups"], "subgroups")))
+    covariates += tuple(name for name in subgroups if name not in covariates)
+    if p["censored"] is not None and horizon is None:
+        raise ValueError("censored needs follow_up and horizon. Set them, or leave it out.")
     check_groups(bounds, p, covariates)
     learner, cv = check_learner(p["learner"], covariates), check_cv(p["cv"])
     layout = Layout(
@@ -125,6 +129,9 @@ def check_options(p: dict[str, Any]) -> Options:
         follow_up=p["follow_up"],
         horizon=horizon,
         time_unit=time_unit,
+        censored=p["censored"],
+        subgroups=subgroups,
+        imputation=p["imputation"],
     )
     direct, floor = bool(p["proxy_affects_outcome"]), float(p["min_mass"])
     time_limit = math.inf if p["time_limit"] is None else float(p["time_limit"])

@@ -30,6 +30,9 @@ class Feature(StrEnum):
     VALIDATED = "confounder"
     CASE_CONTROL = "outcome_prevalence"
     CENSORED = "follow_up"
+    STATUS = "censored"
+    SUBGROUPS = "subgroups"
+    IMPUTED = "imputation"
     EVENT = "event"
     KNOTS = "outcome_knots"
     NOT_BINARY = "a proxy or confounder of more than two levels"
@@ -74,6 +77,9 @@ IN_OPTIONS: dict[Feature, Callable[[Options], object]] = {
     F.VALIDATED: lambda o: o.layout.confounder is not None,
     F.CASE_CONTROL: lambda o: o.prevalence is not None,
     F.CENSORED: lambda o: o.layout.horizon is not None,
+    F.STATUS: lambda o: o.layout.censored is not None,
+    F.SUBGROUPS: lambda o: bool(o.layout.subgroups),
+    F.IMPUTED: lambda o: o.layout.imputation is not None,
     F.EVENT: lambda o: o.layout.event is not None,
     F.KNOTS: lambda o: o.layout.outcome_knots is not None,
     F.NOT_BINARY: lambda o: o.bounds.lower.shape[-2:] != (2, 2),
@@ -143,7 +149,7 @@ REFUSALS = (
         given=(F.DIFFERENTIAL,),
     ),
     Refusal(
-        (F.EVENT,),
+        (F.EVENT, F.STATUS),
         (F.KNOTS,),
         "One makes the outcome discrete, and the other continuous. Give one.",
     ),
@@ -160,12 +166,6 @@ REFUSALS = (
     ),
     Refusal(
         (F.CENSORED,),
-        (F.LEARNER,),
-        "Censoring would need a model of its own. Stratify on a few discrete covariates instead, "
-        "with learner=None.",
-    ),
-    Refusal(
-        (F.CENSORED,),
         (F.CASE_CONTROL,),
         "One prevalence does not give the risk at each time. Give each row the inverse of its "
         "chance of being sampled as sample_weight.",
@@ -173,8 +173,8 @@ REFUSALS = (
     Refusal(
         (F.CENSORED,),
         (F.MANY_OUTCOMES, F.NO_EVENT),
-        "The outcome must say whether follow-up ended in the event, and competing risks are not "
-        "modelled. Recode it to two levels.",
+        "The outcome must say how follow-up ended. For competing events, set event and censored to "
+        "their levels.",
     ),
     Refusal(
         (F.CASE_CONTROL, F.ODDS_RATIO),
@@ -224,6 +224,11 @@ REFUSALS = (
         _QUERIES,
         (F.VALIDATED, F.CENSORED),
         "It needs a table of the proxy in which every outcome is seen. Fit without that option.",
+    ),
+    Refusal(
+        _QUERIES,
+        (F.IMPUTED,),
+        "It needs one table of counts, and each imputation has its own. Fit one imputation alone.",
     ),
     Refusal(
         (F.WITNESS,),

@@ -14,9 +14,10 @@ from .._bounds.problem import BoundsProblem
 from .._data.codes import unknown_codes
 from .._data.layout import CountTable
 from .._data.levels import find, preview
+from .._data.survival import suggests_censoring
 from .._exceptions import DirectionWarning, ProjectionWarning, ReliabilityWarning
-from .._inference.confidence.constants import FEW_EVENTS, TOO_THIN
-from .._inference.confidence.thinness import effective_events, thinness
+from .._inference.confidence.constants import TOO_THIN
+from .._inference.confidence.thinness import is_too_small, thinness
 from .._inference.diagnostics.held_out import Diagnostics
 from .._inference.estimate import Estimate
 from .._inference.learned import Learned
@@ -26,10 +27,11 @@ from .._options.options import Options
 from .adjustment import about_checks
 from .compatibility import Compatibility, cells_in_words, is_checked, is_refuted
 from .frames import lack_an_arm
+from .subgroups import about_subgroups
 
 # Each tail of an interval should rest on about five replicates.
 _LEAST_IN_TAILS = 9.9
-_LEAST_DEGREES, _LEAST_IN_AN_ARM, _LEAST_GROUPS = 10, 25, 15
+_LEAST_DEGREES, _LEAST_GROUPS = 10, 15
 # A width, as a share of the outcome's range.
 _COLLAPSED = 0.002
 # With a learner: shares of rows, and a log loss.
@@ -114,6 +116,16 @@ def about_reading(table: CountTable, options: Options) -> Iterator[Warning]:
             f"The event is {outcome.event!r}, by the order of the levels of "
             f"{layout.outcome!r}. Set event to choose."
         )
+    if (
+        layout.event is layout.censored is None
+        and outcome.event is not None
+        and suggests_censoring(layout.outcome)
+    ):
+        yield DirectionWarning(
+            f"The event is taken as {layout.outcome!r} = {outcome.event!r}, but that column's name "
+            "suggests that it marks censoring. If so, set censored to the level that means "
+            "censored. Otherwise set event to the level that counts as 1."
+        )
     if table.proxy_order_guessed and options.bounds.depend_on_order:
         yield DirectionWarning(
             f"The rows of lower_P and upper_P are taken as {layout.proxy!r} = "
@@ -166,8 +178,7 @@ def about_sample(table: CountTable, problem: BoundsProblem) -> Iterator[Warning]
             "sample_weight, or the confidence intervals will be wrong."
         )
     cells = total(table.observations, "szxyw->xy")[problem.contrast != 0]
-    is_rare = effective_events(cells, problem.scaling.values) < FEW_EVENTS
-    if is_rare or total(cells, "xy->x").min() < _LEAST_IN_AN_ARM:
+    if is_too_small(cells, problem.scaling.values):
         yield ReliabilityWarning(
             "An arm has so few events or rows that the bounds may be far from the population's. "
             "Report a confidence interval, from n_bootstrap or conservative_interval, and not the "
@@ -332,6 +343,7 @@ def about_fit(
             "time_limit ran out before the table was checked against the model, so it is not known "
             "to fit. Raise time_limit."
         )
+    yield from about_subgroups(table, estimate.subgroups)
     if isinstance(estimate, Stratified):
         yield from _about_strata(table, options, compatibility, estimate)
     if isinstance(estimate, Learned):

@@ -15,3 +15,30 @@ class Tightness(NamedTuple):
 
     lower: str
     upper: str
+
+
+class SubgroupDifference(NamedTuple):
+    """The bounds on a difference between two subgroups' effects, and any confidence interval."""
+
+    bounds: Interval
+    ci: Interval | None
+
+    @property
+    def lower(self) -> float:
+        """The bounds' lower end."""
+        return self.bounds.lower
+
+    @property
+    def upper(self) -> float:
+        """The bounds' upper end."""
+        return self.bounds.upper
+
+    @property
+    def ci_lower(self) -> float:
+        """The lower confidence limit, or NaN."""
+        return self.ci.lower if self.ci else float("nan")
+
+    @property
+    def ci_upper(self) -> float:
+        """The upper confidence limit, or NaN."""
+        return self.ci.upper if self.ci else float("nan")

@@ -26,6 +26,7 @@ from . import cautions, frames
 from .adjustment import balance_frame, readings
 from .compatibility import Compatibility
 from .pairs import Interval
+from .subgroups import subgroup_frame
 
 
 class Answer(NamedTuple):
@@ -64,6 +65,8 @@ class Result:
     designs : list of Design
     curve : Curve or None
         A sensitivity analysis that the command line ran beside the fit.
+    risk_curves : DataFrame or None
+        Likewise.
     """
 
     options: Options
@@ -75,6 +78,7 @@ class Result:
     checked: CountTable | None = None
     designs: list[Design] = field(default_factory=list)
     curve: Curve | None = None
+    risk_curves: pd.DataFrame | None = None
 
     @property
     def problem(self) -> BoundsProblem:
@@ -188,6 +192,11 @@ class Result:
         if self.stratified and self.table.layout.covariates:
             return frames.strata(self.table, self.stratified)
         return None
+
+    @cached_property
+    def subgroups(self) -> pd.DataFrame | None:
+        found = self.estimate.subgroups
+        return None if found is None else subgroup_frame(self.table, found)
 
     @cached_property
     def balance(self) -> pd.DataFrame | None:

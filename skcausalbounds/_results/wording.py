@@ -10,6 +10,7 @@ from .._data.labels import confounder, ends_frame
 from .._exceptions import ProjectionWarning, ReliabilityWarning
 from .._model.assumption import Wording
 from .result import Curve, Result
+from .subgroups import TOO_SMALL
 
 
 def quantity(result: Result) -> str:
@@ -21,6 +22,8 @@ def quantity(result: Result) -> str:
     by = (
         "" if layout.horizon is None else f" by {layout.follow_up} {layout.as_time(layout.horizon)}"
     )
+    if outcome.competing:
+        return f"the cumulative incidence of {name} = {outcome.event}{by}"
     return f"P({name} = {outcome.event}{by})"
 
 
@@ -73,7 +76,7 @@ def _verdict(result: Result) -> str:
         return " in this sample, but with sampling error its direction is not settled"
     if result.ace_ci is None and not result.table.exact:
         return " in this sample; without a confidence interval, its direction is not settled"
-    if any(isinstance(caution, doubts) for caution in result.cautions):
+    if any(isinstance(c, doubts) and not str(c).startswith(TOO_SMALL) for c in result.cautions):
         return "; given the cautions, its direction is not settled"
     return ", an increase" if lower > 0 else ", a decrease"
 

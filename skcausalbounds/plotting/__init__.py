@@ -10,9 +10,11 @@ from .._results.plots.intervals import (
     AssumptionsDisplay,
     IntervalDisplay,
     StrataDisplay,
+    SubgroupDisplay,
 )
 from .._results.plots.overlap import OverlapDisplay
 from .._results.plots.progress import BootstrapDisplay, ConvergenceDisplay
+from ._risks import RiskCurveDisplay
 from ._sensitivity import SensitivityCurveDisplay, SensitivityMapDisplay
 
 __all__ = [
@@ -23,7 +25,9 @@ __all__ = [
     "ConvergenceDisplay",
     "IntervalDisplay",
     "OverlapDisplay",
+    "RiskCurveDisplay",
     "SensitivityCurveDisplay",
     "SensitivityMapDisplay",
     "StrataDisplay",
+    "SubgroupDisplay",
 ]

@@ -19,6 +19,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 sys.path.append(str(Path(__file__).parents[1]))
+from cohort_worlds import COHORTS
 from covariate_worlds import WORLDS, assuming
 from design_worlds import STUDIES
 from interval_worlds import FIRST, SECOND, THIN
@@ -35,10 +36,15 @@ class Design(NamedTuple):
     world: object
     n: int
     n_bootstrap: int = 0
+    #: The subgroup V = 1 in place of everyone, or its difference from V = 0.
+    among: tuple = ()
 
     @property
     def truth(self):
         """The identified interval, and those of any ratios."""
+        if self.among:
+            own, *other = (np.array(self.world.truth(among=[v]).ace_interval_) for v in self.among)
+            return np.array([own - other[0][::-1] if other else own])
         if isinstance(found := self.world.truth(), tuple):
             return np.array([found[1]])
         ratios = [] if getattr(self.world, "continuous", False) else RATIOS
@@ -61,6 +67,14 @@ SETS = {
     "studies": {
         name: Design(each, *SMALLER.get(name, (2000, 99))) for name, each in STUDIES.items()
     },
+    "cohorts": {
+        name: Design(each, 2000, 199) for name, each in COHORTS.items() if "tenth" not in name
+    }
+    | {
+        name + suffix: Design(COHORTS[name], 5000, 199, among)
+        for name in ("a tenth", "a tenth, learner")
+        for suffix, among in (("", (1,)), (", difference", (1, 0)))
+    },
     "learners": {name: Design(each, 2000) for name, each in (WORLDS | assuming()).items()},
 }
 DESIGNS = {name: design for each in SETS.values() for name, design in each.items()}
@@ -75,10 +89,13 @@ def one_sample(design, seed, more=()):
         options, Data(world.sample(design.n, seed), **getattr(world, "extras", {}))
     )
     try:
-        fit = study.fit(options, ace_only="ratios" not in more)
+        fit = study.fit(options, ace_only="ratios" not in more and not design.among)
     except IncompatibleBoundsError:
         return {}
     found = {"ends": fit.ace, "ci": fit.ace_ci}
+    if design.among:  # V = 1 is the second subgroup, and its difference from the first comes last
+        subgroups, row = fit.estimate.subgroups, 1 if len(design.among) == 1 else -1
+        found = {"ends": subgroups.ends[row], "ci": subgroups.intervals[row]}
     found["warned"] = any(
         isinstance(caution, ReliabilityWarning) and "n_bootstrap to" not in str(caution)
         for caution in fit.cautions

@@ -6,6 +6,7 @@ import pytest
 from coverage_study import DESIGNS, one_sample
 from interval_worlds import AROUND_BINARY, PLAIN
 from scipy.stats import norm, t
+from scipy.stats.contingency import odds_ratio
 
 from skcausalbounds import ProxyBoundEstimator, ReliabilityWarning, leakage_bounds
 from skcausalbounds._data.sampling import Sampling
@@ -129,3 +130,24 @@ def test_a_heavy_stratum_with_no_events_may_still_have_some():
     fit = ProxyBoundEstimator(*leakage_bounds(0), count="n", n_bootstrap=199, random_state=0)
     rows["W"] = pd.Categorical(rows["W"], [0, 1])
     assert fit.fit(rows, sample_weight="weight").bounds_ci_.loc[1, 1]["upper"] > 0.04
+
+
+@pytest.mark.parametrize(
+    "options", [{"n_bootstrap": 199}, {"learner": "auto", "covariates": "Z"}], ids=str
+)
+def test_complete_separation_gives_an_odds_ratio_about_fishers_exact_limit(options):
+    rows = pd.DataFrame({"X": [0, 0, 1, 1], "Y": [0, 0, 1, 1], "W": [0, 1] * 2, "Z": 0, "n": 15})
+    fit = ProxyBoundEstimator(*leakage_bounds(0), count="n", random_state=0, **options).fit(rows)
+    exact = odds_ratio([[30, 0], [0, 30]]).confidence_interval().low
+    assert exact / 3 < fit.odds_ratio_ci().lower < 1.2 * exact
+
+
+def test_one_large_group_does_not_hide_its_own_error_from_a_learner():
+    group = np.append(np.zeros(4000, int), np.arange(1, 21).repeat(50))
+    x = np.arange(5000) % 2
+    y = np.random.default_rng(0).random(5000) < 0.4 + 0.3 * x * (group == 0)
+    rows = pd.DataFrame(
+        {"X": x, "Y": y, "W": np.arange(5000) // 2 % 2, "C": np.arange(5000) // 4 % 2}
+    )
+    fit = ProxyBoundEstimator(*leakage_bounds(0), covariates="C", learner="auto", random_state=0)
+    assert fit.fit(rows, groups=group).ace_ci_.lower < 0  # as the other twenty groups say

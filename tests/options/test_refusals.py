@@ -29,6 +29,7 @@ IMPLIED = {
     F.CONTINUOUS: {F.KNOTS, F.NO_EVENT},
     F.NO_EVENT: {F.MANY_OUTCOMES},
     F.MANY_OUTCOMES: {F.NO_EVENT},
+    F.STATUS: {F.CENSORED},
     F.NEGATIVE: {F.MANY_OUTCOMES, F.NO_EVENT},
     F.SEVERAL_TREATED: {F.NO_PAIR, F.TREATED},
     F.PROBABILITIES: {F.FRACTIONS},
@@ -44,6 +45,8 @@ PARAMETERS = {
     F.TREATED: {"population": "treated"},
     F.VALIDATED: {"confounder": "U"},
     F.CENSORED: {"follow_up": "T", "horizon": 3},
+    F.SUBGROUPS: {"subgroups": "C"},
+    F.IMPUTED: {"imputation": "M"},
     F.NO_PAIR: {"contrast": {0: -1, 1: 0.5, 2: 0.5}},
 }
 EXTRAS = {F.WEIGHTS: "sample_weight", F.GROUPS: "groups", F.SURVEY: "survey_strata"}
@@ -69,6 +72,7 @@ class Case:
     def __post_init__(self):
         has = self.has = self.has.union(*(IMPLIED.get(feature, ()) for feature in self.has))
         has |= set() if has & MODELS else {F.DIFFERENTIAL}
+        has |= {F.EVENT} if F.STATUS in has else set()
         if F.EVENT in has and F.KNOTS not in has:
             has -= {F.NO_EVENT, F.NEGATIVE}
         has -= {F.BOOTSTRAP} if F.LEARNER in has else set()  # which ignores it
@@ -78,6 +82,9 @@ class Case:
         self.levels = np.arange(y) - (F.NEGATIVE in has)
         self.values = np.eye(y)[-1] if F.EVENT in has else self.levels
         self.contrast = np.array([-1, 0.5, 0.5] if x == 3 else [-1, 1])
+        # A level that is neither the event nor censored competes, which leaves two.
+        has -= {F.MANY_OUTCOMES} if F.STATUS in has else set()
+        self.parameters |= {"censored": self.levels[0]} if F.STATUS in has else {}
         for feature in has:
             self.parameters |= PARAMETERS.get(feature, {})
 
@@ -103,6 +110,7 @@ class Case:
             frame = frame.assign(sample_weight=1 + frame["W"], n=frame["n"] / (1 + frame["W"]))
         frame["n"] = frame["n"] if F.FRACTIONS in has else frame["n"].round()
         frame["n"] /= frame["n"].sum() if F.PROBABILITIES in has else 1
+        frame = with_copies(frame, "M", [1, 2], [1, 1]) if F.IMPUTED in has else frame
         return frame.assign(survey_strata=frame["C"])
 
     def estimator(self):

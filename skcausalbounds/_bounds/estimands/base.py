@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..._typing import Bools, Floats
-from ..problem import BoundsProblem
+from ..problem import INWARDS, BoundsProblem
 
 
 class Estimand(ABC):
@@ -55,6 +55,14 @@ class Ratio(Estimand):
         return np.stack(
             [self.quotient(risks + step) - self.quotient(risks) for step in np.eye(2)], -1
         )
+
+    def reach(self, risks: Floats, moves: Floats, weights: Floats) -> Floats:
+        """How far a weighted sum of each side's `quotient` falls, as the risks move outwards.
+
+        The slopes are taken halfway, since the odds' can both vanish at the start.
+        """
+        slopes = np.einsum("sp,spr->sr", weights, self.slopes(risks - INWARDS * moves / 2))
+        return np.asarray(np.linalg.norm(slopes * moves, axis=1))
 
     def unconverged(self, where: str, delta: float) -> str | None:
         """What to say of a search that left a gap, unless it is the usual warning."""

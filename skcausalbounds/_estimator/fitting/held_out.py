@@ -10,6 +10,7 @@ from ..._arrays import batches, conditional, largest, total
 from ..._bounds.estimands.base import Ratio
 from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable
+from ..._data.subgroups import columns_of
 from ..._inference.compatibility.misfit import LEVEL, Misfit, measure_misfit
 from ..._inference.confidence.means import Averager
 from ..._inference.confidence.rule import IntervalRule
@@ -25,7 +26,8 @@ from ..._inference.learned import Learned
 from ..._inference.nuisance.crossfit import NuisanceModels
 from ..._inference.nuisance.sample import Sample
 from ..._inference.one_step import OneStepEstimator
-from ..._typing import Floats
+from ..._inference.subgroups import Subgroups
+from ..._typing import Floats, Ints
 
 # A mean distance from the model below this may be the error of linearising it.
 _NEAR = 0.005
@@ -43,6 +45,8 @@ class HeldOutRows:
         Those that the problem's model reads: with a validated subsample, by class.
     by_proxy : ndarray
         The same by the proxy's own levels.
+    members : int ndarray of shape (row, column), or None
+        The rows' subgroups, if the effect in those is wanted.
     """
 
     table: CountTable
@@ -55,6 +59,7 @@ class HeldOutRows:
     model: NuisanceModels
     diagnostics: Diagnostics
     designs: list[Design]
+    members: Ints | None = None
 
     @cached_property
     def _excess(self) -> Floats:
@@ -75,14 +80,14 @@ class HeldOutRows:
         arm and outcome, and not on its own proxy, so each stratum must fit the model. One matrix
         serves a single value of the covariates only, so the model tested is the differential one.
         """
-        table, seen, excess = self.table, self.sample.seen, self._excess
+        table, rows, excess = self.table, self.design.rows, self._excess
         model = replace(self.design.model, name="differential")
         seconds = self.problem.settings.time_limit
         if self.sample.validated_class is not None:
             return table, measure_misfit(*self.design.to_test(), model, seconds)
         beyond = np.where(largest(excess, "xyw->xy") > UNMOVED, 1 + excess.argmax(-1), 0)
-        outcome = seen.outcome if seen.spill is None else seen.outcome + (seen.spill > 0.5)
-        kind = beyond[self.representatives.of_row, seen.arm, outcome]
+        outcome = rows.outcome if rows.spill is None else rows.outcome + (rows.spill > 0.5)
+        kind = beyond[self.representatives.of_row, self.sample.seen.arm, outcome]
         own, n_names = self.problem.model, 1 + len(table.proxy_levels)
         if own.kind_of is not None:
             kind = kind + n_names * own.kind_of[self.representatives.of_row]
@@ -95,8 +100,8 @@ class HeldOutRows:
             if own.kind_of is not None
             else [""]
         )
-        as_sampled = replace(self.sample, weight=self.design.rows.weight)
-        sampling = as_sampled.sampling(stratum, len(kinds))
+        entry = stratum * rows.counts.size + rows.entry
+        sampling = replace(rows, entry=entry, shape=(len(kinds), *rows.shape[1:]))
         checked = replace(
             table,
             counts=sampling.counts,
@@ -118,11 +123,12 @@ class HeldOutRows:
         least = found.value + stdtrit(found.degrees, LEVEL) * found.error
         return bool(least[0] > _NEAR or np.average(route.fits[near], weights=sample.amount) < 0.5)
 
-    def estimate(self, rule: IntervalRule, bias: float, ratios: list[Ratio]) -> Learned:
+    def estimate(self, rule: IntervalRule, bias: float, ratios: list[Ratio] | None) -> Learned:
         """Bound the representatives, and average the rows' influence values.
 
         ``bias`` is that to allow for, in standard errors. If time runs out, the estimate does
-        without the constraints that join cells, and has an infinite gap.
+        without the constraints that join cells, and has an infinite gap. With None for the
+        ``ratios``, the proxy-adjusted estimate is left out too.
         """
         try:
             return self._estimate(rule, bias, ratios)
@@ -131,7 +137,7 @@ class HeldOutRows:
             found = replace(self, problem=looser)._estimate(rule, bias, ratios)
             return replace(found, effort=found.effort._replace(gap=np.inf))
 
-    def _estimate(self, rule: IntervalRule, bias: float, ratios: list[Ratio]) -> Learned:
+    def _estimate(self, rule: IntervalRule, bias: float, ratios: list[Ratio] | None) -> Learned:
         problem, sample, design, near = (
             self.problem,
             self.sample,
@@ -157,7 +163,10 @@ class HeldOutRows:
             unmet=float(np.average(~self.route.fits[near], weights=sample.amount)),
             dropped_shared=self.route.dropped_shared,
         )
-        if problem.ace_only:
+        if self.members is not None:
+            subgroups = Subgroups(columns_of(self.table.subgroups), self.members, small)
+            found = replace(found, subgroups=estimator.in_subgroups(subgroups))
+        if ratios is None:
             return found
         by_proxy = replace(sample, seen=sample.seen._replace(mix=None), doubts=None)
         adjusted = replace(estimator, sample=by_proxy, tables=self.by_proxy).proxy_adjusted()

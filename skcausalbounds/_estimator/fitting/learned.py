@@ -2,20 +2,24 @@
 
 import time
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ..._arrays import batches, total
+from ..._arrays import batches, conditional, divide, total
+from ..._bounds.overall import separate
 from ..._bounds.problem import BoundsProblem
 from ..._data.frames import check_names, column_names, take_columns
 from ..._data.layout import CountTable, Layout
 from ..._data.sampling import Sampling
+from ..._data.subgroups import members_of
 from ..._data.table import tabulate_rows
 from ..._inference.confidence.constants import LEARNER_BIAS
 from ..._inference.confidence.rule import IntervalRule
 from ..._inference.designs.base import Predictions
+from ..._inference.designs.modelled_censoring import about_follow_up, at_horizon, earlier_tables
 from ..._inference.designs.study import StudyDesign
 from ..._inference.designs.validation.learned import (
     tables_by_class,
@@ -34,10 +38,13 @@ from ..._inference.influence.representatives import (
     how_many,
 )
 from ..._inference.learned import Learned
-from ..._inference.nuisance.adjustment import learn_tables, read_inputs
+from ..._inference.nuisance.adjustment import learn_tables, read_inputs, with_learner
 from ..._inference.nuisance.crossfit import NuisanceModels
 from ..._inference.nuisance.factors import by_proxy, case_control_weighted, factors_of
-from ..._inference.nuisance.folds import make_folds
+from ..._inference.nuisance.folds import Fold, deal, make_folds
+from ..._inference.nuisance.hazards import Hazards, learn_hazards
+from ..._inference.nuisance.inputs import Inputs
+from ..._inference.nuisance.interface import Learner
 from ..._inference.nuisance.sample import Sample
 from ..._inference.nuisance.variables import Variable
 from ..._options.groups import spread
@@ -46,7 +53,7 @@ from ..._options.refusals import refuse
 from ..._parallel import one_thread
 from ..._results.cautions import about_learning, unconverged
 from ..._results.result import Result, offered_ratios
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from .contradictions import refuse_learned
 from .held_out import HeldOutRows
 from .matching import for_rows, for_table
@@ -60,9 +67,28 @@ def _read(layout: Layout, data: Data) -> tuple[CountTable, Sample, int]:
     return table, Sample.of(covariates, sampling), len(covariates)
 
 
+def _followed(
+    table: CountTable, sample: Sample, inputs: Inputs, folds: list[Fold], options: Options
+) -> tuple[CountTable, Sample, Hazards | None, list[str]]:
+    """The table and the rows at any horizon, with their hazards and the learner's warnings."""
+    if (horizon := table.layout.horizon) is None:
+        return table, sample, None, []
+
+    def run(own: Inputs, frame: pd.DataFrame, learner: Learner) -> tuple[Hazards, list[str]]:
+        how = options.random_state, options.n_jobs, own.form == "numeric"
+        return learn_hazards(sample, table, frame, learner, folds, *how)
+
+    hazards, said = with_learner(inputs, sample, options.learner, run)
+    followed = at_horizon(sample, hazards, int(table.outcome.values.argmax()), horizon)
+    return replace(table, counts=followed.sampling().counts), followed, hazards, said
+
+
 @dataclass(frozen=True)
 class LearnedStudy(Study):
-    """Rows with their held-out ``tables`` (row, x, y, w), and the model that gave them."""
+    """Rows with their held-out ``tables`` (row, x, y, w), and the model that gave them.
+
+    ``members`` has the rows' subgroups, as `members_of` gives them.
+    """
 
     sample: Sample
     tables: Floats
@@ -70,6 +96,8 @@ class LearnedStudy(Study):
     representatives: Representatives
     diagnostics: Diagnostics
     variables: list[Variable] = field(default_factory=list)
+    members: Ints | None = None
+    hazards: Hazards | None = None
 
     @classmethod
     def of(
@@ -101,10 +129,12 @@ class LearnedStudy(Study):
         inputs, variables = read_inputs(sample)
         factors = factors_of(table, options.model.n_classes)
         remarks = list(check_covariates(variables, sample, table.layout, problem.contrast))
+        table, sample, hazards, said = _followed(table, sample, inputs, folds, options)
+        remarks += [] if hazards is None else about_follow_up(sample, hazards)
         model, tables, complaints = learn_tables(
             sample, inputs, factors, options.learner, folds, seed, options.n_jobs, options.verbose
         )
-        remarks += [f"The learner warned: {text}" for text in complaints]
+        remarks += [f"The learner warned: {text}" for text in sorted({*said, *complaints})]
         with one_thread():
             study = cls.of(table, sample, tables, model, problem)
             checked = variables, sample, by_proxy(tables), problem
@@ -114,7 +144,41 @@ class LearnedStudy(Study):
                 balance=measure_balance(*checked),
                 remaining_bias=measure_remaining_bias(*checked),
             )
-        return replace(study, diagnostics=diagnostics, variables=variables)
+        members = members_of(sample.covariates, table.subgroups) if table.subgroups else None
+        return replace(
+            study, diagnostics=diagnostics, variables=variables, members=members, hazards=hazards
+        )
+
+    @cached_property
+    def _risks(self) -> Floats:
+        assert self.hazards is not None
+        return self.hazards.risks(self.hazards.edges[-1])
+
+    def at(self, horizon: float) -> Self:
+        """The learned risks are scaled by the hazards, and each row keeps its representative."""
+        assert self.hazards is not None
+        event, of_row = int(self.table.outcome.values.argmax()), self.representatives.of_row
+        sample = at_horizon(self.sample, self.hazards, event, horizon)
+        tables = earlier_tables(
+            self.tables, divide(self.hazards.risks(horizon), self._risks), event
+        )
+        centres = np.zeros_like(self.representatives.tables)
+        np.add.at(centres, of_row, by_proxy(tables))
+        centres = conditional(centres + 1e-9 * self.representatives.tables, "xyw->")
+        table = replace(super().at(horizon).table, counts=sample.sampling().counts)
+        return replace(
+            self,
+            table=table,
+            sample=sample,
+            tables=tables,
+            representatives=Representatives(centres, of_row),
+        )
+
+    def at_risk(self, time: float) -> Floats:
+        sample = self.sample
+        return np.bincount(
+            sample.seen.arm, sample.frequency * (np.asarray(sample.time) >= time), sample.shape[0]
+        )
 
     def cautions(self, options: Options) -> list[Warning]:
         own = about_learning(self.diagnostics, self.model, self.table.observations.sum())
@@ -148,13 +212,27 @@ class LearnedStudy(Study):
         learned = sample, tables, observed, representatives, nuisance, diagnostics
         return HeldOutRows(table, design, problem, *learned, designs)
 
-    def _estimate(self, rows: HeldOutRows, options: Options) -> Learned:
-        bias = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
-        if not rows.design.is_cohort:  # the jackknife does not see a design's own weights
-            bias = LEARNER_BIAS
+    def estimate(self, rows: HeldOutRows, options: Options, bias: float | None = None) -> Learned:
+        """Of all that the rows' problem asks for. ``bias`` is that to allow for, if not a learner's."""
+        if bias is None:  # the jackknife does not see a design's own weights
+            bias = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
+            bias = min(bias, LEARNER_BIAS) if rows.design.is_cohort else LEARNER_BIAS
         rule = IntervalRule(options.confidence_level, options.ci_method)
-        ratios = offered_ratios(options, self.table, rows.problem)
-        return rows.estimate(rule, min(bias, LEARNER_BIAS), ratios)
+        if rows.problem.ace_only or options.targets_only:
+            return rows.estimate(rule, bias, None)
+        ratios, (within, shared) = (
+            offered_ratios(options, self.table, rows.problem),
+            separate(rows.problem, 2),
+        )
+        if self.members is None:
+            return rows.estimate(rule, bias, ratios)
+        if not shared:
+            return replace(rows, members=self.members).estimate(rule, bias, ratios)
+        # A subgroup's prevalence need not be the whole population's.
+        untied = replace(rows, problem=replace(within, ace_only=True), members=self.members)
+        return replace(
+            rows.estimate(rule, bias, ratios), subgroups=untied.estimate(rule, bias, None).subgroups
+        )
 
     def fit(self, options: Options, ace_only: bool = False) -> Result:
         options = for_table(self.table, options)
@@ -170,11 +248,13 @@ class LearnedStudy(Study):
             checked, misfit = held_out.misfit()
             refuse_misfit(checked, misfit, options)
             refuse_learned(rows := hurried(held_out), options)
-            estimate, earlier = self._estimate(rows, options), list[Learned]()
-            for number in range(len(model.restrictions[: 1 if ace_only else None])):
+            estimate, earlier = self.estimate(rows, options), list[Learned]()
+            for number in range(
+                len(model.restrictions[: 1 if ace_only or options.targets_only else None])
+            ):
                 fewer = replace(model, restrictions=model.restrictions[:number])
                 asked = replace(problem, ace_only=ace_only or number > 0)
-                found = self._estimate(
+                found = replace(self, members=None).estimate(
                     hurried(self.under(replace(options, model=fewer), asked)), options
                 )
                 earlier.append(found.within(earlier))
@@ -198,6 +278,9 @@ class LearnedStudy(Study):
             problem_for(table, options),
         )
         check_memory(for_learning(len(sample), table.counts.shape[2:], problem))
+        if layout.horizon is not None:  # the hazards are not kept, so the new rows get their own
+            folds = deal(sample, len(model.by_fold), options.random_state)
+            table, sample, *_ = _followed(table, sample, read_inputs(sample)[0], folds, options)
         tables = model.predict(sample.covariates)
         study = cls.of(table, sample, tables, model, problem)
         return study.fit(options, ace_only=True)

@@ -11,6 +11,7 @@ from ..._arrays import some
 from ..._data.layout import CountTable
 from ..._data.levels import find, preview
 from ..._data.proxy_bounds import ProxyBounds, check_rows
+from ..._data.subgroups import members_of
 from ..._inference.nuisance.sample import Sample
 from ..._model.assumption import Assumption, Setting
 from ..._model.model import Model
@@ -18,7 +19,7 @@ from ..._options.classes import match_classes, open_bounds
 from ..._options.groups import spread
 from ..._options.options import Options
 from ..._options.refusals import refuse
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 
 
 def contrast_for(table: CountTable, options: Options) -> Floats:
@@ -99,3 +100,9 @@ def for_rows(table: CountTable, options: Options, sample: Sample) -> Model:
         return options.model
     seen = np.arange(len(sample)), 0, sample.seen.arm, sample.seen.outcome
     return spread(options.model, options.bounds, table, sample.covariates, seen)
+
+
+def strata_members(table: CountTable) -> Ints:
+    """Each stratum's subgroups, as `members_of` gives them."""
+    strata = pd.DataFrame(table.strata, columns=pd.Index(table.layout.covariates), dtype=object)
+    return members_of(strata, table.subgroups)

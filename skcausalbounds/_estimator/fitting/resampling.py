@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._arrays import divide
-from ..._bounds.effects import Effects, bound_effects
+from ..._bounds.effects import bound_effects
 from ..._bounds.problem import INWARDS, BoundsProblem
 from ..._data.layout import CountTable
+from ..._data.subgroups import columns_of
 from ..._inference.confidence.bootstrap import Draws, compatible, replicate
 from ..._inference.confidence.constants import FEW_DEGREES
 from ..._inference.confidence.rule import IntervalRule, Spread
@@ -15,8 +16,10 @@ from ..._inference.confidence.small_sample import SmallSample
 from ..._inference.confidence.thinness import one_step_share
 from ..._inference.designs.study import StudyDesign
 from ..._inference.stratified import Bootstrap, Companion, Stratified, mean_ends
+from ..._inference.subgroups import Subgroups
 from ..._options.options import Options
 from ..._typing import Floats
+from .matching import strata_members
 from .memory import check_memory, for_learning, for_replicates, for_strata
 from .thin_strata import across_strata
 
@@ -45,12 +48,39 @@ def check_resampling(
     check_memory(needs)
 
 
+def with_subgroups(
+    estimate: Stratified,
+    table: CountTable,
+    design: StudyDesign,
+    options: Options,
+    replicates: tuple[Floats, Floats] | None = None,
+) -> Stratified:
+    """The estimate with its subgroups. Any ``replicates`` are the strata's ends and weights."""
+    if not table.subgroups or estimate.problem.ace_only or options.targets_only:
+        return estimate
+    rule, rows = IntervalRule(options.confidence_level, options.ci_method), design.weighted
+    small = SmallSample(rows, design.table, estimate.problem, rule, design.survey_degrees)
+    members, effects, projected = strata_members(table), estimate.effects, 0.0
+    ends, weights = effects.by_stratum[:, :, 0], effects.weights
+    if replicates is not None and estimate.bootstrap is not None:
+        ends, weights = (
+            np.vstack([ends, replicates[0][:, :, 0]]),
+            np.vstack([weights, replicates[1]]),
+        )
+        projected = estimate.bootstrap.allowances.projected
+    subgroups = Subgroups(
+        columns_of(table.subgroups), members[rows.entry // rows.counts[0].size], small
+    )
+    return replace(estimate, subgroups=subgroups.of_strata(members, ends, weights, projected))
+
+
 def _bootstrap(
-    effects: Effects, table: CountTable, design: StudyDesign, options: Options
-) -> Bootstrap:
+    estimate: Stratified, table: CountTable, design: StudyDesign, options: Options
+) -> Stratified:
+    effects = estimate.effects
     problem, rule = effects.problem, IntervalRule(options.confidence_level, options.ci_method)
     units = design.rows.units if design.is_cohort else design.condensed()
-    replicates, by_stratum = replicate(
+    replicates, by_stratum, weights = replicate(
         Draws(units, options.random_state),
         design.table,
         problem,
@@ -78,26 +108,32 @@ def _bootstrap(
                 of_risks, reach(*(mean_ends(each, problem) for each in (ends, replicates.bounds)))
             )
     bootstrap = Bootstrap(replicates, rule, allowances, of_risks)
+    estimate = replace(estimate, bootstrap=bootstrap, degrees=float(allowances.degrees[0, 0]))
     if not table.layout.covariates:
-        return bootstrap
+        return estimate
+    estimate = with_subgroups(estimate, table, design, options, (by_stratum, weights))
     ace, ends = replace(problem, ace_only=True), effects.by_stratum[0, :, :1]
     own = small.allowances(ace.plan.weights, ace.plan.values, by_stratum=True)
     own = own._replace(unseen=problem.scaling.span * own.unseen)
     intervals = rule.interval(ends, Spread.of_replicates(INWARDS * (ends - by_stratum), own))
-    return replace(bootstrap, by_stratum=ace.clip(intervals)[:, 0])
+    return replace(estimate, bootstrap=replace(bootstrap, by_stratum=ace.clip(intervals)[:, 0]))
 
 
 def with_intervals(
     estimate: Stratified, table: CountTable, design: StudyDesign, options: Options
 ) -> Stratified:
     """The estimate with its bootstrap, and the companions that a thin sample needs."""
-    bootstrap, companions = _bootstrap(estimate.effects, table, design, options), []
-    if design.rows.group is not None and bootstrap.allowances.degrees.min() < FEW_DEGREES:
+    own, companions = _bootstrap(estimate, table, design, options), []
+    assert own.bootstrap is not None
+    if design.rows.group is not None and own.bootstrap.allowances.degrees.min() < FEW_DEGREES:
         by_row = replace(design, rows=replace(design.rows, group=None, empty_units=None))
-        of_rows = _bootstrap(estimate.effects, table, by_row, options)
-        companions.append(Companion(replace(estimate, bootstrap=of_rows)))
-    if one_step_share(table.observations, estimate.problem):
-        companions.append(
-            across_strata(table, design, estimate.problem, options, bootstrap.spread(estimate.ends))
-        )
-    return replace(estimate, bootstrap=bootstrap, companions=companions)
+        companions.append(Companion(_bootstrap(estimate, table, by_row, options)))
+    if one_step_share(table.observations, own.problem):
+        spread = own.bootstrap.spread(own.ends)
+        companions.append(across_strata(table, design, own.problem, options, spread))
+    found = own.subgroups
+    for companion in companions:
+        if found is not None and (other := companion.estimate.subgroups) is not None:
+            limits = np.asarray(found.intervals), np.asarray(other.intervals)
+            found = found._replace(intervals=companion.adjust(found.ends, *limits))
+    return replace(own, companions=companions, subgroups=found)

@@ -24,7 +24,7 @@ from ..._results.result import Result
 from ..._typing import Floats, Ints
 from .contradictions import refuse_floor, refuse_restrictions
 from .matching import for_table
-from .resampling import check_resampling, with_intervals
+from .resampling import check_resampling, with_intervals, with_subgroups
 from .study import Data, Study, as_fitted, problem_for, refuse_misfit
 
 
@@ -107,6 +107,8 @@ class StratifiedStudy(Study):
         estimate = Stratified(design.by_proxy, fitted, effects)
         if options.n_bootstrap:
             estimate = with_intervals(estimate, table, design, options)
+        else:
+            estimate = with_subgroups(estimate, table, design, options)
         return Result(options, table, misfit, estimate, designs=design.observed())
 
     @classmethod

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..._arrays import total
 from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable, Layout
 from ..._data.sampling import Sampling
@@ -72,6 +73,18 @@ class Study(ABC):
             *about_sample(table, problem_for(table, options, ace_only=True)),
             *(caution for each in design.observed() for caution in each.cautions(table)),
         ]
+
+    def at(self, horizon: float) -> Self:
+        """The same censored study at an earlier horizon."""
+        return replace(
+            self, table=replace(self.table, layout=replace(self.table.layout, horizon=horizon))
+        )
+
+    def at_risk(self, time: float) -> Floats:
+        """The observations in each arm that were followed for at least so long."""
+        rows = self.rows
+        counted = rows.frequency * (np.asarray(rows.time) >= time) * (rows.amount > 0)
+        return total(rows.tally(counted), "szxyw->x")
 
     def condensed(self) -> Self:
         """The same study, as small as will do, for sending to workers."""

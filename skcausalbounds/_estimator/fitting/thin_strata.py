@@ -10,7 +10,7 @@ from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
 from ..._inference.confidence.constants import BIAS_BY_THINNESS, GIVING_WAY, THIN_STRATA_BIAS
-from ..._inference.confidence.rule import IntervalRule, Spread
+from ..._inference.confidence.rule import Spread
 from ..._inference.confidence.thinness import one_step_share, thinness
 from ..._inference.designs.study import StudyDesign
 from ..._inference.learned import Learned
@@ -23,8 +23,8 @@ from ..._inference.stratified import Companion
 from ..._model.model import Model
 from ..._options.options import Options
 from ..._parallel import one_thread
-from ..._results.result import offered_ratios
 from .learned import LearnedStudy
+from .matching import strata_members
 
 _N_FOLDS = 10
 
@@ -45,6 +45,7 @@ def _one_step(
     n_strata, seed = len(table.strata), options.random_state
     stratum, rows = sampling.entry // math.prod(sampling.shape[1:]), sampling.pooled()
     sample = Sample.of(pd.DataFrame({"stratum": stratum}), rows)
+    members = strata_members(table)[stratum[sample.source]] if table.subgroups else None
     # Any censoring is already in the rows' weights.
     layout = replace(table.layout, follow_up=None, horizon=None)
     table = replace(table, layout=layout).pooled()
@@ -57,12 +58,8 @@ def _one_step(
     options = replace(options, model=by_row, settings=settings)
     problem = replace(problem, model=by_row.envelope(), settings=settings)
     with one_thread():
-        held_out = LearnedStudy.of(table, sample, tables, model, problem).under(options, problem)
-        estimate = held_out.estimate(
-            IntervalRule(options.confidence_level, options.ci_method),
-            bias,
-            offered_ratios(options, table, problem),
-        )
+        study = replace(LearnedStudy.of(table, sample, tables, model, problem), members=members)
+        estimate = study.estimate(study.under(options, problem), options, bias)
     return replace(estimate, model=blank)
 
 

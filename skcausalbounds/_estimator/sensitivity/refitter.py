@@ -88,7 +88,7 @@ def _in_order(bounds: ProxyBounds, levels: list[Any]) -> ProxyBounds:
     return bounds.with_rows(rows, levels)
 
 
-def _warn_of_a_lost_design(estimator: BaseEstimator, data: Data) -> None:
+def warn_of_a_lost_design(estimator: BaseEstimator, data: Data) -> None:
     """A fitted estimator keeps no rows, and so none of their weights or groups."""
     if (result := getattr(estimator, "_result", None)) is None:
         return
@@ -118,7 +118,7 @@ class Refitter:
     ) -> Self:
         """One seed serves every value, so that the curve is smooth."""
         estimator, data = copy.copy(estimator), Data(X, **fit_params)
-        _warn_of_a_lost_design(estimator, data)
+        warn_of_a_lost_design(estimator, data)
         parameters = estimator.get_params(deep=False)
         if parameters["lower_P"] is parameters["upper_P"] is parameters["confounder"] is None:
             parameters["lower_P"] = parameters["upper_P"] = np.eye(2)  # the family has the bounds

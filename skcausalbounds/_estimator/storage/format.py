@@ -18,9 +18,11 @@ from ..._data.layout import CountTable, Layout, Outcome
 from ..._data.proxy_bounds import ProxyBounds
 from ..._data.quantities import Spelling
 from ..._data.sampling import Units
+from ..._data.subgroups import Subgroup
 from ..._inference.compatibility.misfit import Misfit
 from ..._inference.confidence.bootstrap import Draws, Replicates, _Stored
 from ..._inference.confidence.rule import Allowances, IntervalRule
+from ..._inference.designs.modelled_censoring import ModelledCensoring
 from ..._inference.designs.study import DESIGNS
 from ..._inference.diagnostics.balance import Balance
 from ..._inference.diagnostics.held_out import Diagnostics
@@ -39,10 +41,13 @@ from ..._inference.nuisance.inputs import Inputs
 from ..._inference.nuisance.interface import Given
 from ..._inference.nuisance.random_effects import StrataLearner
 from ..._inference.nuisance.sites import Sites
+from ..._inference.pooling import PooledEstimate, Pooling
 from ..._inference.stratified import Bootstrap, Companion, Stratified
+from ..._inference.subgroups import SubgroupEnds
 from ..._model.assumption import Restriction
 from ..._model.model import Model
 from ..._options.options import Options
+from ..._results.imputed import ImputedResult
 from ..._results.result import Curve, Result
 from ..._solver.ends import Ends
 from ..._solver.settings import Settings
@@ -78,7 +83,13 @@ _CLASSES: dict[str, type] = {
     "stratified": Stratified,
     "table": CountTable,
     "units": Units,
-    **{design.kind: design for design in DESIGNS},
+    **{design.kind: design for design in DESIGNS if design is not ModelledCensoring},
+    "modelled censoring": ModelledCensoring,
+    "imputed result": ImputedResult,
+    "pooled estimate": PooledEstimate,
+    "pooling": Pooling,
+    "subgroup": Subgroup,
+    "subgroup ends": SubgroupEnds,
     # With a learner.
     "auto classifier": AutoClassifier,
     "basis": Basis,

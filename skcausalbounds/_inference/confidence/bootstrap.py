@@ -91,6 +91,7 @@ def _bound_batch(
         some(lost, "sx->"),
         counts if draws.are_of_rows else counts[:0],
         effects.by_stratum[:, :, :1].astype(np.float32),
+        effects.weights.astype(np.float32),
     )
 
 
@@ -132,17 +133,17 @@ def replicate(
     n_replicates: int,
     n_jobs: int | None,
     verbose: int,
-) -> tuple[Replicates, Floats]:
+) -> tuple[Replicates, Floats, Floats]:
     """Bound every replicate, and give its ACE by stratum too, as (replicate, stratum, 1, 2).
 
-    One outside the model is projected, since dropping it is biased.
+    The last array has the strata's weights. One outside the model is projected, since dropping it is biased.
     """
     batch = partial(_bound_batch, draws=draws, problem=problem, occupied=some(counts, "szxyw->sx"))
-    bounds, projected, converged, empty_arm, kept, by_stratum = _in_batches(
+    bounds, projected, converged, empty_arm, kept, by_stratum, weights = _in_batches(
         batch, n_replicates, counts.shape, problem, n_jobs, verbose
     )
     source = _Stored(kept) if len(kept) else draws
-    return Replicates(bounds, projected, converged, empty_arm, source), by_stratum
+    return Replicates(bounds, projected, converged, empty_arm, source), by_stratum, weights
 
 
 def replicate_ratio(

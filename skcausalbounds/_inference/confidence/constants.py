@@ -23,5 +23,6 @@ GIVING_WAY = 0.5
 #: With fewer degrees of freedom, groups can agree so closely by chance that their interval is
 #: narrower than that of independent rows, which is then kept as a floor.
 FEW_DEGREES = 10
-#: An outcome must have more rows than this before their weights say what another's would be.
-FEW_EVENTS = 5
+#: An outcome must have more rows than the first before their weights say what another's would be.
+#: An arm with fewer events, or with fewer rows than the second, gets a caution.
+FEW_EVENTS, FEW_ROWS = 5, 25

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Bools, Floats
+from ..._arrays import divide
+from ..._typing import Bools, Floats, Ints
 from ..designs.survey import strata_of
 from ..nuisance.sample import Sample
 
@@ -41,8 +42,19 @@ class Averager:
         amount = self.sample.amount
         return np.asarray(amount / (amount @ self.in_population))
 
-    def means(self, influence_values: Floats) -> Means:
-        """The influence values (row, k) are overwritten. Heavy tails cost degrees of freedom."""
+    def _leverage_factor(self, group: Ints, domains: Bools | None) -> Floats:
+        """The jackknife's, since a group pulls the mean towards itself as far as it makes it up."""
+        inside = (self.share * self.in_population)[:, None] * (1.0 if domains is None else domains)
+        mass = np.column_stack([np.bincount(group, column) for column in inside.T])
+        return np.asarray(
+            (1 - 1 / max(len(mass), 2)) / np.maximum(1 - divide(mass, mass.sum(0)), 0.01)
+        )
+
+    def means(self, influence_values: Floats, domains: Bools | None = None) -> Means:
+        """The influence values (row, k) are overwritten. Heavy tails cost degrees of freedom.
+
+        Any ``domains`` (row, k) mark the rows that each mean is about.
+        """
         sample, share = self.sample, self.share
         value = share @ influence_values
         influence_values[self.in_population] -= value
@@ -55,6 +67,7 @@ class Averager:
             influence_values = np.column_stack(
                 [np.bincount(sample.group, column) for column in influence_values.T]
             )
+            influence_values *= self._leverage_factor(sample.group, domains)
             count = np.ones(len(influence_values))
         n_units = max(count.sum(), 2.0)
         most_degrees, correction = n_units - 1, n_units / (n_units - 1)

@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays import conditional, smallest, total
 from ..._bounds.problem import BoundsProblem
 from ..._typing import Floats
-from .constants import THIN_STRATA
+from .constants import FEW_EVENTS, FEW_ROWS, THIN_STRATA
 
 
 def thinness(observations: Floats, problem: BoundsProblem) -> float:
@@ -27,10 +27,17 @@ def one_step_share(observations: Floats, problem: BoundsProblem) -> float:
     return float(np.interp(thinness(observations, problem), THIN_STRATA, (0.0, 1.0)))
 
 
-def effective_events(cells: Floats, values: Floats) -> float:
+def _effective_events(cells: Floats, values: Floats) -> float:
     """The fewest in an arm of counts (x, y). In general, it is the rows over their kurtosis."""
     sizes, law = total(cells, "xy->x"), conditional(cells, "xy->x")
     squares = (values - (law @ values)[..., None]) ** 2
     variance, fourth = (total(law * power, "xy->x") for power in (squares, squares**2))
     by_arm = sizes * variance**2 / (fourth - variance**2).clip(1e-100)
     return float(by_arm[sizes > 0].min(initial=math.inf))
+
+
+def is_too_small(cells: Floats, values: Floats) -> bool:
+    """Whether an arm of counts (x, y) has so few rows or events that its bounds say little."""
+    return bool(
+        _effective_events(cells, values) < FEW_EVENTS or total(cells, "xy->x").min() < FEW_ROWS
+    )

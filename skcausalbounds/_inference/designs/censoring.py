@@ -1,7 +1,9 @@
 """Kaplan and Meier's estimate at a horizon, within each stratum, arm and proxy level.
 
+With competing events it is Aalen and Johansen's.
+
 It is computed by Efron's redistribution: a row censored before the horizon hands its mass on to
-the rows of its cell that were followed for longer. If none of those ended event-free, as happens
+the rows of its cell that were followed for longer. If all of those had some event, as happens
 only where nobody reaches the horizon, the mass is *unresolved*.
 """
 
@@ -43,7 +45,7 @@ class FollowUp:
     ----------
     slot : int ndarray of shape (rows,)
     event : bool ndarray of shape (rows,)
-        The row had the event by the horizon.
+        The row had some event by the horizon, which may be a competing one.
     first, last : int ndarray of shape (slot,)
         The ends of the slot's cell.
     lost : bool ndarray of shape (slot,)
@@ -99,14 +101,50 @@ class _AtHorizon:
     def __init__(self, rows: Sampling, is_event: Bools, horizon: float) -> None:
         assert rows.time is not None
         cell, ended_in_event = rows.entry - rows.outcome * rows.shape[-1], is_event[rows.outcome]
-        self.rows, self.follow_up = rows, FollowUp.of(cell, rows.time, ended_in_event, horizon)
-        self.outcome = np.where(self.follow_up.event, is_event.argmax(), is_event.argmin())
+        ended = ended_in_event if rows.competing is None else ended_in_event | rows.competing
+        self.rows, self.follow_up = rows, FollowUp.of(cell, rows.time, ended, horizon)
+        self.outcome = np.where(
+            self.follow_up.event & ended_in_event, is_event.argmax(), is_event.argmin()
+        )
         self._is_later = ended_in_event & ~self.follow_up.event
 
     def __call__(self, amount: Floats) -> tuple[Sampling, Floats]:
         factor, unresolved = self.follow_up.weights(amount)
         outcome = np.select([unresolved, self._is_later], [_UNRESOLVED, _LATER_EVENT], self.outcome)
         return _moved(self.rows, outcome, 4), factor
+
+
+def independence(table: CountTable, method: str, n_censored: float) -> str:
+    """What the risks are, and what they assume of censoring."""
+    layout, competing = table.layout, table.outcome.competing
+    given = [
+        layout.treatment,
+        layout.proxy,
+        *layout.covariates,
+        *layout.learned,
+        layout.exposure_proxy,
+    ]
+    also = "" if layout.confounder is None else f" and {layout.confounder}"
+    text = (
+        f"Censored follow-up: risks are {method} at {layout.follow_up} = "
+        f"{layout.as_time(layout.horizon)}, before which {n_censored:,.10g} observation(s) "
+        f"were censored. Censoring is independent of the time of the event{also}, given "
+        f"{', '.join(str(name) for name in given if name is not None)}."
+    )
+    if competing:
+        text += (
+            f" {layout.outcome} = {' or '.join(map(str, competing))} is a competing event, so the "
+            f"effect is on the cumulative incidence of {layout.outcome} = {table.outcome.event}. That "
+            "includes any effect that acts through the competing event."
+        )
+    return text
+
+
+def follow_up_record(table: CountTable, n_censored: float) -> dict[str, Any]:
+    """The figures of any censored design, for the JSON report."""
+    layout = table.layout
+    found = {"horizon": layout.horizon, "horizon_unit": layout.time_unit, "n_censored": n_censored}
+    return found | {"competing_events": table.outcome.competing}
 
 
 @dataclass(frozen=True)
@@ -153,7 +191,11 @@ class Censoring(Design):
 
     @classmethod
     def of(cls, table: CountTable, rows: Sampling, prevalence: float | None) -> Self | None:
-        return None if table.layout.horizon is None else cls(table.layout.horizon)
+        return (
+            None
+            if table.layout.horizon is None or table.layout.learned
+            else cls(table.layout.horizon)
+        )
 
     def search_model(self, model: Model) -> Model:
         return replace(model, unresolved=True)
@@ -193,18 +235,11 @@ class Censoring(Design):
         )
 
     def for_learner(self, study: StudyDesign, found: Predictions) -> tuple[Self, Predictions]:
-        raise AssertionError("The table of refusals keeps censoring from a learner.")
+        raise AssertionError("A learner has `ModelledCensoring` instead.")
 
     def statement(self, table: CountTable) -> str:
-        layout = table.layout
-        given = [layout.treatment, layout.proxy, *layout.covariates, layout.exposure_proxy]
-        also = "" if layout.confounder is None else f" and {layout.confounder}"
-        return (
-            f"Censored follow-up: risks are Kaplan and Meier's at {layout.follow_up} = "
-            f"{layout.as_time(self.horizon)}, before which {self.n_censored:,.10g} observation(s) "
-            f"were censored. Censoring is independent of the time of the event{also}, given "
-            f"{', '.join(str(name) for name in given if name is not None)}."
-        )
+        names = "Aalen and Johansen's" if table.outcome.competing else "Kaplan and Meier's"
+        return independence(table, names, self.n_censored)
 
     def cautions(self, table: CountTable) -> Iterator[Warning]:
         if self.unresolved.any():
@@ -222,9 +257,5 @@ class Censoring(Design):
             )
 
     def record(self, table: CountTable) -> dict[str, Any]:
-        return {
-            "horizon": self.horizon,
-            "horizon_unit": table.layout.time_unit,
-            "n_censored": self.n_censored,
-            "share_unresolved": self.unresolved.sum() / table.counts.sum(),
-        }
+        share = self.unresolved.sum() / table.counts.sum()
+        return follow_up_record(table, self.n_censored) | {"share_unresolved": share}

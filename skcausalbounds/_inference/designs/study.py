@@ -16,11 +16,19 @@ from .base import Design, Reweighting, Tabulated, Tabulation
 from .case_control import CaseControl
 from .censoring import Censoring
 from .cohort import Cohort
+from .modelled_censoring import ModelledCensoring
 from .survey import Strata, Survey, strata_of
 from .validation.design import Validation
 
 #: Every design, in the order in which they are applied and described.
-DESIGNS: tuple[type[Design], ...] = (Cohort, CaseControl, Survey, Censoring, Validation)
+DESIGNS: tuple[type[Design], ...] = (
+    Cohort,
+    CaseControl,
+    Survey,
+    Censoring,
+    ModelledCensoring,
+    Validation,
+)
 D = TypeVar("D", bound=Design)
 
 

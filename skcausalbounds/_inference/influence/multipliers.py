@@ -170,6 +170,11 @@ class ByMultipliers(Route):
         first[:, self._share] = self._mass[..., None] * gradient(objective, start).clip(-1e2, 1e2)
         step = stack.solve(point, first, box)
         step = stack.descend(step.point, cost, box, precision, coupled=True)
+        if self._shared:  # a trust region would add a price of its own
+            prices = stack.solve(
+                step.point, cost(step.point), self._box(_PLAY), coupled=True
+            ).prices
+            step = step._replace(prices=prices)
         if np.abs(step.prices).max(initial=0.0) < 0.999 * _DEAREST:
             np.add.at(price, np.array([each.level for each in self._shared], int), step.prices)
         else:
@@ -189,13 +194,36 @@ class ByMultipliers(Route):
         latent, values, prices = zip(*found, strict=True)
         return Points(np.stack(latent, 1), np.stack(values, 1), np.array(prices))
 
-    def _paid(self, price: Floats) -> float:
-        """The most that the classes' allowed masses can cost."""
-        low, high = np.zeros(len(price)), np.ones(len(price))
+    def _ranges(self) -> tuple[Floats, Floats]:
+        """Each class's least and greatest share of the whole population."""
+        low, high = np.zeros(n := self._share.shape[-1]), np.ones(n)
         for each in self._shared:
             low[each.level] = max(low[each.level], each.low)
             high[each.level] = min(high[each.level], each.high)
+        return np.maximum(low, 1 - high.sum() + high), np.minimum(high, 1 - low.sum() + low)
+
+    def _paid(self, price: Floats) -> float:
+        """The most that the classes' allowed masses can cost."""
+        low, high = self._ranges()
         return float(price @ np.where(price > 0, high, low))
+
+    def best_price(self, costs: Floats, classes: Floats) -> Floats:
+        """The bound is concave in the price, so its slope is bisected."""
+        assert self._stack.shared is not None
+        (_, low), (_, high) = self._ranges()
+        weights = self._stack.shared.weights
+
+        def excess(price: Floats) -> Floats:
+            chosen = np.take_along_axis(classes, (costs + price * classes).argmin(0)[None], 0)[0]
+            return np.asarray(weights @ chosen - np.clip(weights @ chosen, low - 1e-6, high + 1e-6))
+
+        way = np.sign(excess(np.zeros(costs.shape[-1])))
+        cheap, dear = 0 * way, _DEAREST * way
+        is_possible = excess(dear) * way <= 0
+        for _ in range(40):
+            is_cheap = excess(middle := (cheap + dear) / 2) * way > 0
+            cheap, dear = np.where(is_cheap, middle, cheap), np.where(is_cheap, dear, middle)
+        return np.outer(dear * is_possible, [0.0, 1.0])
 
     def _tabulate(
         self, objective: Objective, latent: Floats, worth: float

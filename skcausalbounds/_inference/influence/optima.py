@@ -29,7 +29,7 @@ from .representatives import position
 from .route import Route
 
 FIRST_ANCHORS, MOST_ANCHORS = 4, 128
-_N_STARTS, _MOST_PRICES = 4, 3
+_N_STARTS, _MOST_PRICES = 4, 8
 _NOTHING = 1e100  # the value where no point is known
 
 
@@ -128,7 +128,7 @@ class _Search:
         own = len(tables), min(last, len(tables)), float(gaps.mean(0).max())
         self.effort = self.effort.merged(Effort(*own, int(ends.iterations.sum())))
         fall = before - self.values[rows, self.live]
-        return np.asarray(np.where(before < _NOTHING, fall, 0.0).mean(0))
+        return np.asarray(np.where(before < _NOTHING / 2, fall, 0.0).mean(0))
 
     def descend(self, sources: Ints) -> None:
         """Search locally. That also sets any price."""
@@ -154,8 +154,41 @@ class _Search:
             sources = np.hstack([sources, nearest])
         self.descend(sources)
 
+    def settle_price(self, tolerance: float) -> None:
+        """With every table proven at no price: Kelley's cutting planes, from the local optima.
+
+        The tables' bounds are not convex, so a local optimum's own price need not be the best.
+        """
+        price = np.asarray(self.objectives.price)
+        in_population = total(self._route.start[:, self.objectives.population], "xyu->")[:, None]
+        latents, costs, n_tables = list[Floats](), list[Floats](), len(self.latent)
+
+        def keep() -> None:
+            latents.append(self.latent.copy())
+            costs.append(
+                self.values * in_population - total(total(self.latent, "xyu->u") * price, "u->")
+            )
+
+        keep()
+        self.descend(np.arange(n_tables)[:, None])
+        keep()
+        for _ in range(_MOST_PRICES):
+            self.live = self.live[self.prove(0, n_tables) > tolerance]
+            if not len(self.live):
+                return
+            keep()
+            classes = total(np.array(latents), "xyu->u")
+            price[self.live] = self._route.best_price(np.array(costs), classes[..., 1])[self.live]
+            values = (costs + total(classes * price, "u->")) / in_population
+            best = values.argmin(0), *np.indices(self.values.shape)
+            self.latent[:, self.live] = np.array(latents)[best][:, self.live]
+            self.values[:, self.live] = values[best][:, self.live]
+        self.prove(0, n_tables)
+
     def optima(self, shortfall: Floats) -> Optima:
-        values = np.where(self.values < _NOTHING, self.values, value(self.objectives, self.latent))
+        values = np.where(
+            self.values < _NOTHING / 2, self.values, value(self.objectives, self.latent)
+        )
         return Optima(self.objectives, self.latent, values, shortfall, self.effort)
 
 
@@ -171,11 +204,8 @@ def find_optima(
     n_tables = len(route.tables)
     if _searches_every_table(route):
         search.prove(0, n_tables)
-        for _ in range(_MOST_PRICES if route.is_coupled else 0):
-            search.descend(np.arange(n_tables)[:, None])
-            search.live = search.live[search.prove(0, n_tables) > tolerance]
-            if not len(search.live):
-                break
+        if route.is_coupled:
+            search.settle_price(tolerance)
         return search.optima(shortfall)
     if start is None:
         search.prove(0, FIRST_ANCHORS)

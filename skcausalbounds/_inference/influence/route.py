@@ -65,6 +65,13 @@ class Route(ABC):
     def descend(self, objectives: Objective, optima: Floats, sources: Ints) -> Points:
         """Search locally, from the ``optima`` of each table's ``sources`` (table, start)."""
 
+    def best_price(self, costs: Floats, classes: Floats) -> Floats:
+        """For two classes: the price (objective, u) of highest dual bound, among some latent tables.
+
+        They have the ``costs`` (k, table, objective) with no price, and class 1 has those masses.
+        """
+        raise NotImplementedError("Only a coupled route has prices.")
+
     @abstractmethod
     def influence(
         self, objectives: Objective, optima: Floats, most: Floats, n_observations: float

@@ -1,23 +1,27 @@
 """From the user's covariates to each row's held-out table: read, cross-fit and correct."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..._data.covariates import Covariate
+from ..._parallel import one_thread
 from .classifiers import ClassifierLearner, has_encoder
 from .corrections import correct
 from .crossfit import CrossFit, LearnerError, NuisanceModels, cross_fit
-from .factors import Factor
+from .factors import Factor, numbered
 from .folds import Fold
 from .inputs import Inputs
 from .interface import Learner
 from .sample import Sample
 from .sites import find_sites, one_arm_share
 from .variables import Variable
+
+T = TypeVar("T")
 
 
 def _numbers_the_groups(column: pd.Series, sample: Sample) -> bool:
@@ -64,10 +68,29 @@ def _attempts(
             yield own, frame, ClassifierLearner(learner)
 
 
-def _numbered(factor: Factor) -> Factor:
-    """The factor, with names for its cells' columns that hold none of the user's text."""
-    names = [f"given{number}" for number in range(len(factor.given.names))]
-    return factor._replace(given=factor.given._replace(names=names))
+def with_learner(
+    inputs: Inputs, sample: Sample, learner: Any, run: Callable[[Inputs, pd.DataFrame, Learner], T]
+) -> T:
+    """Run ``"auto"`` or a classifier, on the first form of the covariates that it takes."""
+    errors = list[LearnerError]()
+    for attempt in _attempts(inputs, sample.covariates, learner):
+        try:
+            with (
+                one_thread(),
+                warnings.catch_warnings(),
+            ):  # threads may restore each other's settings
+                return run(*attempt)
+        except LearnerError as error:
+            if isinstance(learner, str):
+                raise
+            errors.append(error)
+    message = str(errors[0])
+    if not has_encoder(learner) and errors[-1].cause != errors[0].cause:
+        message += f" With every column as numbers, it failed with {errors[-1].cause}"
+    raise ValueError(
+        f"{message} (For missing values, put an imputer before it in a pipeline, or use "
+        "learner='auto'.)"
+    ) from errors[0].__cause__
 
 
 def learn_tables(
@@ -81,26 +104,15 @@ def learn_tables(
     verbose: int,
 ) -> CrossFit:
     """Cross-fit ``"auto"`` or a classifier. The model that results takes the user's own columns."""
-    errors = list[LearnerError]()
-    for own, frame, fitter in _attempts(inputs, sample.covariates, learner):
-        named = [*map(_numbered, factors)] if own.form == "numeric" else factors
-        blank, shown = NuisanceModels(fitter, named, []), replace(sample, covariates=frame)
-        try:
-            found = cross_fit(blank, shown, folds, seed, n_jobs, verbose)
-        except LearnerError as error:
-            if isinstance(learner, str):
-                raise
-            errors.append(error)
-            continue
-        is_users = not isinstance(
-            learner, str
-        )  # that of "auto" is calibrated by its own likelihood
-        corrections = correct(found.tables, sample, inputs.sites, is_users, seed)
-        return found._replace(model=replace(found.model, inputs=own, corrections=corrections))
-    message = str(errors[0])
-    if not has_encoder(learner) and errors[-1].cause != errors[0].cause:
-        message += f" With every column as numbers, it failed with {errors[-1].cause}"
-    raise ValueError(
-        f"{message} (For missing values, put an imputer before it in a pipeline, or use "
-        "learner='auto'.)"
-    ) from errors[0].__cause__
+
+    def run(own: Inputs, frame: pd.DataFrame, fitter: Learner) -> CrossFit:
+        blank = NuisanceModels(
+            fitter, [*map(numbered, factors)] if own.form == "numeric" else factors, []
+        )
+        found = cross_fit(blank, sample.with_covariates(frame), folds, seed, n_jobs, verbose)
+        return found._replace(model=replace(found.model, inputs=own))
+
+    found = with_learner(inputs, sample, learner, run)
+    is_users = not isinstance(learner, str)  # "auto" is calibrated by its own likelihood
+    corrections = correct(found.tables, sample, inputs.sites, is_users, seed)
+    return found._replace(model=replace(found.model, corrections=corrections))

@@ -34,7 +34,19 @@ class LearnerError(ValueError):
 
 
 @contextmanager
-def _naming(factor: Factor) -> Iterator[None]:
+def complaints_of() -> Iterator[list[str]]:
+    """A list that gets the first line of each of a learner's warnings."""
+    found: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield found
+    said = (each for each in caught if issubclass(each.category, UserWarning))
+    found += [str(each.message).strip().partition("\n")[0] for each in said]
+
+
+@contextmanager
+def naming(factor: Factor) -> Iterator[None]:
+    """Say which factor a learner failed on."""
     try:
         yield
     except MemoryError:
@@ -75,7 +87,7 @@ class NuisanceModels:
         for conditionals in self.by_fold:
             parts = []
             for factor, fitted in zip(self.factors, conditionals, strict=True):
-                with _naming(factor):
+                with naming(factor):
                     parts.append(fitted.predict(features, factor.given))
             yield product(self.corrections.apply(parts, ratios) if self.corrections else parts)
 
@@ -123,19 +135,17 @@ def _learn(blank: NuisanceModels, sample: Sample, train: Ints, seed: int) -> lis
         training = TrainingData(
             factor.given, cell[kept], label[kept], factor.n_levels, weight, group, seed
         )
-        with _naming(factor):
+        with naming(factor):
             fitted.append(learner.fit(features, training))
     return fitted
 
 
 def _one_fold(job: tuple[Fold, int], blank: NuisanceModels, sample: Sample) -> CrossFit:
     fold, seed = job
-    with one_thread(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with one_thread(), complaints_of() as complaints:
         model = replace(blank, by_fold=[_learn(blank, sample, fold.train, seed)])
         tables = model.predict(sample.covariates.iloc[fold.test])
-    said = [w for w in caught if issubclass(w.category, UserWarning)]
-    return CrossFit(model, tables, [str(w.message).strip().partition("\n")[0] for w in said])
+    return CrossFit(model, tables, complaints)
 
 
 def cross_fit(

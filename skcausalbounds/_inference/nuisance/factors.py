@@ -65,6 +65,25 @@ def factors_of(table: CountTable, n_classes: int) -> list[Factor]:
     return factors
 
 
+def numbered(factor: Factor) -> Factor:
+    """The factor, with names for its cells' columns that hold none of the user's text."""
+    names = [f"given{number}" for number in range(len(factor.given.names))]
+    return factor._replace(given=factor.given._replace(names=names))
+
+
+def hazard_factor(table: CountTable, n_intervals: int, plain_names: bool) -> Factor:
+    """Whether an interval of follow-up ends in nothing, the event, a competing one or censoring."""
+    x, w, time = table.layout.treatment, table.layout.proxy, table.layout.follow_up
+    cells = _crossed(_indicators(x, table.arms), _indicators(w, table.proxy_levels))
+    intervals = np.eye(n_intervals)[:, 1:].repeat(len(cells.columns), 0)
+    names = [*(f"{time} interval {number + 1}" for number in range(1, n_intervals)), *cells.names]
+    given = Given(
+        np.hstack([intervals, np.tile(cells.columns, (n_intervals, 1))]), names, cells.n_products
+    )
+    factor = Factor(f"the hazards given {x}, {w} and the covariates", given, 4)
+    return numbered(factor) if plain_names else factor
+
+
 class Response(NamedTuple):
     """What one factor predicts: each row's ``label``, or -1 if it has none, in its ``cell``."""
 
@@ -82,7 +101,11 @@ def responses(sample: Sample, rows: Ints, random: np.random.Generator) -> list[R
     found = [(np.zeros(len(rows), int), seen.arm), (seen.arm, outcome), (cell, seen.proxy)]
     if sample.validated_class is not None:
         entry, validated_class = cell * n_proxy + seen.proxy, sample.validated_class[rows]
-        found += [(entry, 1 * (validated_class >= 0)), (entry, validated_class)]
+        asked, label = entry, validated_class
+        if (followed := sample.at_horizon) is not None:  # a censored row's outcome is only a draw
+            asked = entry + (followed.status[rows] - outcome) * n_proxy
+            label = np.where(followed.weight[rows] > 0, validated_class, -1)
+        found += [(asked, 1 * (validated_class >= 0)), (entry, label)]
     return [Response(*pair) for pair in found]
 
 

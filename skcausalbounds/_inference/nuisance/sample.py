@@ -1,6 +1,6 @@
 """The rows that learners work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,28 @@ class Doubts(NamedTuple):
     cell: Ints
 
 
+class AtHorizon(NamedTuple):
+    """What censored follow-up leaves of each row.
+
+    Attributes
+    ----------
+    pseudo_outcome : ndarray
+        Its part at the outcome's second level, which may lie outside 0 to 1.
+    outcome, weight : ndarray
+        Its level, and the inverse of its chance of being followed so far; zero if it was not.
+    chance : ndarray
+        That of being followed to the horizon.
+    status : int ndarray
+        Its level when follow-up ended, on which validation may depend.
+    """
+
+    pseudo_outcome: Floats
+    outcome: Ints
+    weight: Floats
+    chance: Floats
+    status: Ints
+
+
 @dataclass(frozen=True)
 class Sample:
     """Rows of positive weight, with those that stood for many split up to go to different folds.
@@ -32,7 +54,7 @@ class Sample:
     ----------
     shape : tuple
         A table's, as (x, y, w).
-    count, weight, group, survey_stratum, validated_class, empty_units : ndarray, or None
+    count, weight, group, survey_stratum, validated_class, empty_units, time, competing : ndarray, or None
         As in `Sampling`.
     source : int ndarray of shape (rows,)
         Each row's place among the frame's complete rows.
@@ -40,6 +62,7 @@ class Sample:
         In a case-control sample.
     doubts : Doubts or None
         With a validated subsample.
+    at_horizon : AtHorizon or None
     """
 
     covariates: pd.DataFrame
@@ -54,6 +77,9 @@ class Sample:
     empty_units: Floats | None = None
     is_case: Bools | None = None
     doubts: Doubts | None = None
+    time: Floats | None = None
+    competing: Bools | None = None
+    at_horizon: AtHorizon | None = None
 
     @classmethod
     def of(cls, covariates: pd.DataFrame, sampling: Sampling) -> "Sample":
@@ -87,6 +113,8 @@ class Sample:
                 sampling.group,
                 sampling.empty_units,
             ),
+            time=None if sampling.time is None else sampling.time[source],
+            competing=None if sampling.competing is None else sampling.competing[source],
         )
 
     def __len__(self) -> int:
@@ -103,6 +131,18 @@ class Sample:
         """The observations that each row stands for."""
         return np.ones(len(self)) if self.count is None else self.count
 
+    @property
+    def as_observed(self) -> "Sample":
+        """The rows with the outcome that follow-up ended in."""
+        if self.at_horizon is None:
+            return self
+        seen = self.seen._replace(outcome=self.at_horizon.status, spill=None)
+        return replace(self, seen=seen, at_horizon=None)
+
+    def with_covariates(self, covariates: pd.DataFrame) -> "Sample":
+        """The same rows, with their covariates in another form."""
+        return replace(self, covariates=covariates)
+
     def standard_error(self, parts: Floats) -> float:
         """That of a sum of the rows' centred ``parts``, with no credit for a survey's strata."""
         if self.group is not None:
@@ -117,9 +157,14 @@ class Sample:
         amount = self.amount[rows]
         return np.asarray(amount * (amount.sum() / (amount @ self.weight[rows])))
 
-    def sampling(self, stratum: Ints | int = 0, n_strata: int = 1) -> Sampling:
-        """The same rows, to be tabulated in some strata."""
-        shape, seen = (n_strata, 1, *self.shape), self.seen
-        entry = np.ravel_multi_index((stratum, 0, seen.arm, seen.outcome, seen.proxy), shape)
-        design = self.survey_stratum, self.validated_class, None, self.empty_units
-        return Sampling(entry, seen.spill, self.count, self.weight, self.group, shape, *design)
+    def sampling(self) -> Sampling:
+        """The same rows, to be tabulated. Censored ones are weighted to the horizon."""
+        shape, seen, weight = (1, 1, *self.shape), self.seen, self.weight
+        if (followed := self.at_horizon) is not None:
+            seen, weight = (
+                seen._replace(outcome=followed.outcome, spill=None),
+                times(weight, followed.weight),
+            )
+        entry = np.ravel_multi_index((seen.arm, seen.outcome, seen.proxy), self.shape)
+        design = self.survey_stratum, self.validated_class, self.time, self.empty_units
+        return Sampling(entry, seen.spill, self.count, weight, self.group, shape, *design)

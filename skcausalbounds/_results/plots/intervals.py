@@ -167,3 +167,24 @@ class StrataDisplay(_Forest):
             limits = ["ci_lower", "ci_upper"]
             rows.loc[rows["muted"], limits] = strata[limits].to_numpy()[shown]
         return cls(rows, wording.effect(result), ci_label=wording.ci_label(result))
+
+
+class SubgroupDisplay(_Forest):
+    """A forest plot of the ACE's bounds in each subgroup, and overall.
+
+    Build it with `from_estimator`. Its data are in ``rows``.
+    """
+
+    @classmethod
+    def _from_result(cls, result: Result) -> Self:
+        if (found := result.subgroups) is None:
+            raise ValueError("SubgroupDisplay needs an estimator fitted with subgroups.")
+        names = [
+            f"{describe([c], [level])} (n = {n:,.0f})" for c, level, n in result.table.subgroups
+        ]
+        overall = [*result.ace, *(result.ace_ci or [np.nan] * 2)]
+        rows = pd.DataFrame(
+            [*found.to_numpy()[:, 1:], overall], [*names, "Overall"], found.columns[1:]
+        )
+        rows = rows.dropna(axis=1, how="all").assign(muted=np.arange(len(rows)) < len(names))
+        return cls(rows, wording.effect(result), ci_label=wording.ci_label(result))

@@ -12,7 +12,7 @@ from ..result import Result
 from .adjustment import learner_section
 from .blocks import Block, Bullets, Paragraph, Section
 from .record import parameters, plain, ratio_figures, versions
-from .study import design_section, sensitivity_section
+from .study import design_section, further_sections, sensitivity_section
 from .tables import ends_table, keys, listing
 
 
@@ -267,6 +267,7 @@ def summary_sections(result: Result) -> list[Section]:
         *learner_section(result),
         _compatibility(result),
         _bounds(result, searching=False),
+        *further_sections(result),
         *([_uncertainty(result)] if result.ace_ci else []),
         *sensitivity_section(result),
         _convergence(result),
@@ -285,6 +286,7 @@ def report_sections(
         *learner_section(result),
         _compatibility(result),
         _bounds(result, searching=True),
+        *further_sections(result),
         _uncertainty(result),
         *sensitivity_section(result),
         _convergence(result),

@@ -15,9 +15,16 @@ from .. import wording
 from ..plots.balance import BalanceDisplay
 from ..plots.base import BLUE, INK, LITERAL, wrap
 from ..plots.curve import CurveDisplay
-from ..plots.intervals import ArmBoundsDisplay, AssumptionsDisplay, IntervalDisplay, StrataDisplay
+from ..plots.intervals import (
+    ArmBoundsDisplay,
+    AssumptionsDisplay,
+    IntervalDisplay,
+    StrataDisplay,
+    SubgroupDisplay,
+)
 from ..plots.overlap import OverlapDisplay
 from ..plots.progress import BootstrapDisplay, ConvergenceDisplay
+from ..plots.risks import RiskCurves
 from ..result import Result
 from .blocks import Picture
 
@@ -65,6 +72,8 @@ def plots(result: Result) -> list[Picture]:
     ]
     if result.step_by_step is not None:
         wanted.append((AssumptionsDisplay, "The bounds as each assumption is added."))
+    if result.subgroups is not None:
+        wanted.append((SubgroupDisplay, "The bounds on the effect in each subgroup."))
     if result.strata is not None:
         wanted.append((StrataDisplay, "The bounds on the effect in each stratum."))
     if result.learned:
@@ -76,6 +85,15 @@ def plots(result: Result) -> list[Picture]:
     if result.trace is not None:
         wanted.append((ConvergenceDisplay, "The gap left at each iteration of the search."))
     displays = [(kind._from_result(result), caption) for kind, caption in wanted]
+    if result.risk_curves is not None:
+        layout, event = result.table.layout, result.table.outcome.event
+        names = {"treatment": str(layout.treatment), "xlabel": str(layout.follow_up)}
+        curves = RiskCurves(
+            result.risk_curves, ylabel=f"Risk of {layout.outcome} = {event}", **names
+        )
+        displays.insert(
+            2, (curves, "The bounds on each arm's risk over time, and on their difference.")
+        )
     if (curve := result.curve) is not None and curve.points is not None:
         point = math.nan if curve.tipping_point is None else curve.tipping_point
         names = {"xlabel": curve.varied.capitalize(), "ylabel": wording.effect(result)}

@@ -17,6 +17,7 @@ from ..._data.durations import is_duration
 from ..._inference.designs.validation.design import Validation
 from ..._version import __version__
 from .. import wording
+from ..imputed import ImputedResult
 from ..pairs import Interval
 from ..result import Result, offered_ratios
 from .adjustment import learner_record
@@ -25,7 +26,7 @@ from .adjustment import learner_record
 FORMAT_VERSION = 1
 # These are null unless a design gives them.
 _DESIGN_KEYS = ["outcome_prevalence", "horizon", "horizon_unit", "n_censored", "share_unresolved"]
-_DESIGN_KEYS += ["n_survey_strata", "n_validated"]
+_DESIGN_KEYS += ["n_survey_strata", "n_validated", "competing_events"]
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "cvxpy", "highspy")
 
 
@@ -121,6 +122,13 @@ def _sensitivity(result: Result) -> dict[str, Any] | None:
     }
 
 
+def _imputation(result: Result) -> dict[str, Any] | None:
+    if not isinstance(result, ImputedResult):
+        return None
+    shares = result.pooled.missing_information
+    return {"n_imputations": len(result.imputations), "fraction_of_missing_information": shares}
+
+
 def record(result: Result) -> dict[str, Any]:
     """Everything in a report."""
     table, bounds, fit = result.table, result.options.bounds, result.compatibility
@@ -141,7 +149,7 @@ def record(result: Result) -> dict[str, Any]:
             "n_unconverged": (~replicates.converged).sum(),
             "n_empty_arm": replicates.empty_arm.sum(),
         }
-    others = result.comparators
+    others, curves = result.comparators, result.risk_curves
     found = {
         "format_version": FORMAT_VERSION,
         "conclusion": wording.conclusion(result),
@@ -151,6 +159,9 @@ def record(result: Result) -> dict[str, Any]:
         **{each.key: ratios[each]._asdict() if each in ratios else None for each in RATIOS},
         "bounds": by_arm,
         "strata": None if result.strata is None else _rows(result.strata, "stratum"),
+        "subgroups": None if result.subgroups is None else _rows(result.subgroups, "subgroup"),
+        "risk_curves": None if curves is None else curves.reset_index().to_dict("records"),
+        "imputation": _imputation(result),
         "comparators": dict(zip(others.index, others.to_numpy(), strict=True)),
         "question": {
             "contrast": [

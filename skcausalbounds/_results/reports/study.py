@@ -1,19 +1,72 @@
-"""What a report says of the study's design, and of a sensitivity analysis."""
+"""What a report says of the study's design, and of the analyses beside the main one."""
 
 import math
 
+import pandas as pd
+
 from ..._inference.designs.validation.design import Validation
 from .. import wording
+from ..imputed import ImputedResult
 from ..result import Result
 from .blocks import Block, Bullets, Paragraph, Section
-from .tables import keys, listing
+from .tables import ends_table, keys, listing
 
 _MOST_COLUMNS = 9
 
 
+def _imputed(result: Result) -> list[str]:
+    if not isinstance(result, ImputedResult):
+        return []
+    text = (
+        f"Multiple imputation: the results of {len(result.imputations)} imputations, numbered by "
+        f"{result.table.layout.imputation}, are pooled by Rubin's rules. The values are missing at "
+        "random, and the imputation model is right."
+    )
+    if (shares := result.pooled.missing_information) is not None:
+        text += (
+            f" The fraction of missing information is {shares[0]:.2f} at the effect's lower end, and "
+            f"{shares[1]:.2f} at its upper end."
+        )
+    return [
+        f"{text} Figures on the learner, the replicates and the search are the first imputation's."
+    ]
+
+
+def _with_limits(result: Result, frame: pd.DataFrame, size: str, name: str) -> list[Block]:
+    more = {name: [f"{n:,.0f}" for n in frame[size]]}
+    if frame["ci_lower"].notna().any():
+        limits = frame[["ci_lower", "ci_upper"]].to_numpy()
+        more = {f"{wording.level(result)} CI": [wording.interval(*pair) for pair in limits]} | more
+    return ends_table(frame.rename_axis([str(own).capitalize() for own in frame.index.names]), more)
+
+
+def further_sections(result: Result) -> list[Section]:
+    """Those on subgroups and on risks over time, if there are any."""
+    found = []
+    if (subgroups := result.subgroups) is not None:
+        text = f"{wording.effect(result)}, in each subgroup. Any confidence interval holds for its own subgroup alone:"
+        found.append(
+            Section(
+                "Subgroups",
+                [Paragraph(text), *_with_limits(result, subgroups, "n", "Observations")],
+            )
+        )
+    if (curves := result.risk_curves) is not None:
+        text = "The risk in each arm, and the difference. Any confidence interval holds at its own time alone:"
+        found.append(
+            Section(
+                "Risks over time",
+                [Paragraph(text), *_with_limits(result, curves, "at_risk", "At risk")],
+            )
+        )
+    return found
+
+
 def design_section(result: Result) -> Section:
     """The design that was assumed, and any accuracy that it measured."""
-    blocks: list[Block] = [Bullets([each.statement(result.table) for each in result.designs])]
+    blocks: list[Block] = [
+        Bullets([*(each.statement(result.table) for each in result.designs), *_imputed(result)])
+    ]
     if validation := result.design(Validation):
         measured = validation.accuracy(result.table, result.options.bounds.classes)
         n_proxy, n_classes = result.options.model.lower.shape[-2:]

@@ -134,10 +134,10 @@ class Validation(Design):
                 f"The confounder was learned with {n_learned} levels, and these bounds have "
                 f"{model.n_classes} columns. Give the estimator and the family bounds of one shape."
             )
-        rates = learned.validation_rates(sample)
-        unvalidated = learned.unvalidated_levels(sample, rates)
+        rates = learned.validation_rates(observed := sample.as_observed)
+        unvalidated = learned.unvalidated_levels(observed, rates)
         tables = learned.without_guesses(tables, sample.covariates, unvalidated)
-        return replace(self, trimmed=learned.trimmed_share(sample, tables, rates)), Predictions(
+        return replace(self, trimmed=learned.trimmed_share(observed, tables, rates)), Predictions(
             learned.sample_by_class(sample, tables, rates, model),
             learned.tables_by_class(tables, rates, model),
             replace(nuisance, rates=rates, unvalidated=unvalidated),

@@ -123,7 +123,8 @@ def sample_by_class(sample: Sample, tables: Floats, rates: Floats, model: Model)
     seen, each, n_classes = sample.seen, np.arange(len(sample)), model.n_classes
     validated, (_, n_outcomes, n_proxy) = sample.validated_class >= 0, sample.shape
     found = np.eye(n_classes + 1)[sample.validated_class, :-1]
-    cell = np.ravel_multi_index((seen.arm, seen.outcome, seen.proxy), sample.shape)
+    status = sample.as_observed.seen.outcome
+    cell = np.ravel_multi_index((seen.arm, status, seen.proxy), sample.shape)
     count = validated if sample.count is None else validated * sample.count
     doubt = one_more(np.bincount(cell, count)[cell])
     mix, doubted, by_cell = [], [], model.each_cell((len(each), 1, *sample.shape[:2]))
@@ -132,7 +133,9 @@ def sample_by_class(sample: Sample, tables: Floats, rates: Floats, model: Model)
         at = own[each, seen.proxy]
         trimming_weight = _trimming_weight(at, own_rates[each, seen.proxy])
         # The weights are scaled to stand for exactly the untrimmed part of their cell.
-        weight, mass = validated / np.maximum(_chances(at), 1e-12), sample.amount * trimming_weight
+        asked = each, seen.arm, outcome if sample.at_horizon is None else status, seen.proxy
+        weight = validated / np.maximum(_chances(tables[asked]), 1e-12)
+        mass = sample.amount * _trimming_weight(tables[asked], rates[asked[1:]])
         weight *= divide(np.bincount(cell, mass), np.bincount(cell, mass * weight))[cell]
         classes = conditional(at[:, :-1], "u->")
         shown = _trimmed_classes(classes + weight[:, None] * (found - classes), trimming_weight)
