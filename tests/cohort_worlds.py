@@ -21,13 +21,15 @@ class Cohort:
 
     ``loss`` is the rate of censoring, which rises with the covariate, the treatment and the proxy.
     ``rival`` is the competing event's rate. The subgroup V = 1 has the greater effect. With
-    ``missing``, that share of rows lack the covariate, more often after an event.
+    ``missing``, that share of rows lack the covariate, more often after an event. With a ``step``,
+    rows are seen only at visits so far apart.
     """
 
     slope: float = 0.5
     loss: float = 0.0
     rival: float = 0.0
     missing: float = 0.0
+    step: float | None = None
     options: dict = field(default_factory=dict)
 
     def hazards(self):
@@ -59,7 +61,10 @@ class Cohort:
             rates.insert(0, self.loss * np.exp(1.4 * self.slope * GRID[c] + 0.3 * x - 0.3 * w))
             times = random.exponential(size=(3, n)) / np.maximum(rates, 1e-300)
             times[0] = np.minimum(times[0], 1.5)
-            frame = frame.assign(Y=times.argmin(0), T=times.min(0))
+            if self.step:  # a row is lost only after a visit, at which any event is seen
+                times[0] = np.ceil(times[0] / self.step) * self.step
+            ended = np.ceil(times.min(0) / self.step) * self.step if self.step else times.min(0)
+            frame = frame.assign(Y=times.argmin(0), T=ended)
         return self.imputed(frame, random) if self.missing else frame
 
     def imputed(self, frame, random, n_imputations=5):

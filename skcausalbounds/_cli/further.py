@@ -14,7 +14,7 @@ from .._results import wording
 from .files import Data
 
 # Curves that nobody asked for by name must not cost several whole bootstraps.
-_N_TIMES, _MOST_REPLICATES = 5, 200
+_N_TIMES, _IN_THE_TAILS = 5, 10
 
 
 def check_further(arguments: Namespace) -> None:
@@ -36,9 +36,8 @@ def curves_for(
         return None
     times = arguments.risk_curves or np.linspace(0, arguments.horizon, _N_TIMES + 1).tolist()
     if arguments.risk_curves is None:
-        estimator = clone(estimator).set_params(
-            n_bootstrap=min(estimator.n_bootstrap, _MOST_REPLICATES)
-        )
+        enough = round(_IN_THE_TAILS / (1 - estimator.confidence_level))
+        estimator = clone(estimator).set_params(n_bootstrap=min(estimator.n_bootstrap, enough))
     return risk_curves(estimator, frame, times, **extras)
 
 

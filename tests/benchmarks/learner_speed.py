@@ -11,6 +11,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from sklearn import clone
 from speed import show
 
 import skcausalbounds as sk
@@ -81,10 +82,36 @@ def simulated(n_rows, repeats):
     return timed("simulated", truth.frame, bounds, repeats, covariates=names)
 
 
+def follow_up(n_rows, n_covariates):
+    """Seconds for a cohort with and without censoring, and for its risks at one time and at twenty."""
+    truth = make_proxy_data(n_rows, n_covariates=n_covariates, random_state=0)
+    frame, random = truth.frame, np.random.default_rng(0)
+    event = np.where(frame["Y"] == 1, random.random(n_rows), 2.0)
+    lost = np.minimum(random.exponential(2 * np.exp(-0.5 * frame["C0"])), 1.5)
+    censored = frame.assign(Y=1 * (event <= lost), T=np.minimum(event, lost))
+    names = [f"C{i}" for i in range(n_covariates)]
+    plain = ProxyBoundEstimator(
+        truth.lower_P, truth.upper_P, covariates=names, learner="auto", random_state=0
+    )
+    followed, row = clone(plain).set_params(follow_up="T", horizon=1), {"rows": n_rows}
+    for name, work in {
+        "uncensored": lambda: plain.fit(frame),
+        "censored": lambda: followed.fit(censored),
+        "one time": lambda: sk.risk_curves(followed, censored, [1]),
+        "twenty times": lambda: sk.risk_curves(followed, censored, np.linspace(0.05, 1, 20)),
+    }.items():
+        started = time.perf_counter()
+        work()
+        row[name] = time.perf_counter() - started
+    return row | {"peak MiB": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10)}
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nhanes", metavar="FILE")
     path = parser.parse_args().nhanes
     warnings.simplefilter("ignore", UserWarning)
+    simulated(2000, 1)
+    show("follow-up", [follow_up(2000, 3), follow_up(15_000, 7), follow_up(100_000, 20)])
     rows = nhanes(path) if path else []
     show("with a learner", [*rows, simulated(10**4, 4), simulated(10**5, 1), simulated(10**6, 1)])

@@ -1,12 +1,14 @@
 """Censoring with a learner, competing risks and risk curves."""
 
 import json
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from cohort_worlds import COHORTS, Cohort
-from lifelines import AalenJohansenFitter
+from fixtures import aalen_johansen
 from sklearn.dummy import DummyClassifier
 from sklearn.linear_model import LogisticRegression
 from worlds import assert_encloses
@@ -19,27 +21,18 @@ PERFECT = dict(zip(("lower_P", "upper_P"), sk.leakage_bounds(0), strict=True))
 RIVALS = COHORTS["competing risks"]
 
 
-def standardised(frame, time):
-    """Aalen and Johansen's estimate in each cell, from lifelines, averaged over the proxy."""
-    risks = np.zeros(2)
-    for (x, w), cell in frame.groupby(["X", "W"]):
-        cell = cell.assign(T=cell["T"] + np.arange(len(cell)) * 1e-12)  # lifelines jitters ties
-        found = AalenJohansenFitter(calculate_variance=False).fit(cell["T"], cell["Y"], 1)
-        risks[x] += (frame["W"] == w).mean() * found.cumulative_density_.loc[:time].iloc[-1, 0]
-    return risks
-
-
 @pytest.mark.parametrize(
     ("options", "error"),
     [({}, 1e-7), ({"learner": DummyClassifier(), "covariates": "C"}, 1.5e-3)],
     ids=str,
 )
 def test_with_a_perfect_proxy_the_curves_are_aalen_and_johansens(options, error):
-    frame = RIVALS.sample(4000)
+    frame = aalen_johansen.cohort().assign(C=np.arange(2000) % 2)
+    recorded = json.loads(Path(aalen_johansen.__file__).with_suffix(".json").read_text())
     estimator = RIVALS.estimator(random_state=0).set_params(**PERFECT, **options)
     curves = sk.risk_curves(estimator, frame, [1, 0.4, 0])
     for time in (0.4, 1):
-        control, treated = standardised(frame, time)
+        control, treated = recorded[str(time)]
         for end in ("lower", "upper"):
             expected = [control, treated, treated - control]
             assert curves.loc[time, end].tolist() == pytest.approx(expected, abs=error)
@@ -55,24 +48,18 @@ def test_with_a_perfect_proxy_the_curves_are_aalen_and_johansens(options, error)
 
 @pytest.mark.parametrize("step", [None, 0.25], ids=["exact times", "visits"])
 def test_loss_that_depends_on_a_covariate_biases_only_the_fit_without_it(step):
-    cohort = Cohort(slope=0.9, loss=0.5, rival=0.2)
+    cohort = Cohort(slope=0.9, loss=0.5, rival=0.2, step=step)
     frame, truth = cohort.sample(60_000), cohort.truth()
-    if step:  # events are seen at the next visit, and a loss comes after the last one attended
-        visits = np.where(frame["Y"] == 0, np.floor(frame["T"] / step), np.ceil(frame["T"] / step))
-        frame["T"] = visits * step
     estimator = cohort.estimator(
         learner=LogisticRegression(), cv=2, confidence_level=0.99, random_state=0
     )
-    with np.testing.suppress_warnings() as ignored:
-        ignored.filter(sk.ReliabilityWarning)
+    with warnings.catch_warnings(action="ignore", category=sk.ReliabilityWarning):
         fit, crude = (
             estimator.fit(frame),
             cohort.estimator(learner=None, covariates=None).fit(frame),
         )
-    assert_encloses(fit.bounds_ci_, truth.bounds_, 0.01 if step else 0)
-    assert fit.bounds_.to_numpy() == pytest.approx(
-        truth.bounds_.to_numpy(), abs=0.03 if step else 0.015
-    )
+    assert_encloses(fit.bounds_ci_, truth.bounds_, 0)
+    assert fit.bounds_.to_numpy() == pytest.approx(truth.bounds_.to_numpy(), abs=0.015)
     by_arm = [each.table_.xs(1, level="Y").sum() for each in (fit, crude, truth)]
     assert abs(by_arm[0] - by_arm[2]) < abs(by_arm[1] - by_arm[2]) / 2
 
@@ -174,6 +161,5 @@ def test_the_curves_take_timedeltas_and_fit_the_learners_once(tmp_path):
     assert len(calls) == 2 * n_calls
     found = display.curves.loc[(days[2], "difference")]
     assert_encloses(found[["ci_lower", "ci_upper"]], cohort.truth(180 / 365).ace_interval_, 0)
-    assert "3,000" not in (texts := [text.get_text() for text in display.ax_.texts])
-    assert f"{(frame['X'] == 1).sum():,}" in texts
+    assert f"{(frame['X'] == 1).sum():,}" in [text.get_text() for text in display.ax_.texts]
     assert json.loads((tmp_path / "r.json").read_text())["design"]["competing_events"] == [2]

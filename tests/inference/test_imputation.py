@@ -123,7 +123,7 @@ def test_every_stacking_gives_the_same_fit(stacked, form):
 
 @pytest.mark.filterwarnings("ignore::skcausalbounds.ReliabilityWarning")
 def test_strata_workers_and_curves_are_pooled_too(stacked):
-    frame = stacked.assign(C=stacked["C"].round().clip(-1, 1))
+    frame = stacked.assign(C=stacked["C"].round().clip(-1, 1) + 1)
     estimator = COHORT.estimator(learner=None, n_bootstrap=20, random_state=0)
     fit, shared = clone(estimator).fit(frame), clone(estimator).set_params(n_jobs=2).fit(frame)
     assert shared.ace_ci_ == fit.ace_ci_

@@ -27,9 +27,7 @@ def _imputed(result: Result) -> list[str]:
             f" The fraction of missing information is {shares[0]:.2f} at the effect's lower end, and "
             f"{shares[1]:.2f} at its upper end."
         )
-    return [
-        f"{text} Figures on the learner, the replicates and the search are the first imputation's."
-    ]
+    return [f"{text} Any figures on the learner or the replicates are the first imputation's."]
 
 
 def _with_limits(result: Result, frame: pd.DataFrame, size: str, name: str) -> list[Block]:
