@@ -2,9 +2,9 @@
 A whole cohort study in one fit
 ===============================
 
-Does a drug raise the risk of stroke within five years? Smoking confounds the two, and is known only from
-patients' own answers. Some patients are lost to follow-up, some die first, and a third lack their blood
-pressure. The data are simulated, and the drug does more harm to those with diabetes.
+Does a drug raise the risk of stroke within five years? Smoking confounds the two, and is known only
+from patients' own answers. Some patients are lost to follow-up, some die first, and a third lack
+their blood pressure. The data are simulated, and the drug does more harm to those with diabetes.
 """
 
 import numpy as np
@@ -41,8 +41,8 @@ cohort = pd.DataFrame(
 )
 
 # %%
-# Impute as you usually would, with the treatment and the outcome among the predictors, and stack the
-# copies. The long files of mice, SAS and Stata serve as they are.
+# Impute as you usually would, with the treatment and the outcome among the predictors, and stack
+# the copies. The long files of mice, SAS and Stata serve as they are.
 
 predictors, copies = pd.get_dummies(cohort, drop_first=True), []
 for number in range(1, 6):

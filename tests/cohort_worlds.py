@@ -68,7 +68,7 @@ class Cohort:
         return self.imputed(frame, random) if self.missing else frame
 
     def imputed(self, frame, random, n_imputations=5):
-        """Draws from a normal linear model with drawn parameters, stacked after the incomplete data."""
+        """Draws from a Bayesian normal linear model, stacked after the incomplete data."""
         absent = random.random(len(frame)) < self.missing * np.where(frame["Y"] == 1, 1.4, 0.8)
         given = frame[["X", "Y", "W", "V"]].assign(one=1.0, XY=frame["X"] * frame["Y"]).to_numpy()
         seen, values = given[~absent], frame["C"].to_numpy()[~absent]

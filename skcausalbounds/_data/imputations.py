@@ -52,9 +52,9 @@ def split_imputations(
     if sizes and not np.allclose(list(sizes.values()), max(sizes.values()), rtol=1e-9):
         small, large = min(sizes, key=sizes.__getitem__), max(sizes, key=sizes.__getitem__)
         raise ValueError(
-            f"{subject} gives imputations of unequal size: number {small!r} has {sizes[small]:,.10g} "
-            f"rows, and number {large!r} has {sizes[large]:,.10g}. Each must hold every row. In Stata, "
-            "use mi convert flong."
+            f"{subject} gives imputations of unequal size: number {small!r} has "
+            f"{sizes[small]:,.10g} rows, and number {large!r} has {sizes[large]:,.10g}. Each must "
+            "hold every row. In Stata, use mi convert flong."
         )
     for zero in [level for level in rows if number(level) == 0 and len(rows) > 1]:
         other = next(own for level, own in rows.items() if level != zero)
@@ -62,7 +62,7 @@ def split_imputations(
             del rows[zero]
     if len(rows) < 2:
         raise ValueError(
-            f"{subject} has only the imputation(s) {preview(list(rows))}, and pooling needs at least "
-            "two. Stack them all, or leave imputation out."
+            f"{subject} has only the imputation(s) {preview(list(rows))}, and pooling needs at "
+            "least two. Stack them all, or leave imputation out."
         )
     return used, rows

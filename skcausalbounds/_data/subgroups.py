@@ -34,8 +34,9 @@ def subgroups_of(
     is_measured = is_numeric and n_used > _MOST_NUMBERS and column.dtype != "category"
     if is_measured or (n_used > 10 and n_used > sizes.sum() / 2 >= 1):
         raise ValueError(
-            f"{subject} has {n_used} values, such as {preview(levels, 4)}, so it looks like an ID or a "
-            "continuous measurement. Bin it, or if its values are codes, make it a pandas categorical."
+            f"{subject} has {n_used} values, such as {preview(levels, 4)}, so it looks like an ID "
+            "or a continuous measurement. Bin it, or if its values are codes, make it a pandas "
+            "categorical."
         )
     return [Subgroup(name, *pair) for pair in zip(levels, sizes.tolist(), strict=True) if pair[1]]
 

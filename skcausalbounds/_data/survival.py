@@ -59,7 +59,7 @@ def suggests_censoring(name: Hashable) -> bool:
 
 
 def status_outcome(column: pd.Series, layout: Layout) -> tuple[Outcome, Ints, Bools | None]:
-    """The outcome as the event or not, each row's level, and the rows that had a competing event."""
+    """The outcome as the event or not, each row's level, and the rows with a competing event."""
     subject, fitted, event = (
         f"The outcome column {layout.outcome!r}",
         layout.fitted_outcome,
@@ -79,8 +79,8 @@ def status_outcome(column: pd.Series, layout: Layout) -> tuple[Outcome, Ints, Bo
     for argument, level in (("censored", layout.censored), ("event", event)):
         if level is not None and find(level, levels) is None:
             raise ValueError(
-                f"{argument}={level!r} is not a level of the outcome column {layout.outcome!r}. Use "
-                f"one of {preview(levels)}. If no row has it, make the column a categorical."
+                f"{argument}={level!r} is not a level of the outcome column {layout.outcome!r}. "
+                f"Use one of {preview(levels)}. If no row has it, make the column a categorical."
             )
     censored = find(layout.censored, levels)
     others = [place for place in range(len(levels)) if place != censored]

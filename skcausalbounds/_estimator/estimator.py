@@ -81,7 +81,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         With follow-up, the outcome's level that means censored, such as 1 in a ``CNSR`` column. Any
         level that is neither this nor ``event`` is a competing event.
     subgroups : str or list of str, default=None
-        Columns by whose levels the effect is also reported. They are adjusted for, as covariates are.
+        Columns by whose levels the effect is also reported. They are adjusted for, as covariates
+        are.
     imputation : str, default=None
         A column that numbers stacked imputations, whose results are pooled by Rubin's rules. Any
         incomplete data under the number 0 are left out.

@@ -69,7 +69,8 @@ def risk_curves(
     Parameters
     ----------
     estimator : ProxyBoundEstimator
-        With censored follow-up. Its ``horizon`` is not used. It need not be fitted, and is not changed.
+        With censored follow-up. Its ``horizon`` is not used. It need not be fitted, and is not
+        changed.
     X : frame
         The data, which are read once. Any learner is fitted once, up to the last time.
     times : iterable of float or timedelta
@@ -81,8 +82,8 @@ def risk_curves(
     -------
     DataFrame
         Indexed by ``time`` and ``target``, which is an arm or ``"difference"``. It has the
-        ``lower`` and ``upper`` end; ``ci_lower`` and ``ci_upper``, which hold at each time alone and
-        need ``n_bootstrap`` or a learner; and the observations still ``at_risk``.
+        ``lower`` and ``upper`` end; ``ci_lower`` and ``ci_upper``, which hold at each time alone
+        and need ``n_bootstrap`` or a learner; and the observations still ``at_risk``.
     """
     times, data = _as_numbers(times), Data(X, **fit_params)
     warn_of_a_lost_design(estimator, data)

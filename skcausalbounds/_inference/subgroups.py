@@ -60,7 +60,7 @@ class Subgroups:
 
     @cached_property
     def _domains(self) -> tuple[Allowances, Bools, Bools]:
-        """Each subgroup's allowances (subgroup, 2), and whether it is too small, or lacks an arm."""
+        """Each subgroup's allowances, and whether it is too small, or lacks an arm."""
         found, plan, whole = [], self.problem.plan, self.whole
         for subgroup in range(len(self.column)):
             inside = self._has(self.members, subgroup)

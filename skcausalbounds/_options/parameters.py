@@ -40,10 +40,8 @@ def _check_each(p: Mapping[str, Any]) -> None:
     columns = "treatment", "outcome", "proxy", "exposure_proxy", "count", "confounder", "follow_up"
     for name in (*columns, "imputation", "event", "censored"):
         if not isinstance(p[name], Hashable):
-            raise ValueError(
-                f"{name} must be a single {'level' if name in ('event', 'censored') else 'column name'}; got a "
-                f"{type(p[name]).__name__}."
-            )
+            kind = "column name" if name in (*columns, "imputation") else "level"
+            raise ValueError(f"{name} must be a single {kind}; got a {type(p[name]).__name__}.")
     check_number("delta", p["delta"], _LEAST_DELTA, 1)
     check_number("min_mass", p["min_mass"], 0, 1)
     check_level(p["confidence_level"])

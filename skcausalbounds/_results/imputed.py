@@ -110,7 +110,7 @@ class ImputedResult(Result):
     def of(
         cls, imputations: list[Result], pooled: PooledEstimate, imputation: object
     ) -> "ImputedResult":
-        """The table is their mean where they have the same strata, and the misfit is their worst."""
+        """The table is their mean if they have the same strata, and the misfit is their worst."""
         first, worst = (
             imputations[0],
             min(

@@ -57,6 +57,6 @@ def about_subgroups(table: CountTable, found: SubgroupEnds | None) -> Iterator[W
         listed = "; ".join(f"{each.column} = {each.level}" for each in small[:8])
         more = f"; and {len(small) - 8} more" if len(small) > 8 else ""
         yield ReliabilityWarning(
-            f"{TOO_SMALL}, with few rows or events in an arm: {listed}{more}. Report their confidence "
-            "intervals and not their bounds, or merge them with other levels."
+            f"{TOO_SMALL}, with few rows or events in an arm: {listed}{more}. Report their "
+            "confidence intervals and not their bounds, or merge them with other levels."
         )

@@ -83,7 +83,7 @@ def simulated(n_rows, repeats):
 
 
 def follow_up(n_rows, n_covariates):
-    """Seconds for a cohort with and without censoring, and for its risks at one time and at twenty."""
+    """Seconds for a cohort with and without censoring, and for its risk curves."""
     truth = make_proxy_data(n_rows, n_covariates=n_covariates, random_state=0)
     frame, random = truth.frame, np.random.default_rng(0)
     event = np.where(frame["Y"] == 1, random.random(n_rows), 2.0)

@@ -8,10 +8,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..._arrays import batches, conditional, divide, total
+from ..._arrays import conditional, divide, total
 from ..._bounds.overall import separate
 from ..._bounds.problem import BoundsProblem
-from ..._data.frames import check_names, column_names, take_columns
 from ..._data.layout import CountTable, Layout
 from ..._data.sampling import Sampling
 from ..._data.subgroups import members_of
@@ -21,16 +20,11 @@ from ..._inference.confidence.rule import IntervalRule
 from ..._inference.designs.base import Predictions
 from ..._inference.designs.modelled_censoring import about_follow_up, at_horizon, earlier_tables
 from ..._inference.designs.study import StudyDesign
-from ..._inference.designs.validation.learned import (
-    tables_by_class,
-    without_guesses,
-)
 from ..._inference.diagnostics.balance import measure_balance
 from ..._inference.diagnostics.covariates import check_covariates
 from ..._inference.diagnostics.held_out import Diagnostics, diagnose
 from ..._inference.diagnostics.remaining_bias import measure_remaining_bias
 from ..._inference.influence.closed_form import has_closed_form
-from ..._inference.influence.prediction import bound_rows
 from ..._inference.influence.representatives import (
     Representatives,
     choose,
@@ -47,17 +41,17 @@ from ..._inference.nuisance.inputs import Inputs
 from ..._inference.nuisance.interface import Learner
 from ..._inference.nuisance.sample import Sample
 from ..._inference.nuisance.variables import Variable
-from ..._options.groups import spread
 from ..._options.options import Options
 from ..._options.refusals import refuse
 from ..._parallel import one_thread
-from ..._results.cautions import about_learning, unconverged
+from ..._results.cautions import about_learning
 from ..._results.result import Result, offered_ratios
 from ..._typing import Floats, Ints
 from .contradictions import refuse_learned
 from .held_out import HeldOutRows
 from .matching import for_rows, for_table
 from .memory import check_memory, for_learning
+from .prediction import predict_rows
 from .study import Data, Study, as_fitted, problem_for, refuse_misfit
 
 
@@ -213,7 +207,7 @@ class LearnedStudy(Study):
         return HeldOutRows(table, design, problem, *learned, designs)
 
     def estimate(self, rows: HeldOutRows, options: Options, bias: float | None = None) -> Learned:
-        """Of all that the rows' problem asks for. ``bias`` is that to allow for, if not a learner's."""
+        """All that the rows' problem asks for. Any ``bias`` is allowed for instead."""
         if bias is None:  # the jackknife does not see a design's own weights
             bias = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
             bias = min(bias, LEARNER_BIAS) if rows.design.is_cohort else LEARNER_BIAS
@@ -287,26 +281,7 @@ class LearnedStudy(Study):
 
     @classmethod
     def predict(cls, result: Result, frame: Any) -> tuple[Floats, list[Warning]]:
-        names, problem = result.table.layout.learned, replace(result.problem, ace_only=True)
-        check_names(column_names(frame), [("covariates", name) for name in names])
-        covariates = pd.DataFrame(
-            {n: c.array for n, c in take_columns(frame, names, names).items()}
-        )
-        ends, gap = np.empty((len(covariates), 2)), 0.0
-        model, stated, bounds = _model_of(result), result.options.model, result.options.bounds
-        if bounds.by and len(covariates):
-            arms, outcomes = total(result.table.counts, "szxyw->xy").nonzero()
-            seen = np.arange(len(covariates))[:, None], 0, arms, outcomes
-            stated = spread(stated, bounds, result.table, covariates, seen)
-        for rows in batches(len(covariates), result.table.counts.size):
-            tables, own = model.predict(covariates.iloc[rows]), stated.only(rows)
-            if model.rates is not None:
-                tables = without_guesses(tables, covariates.iloc[rows], model.unvalidated)
-                tables, own = tables_by_class(tables, model.rates, own), problem.model
-            ends[rows], left = bound_rows(tables, replace(problem, model=own))
-            gap = max(gap, left)
-        stopped = unconverged("the predictions", gap, problem.delta, valid=False)
-        return ends, [stopped] if gap > problem.largest_gap else []
+        return predict_rows(result, _model_of(result), frame)
 
 
 def _diagnose(

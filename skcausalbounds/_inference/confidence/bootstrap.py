@@ -136,7 +136,8 @@ def replicate(
 ) -> tuple[Replicates, Floats, Floats]:
     """Bound every replicate, and give its ACE by stratum too, as (replicate, stratum, 1, 2).
 
-    The last array has the strata's weights. One outside the model is projected, since dropping it is biased.
+    The last array has the strata's weights. A replicate outside the model is projected, since
+    dropping it is biased.
     """
     batch = partial(_bound_batch, draws=draws, problem=problem, occupied=some(counts, "szxyw->sx"))
     bounds, projected, converged, empty_arm, kept, by_stratum, weights = _in_batches(

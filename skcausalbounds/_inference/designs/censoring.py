@@ -134,8 +134,8 @@ def independence(table: CountTable, method: str, n_censored: float) -> str:
     if competing:
         text += (
             f" {layout.outcome} = {' or '.join(map(str, competing))} is a competing event, so the "
-            f"effect is on the cumulative incidence of {layout.outcome} = {table.outcome.event}. That "
-            "includes any effect that acts through the competing event."
+            f"effect is on the cumulative incidence of {layout.outcome} = {table.outcome.event}. "
+            "That includes any effect that acts through the competing event."
         )
     return text
 

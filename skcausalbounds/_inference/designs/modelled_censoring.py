@@ -1,8 +1,9 @@
 """Censoring that may depend on the covariates, under a learner.
 
 Each row's event indicator is replaced by its augmented inverse-probability-of-censoring
-pseudo-outcome (Rubin and van der Laan, 2007). Its mean is the risk if either the hazard of censoring
-or those of the events are right. Influence values are linear in the indicator, so they take it as it is.
+pseudo-outcome (Rubin and van der Laan, 2007). Its mean is the risk if either the hazard of
+censoring or those of the events are right. Influence values are linear in the indicator, so they
+take it as it is.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ _LEAST_CHANCE, _POOR_CHANCE, _MOST_POORLY_FOLLOWED = 0.02, 0.05, 0.02
 
 
 def _at_censoring(hazards: Hazards, by_edge: Floats, interval: Floats, lost: Floats) -> Floats:
-    """The share of each interval's hazard of the event that has passed when a row is censored in it."""
+    """The share of each interval's hazard of the event that has passed when a row is lost in it."""
     cell, interval = hazards.cell[lost], interval[lost]
     start, end = (by_edge[cell, interval + step, EVENT] for step in (0, 1))
     passed = hazards.own_baseline(hazards.time, before=False)[lost, EVENT] - start
@@ -43,7 +44,8 @@ def _at_censoring(hazards: Hazards, by_edge: Floats, interval: Floats, lost: Flo
 def at_horizon(sample: Sample, hazards: Hazards, event: int, horizon: float) -> Sample:
     """The rows as read, with their outcomes at a horizon. ``event`` is that level's place.
 
-    The outcome that is seen is the event's chance given the row's follow-up, for learners to train on.
+    The outcome that is seen is the event's chance given the row's follow-up, for learners to train
+    on.
     """
     each, end, by_edge = (
         np.arange(len(sample)),
@@ -104,7 +106,8 @@ def about_follow_up(sample: Sample, hazards: Hazards) -> Iterator[str]:
         yield (
             f"Too few rows are followed to the horizon: {poor:.0%} had under a {_POOR_CHANCE:.0%} "
             f"chance of it, and {sample.frequency @ (hazards.ending == OUTLASTED):,.0f} reached it "
-            "with no event. The risk there is extrapolated by the learner. Choose an earlier horizon."
+            "with no event. The risk there is extrapolated by the learner. Choose an earlier "
+            "horizon."
         )
 
 

@@ -66,7 +66,7 @@ class Route(ABC):
         """Search locally, from the ``optima`` of each table's ``sources`` (table, start)."""
 
     def best_price(self, costs: Floats, classes: Floats) -> Floats:
-        """For two classes: the price (objective, u) of highest dual bound, among some latent tables.
+        """For two classes: the price (objective, u) of highest dual bound, given some tables.
 
         They have the ``costs`` (k, table, objective) with no price, and class 1 has those masses.
         """

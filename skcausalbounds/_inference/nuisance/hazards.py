@@ -112,7 +112,7 @@ def remaining_risks(hazards: Floats) -> Floats:
 
 
 class _Periods(NamedTuple):
-    """Each row's cell, its last interval, and what happened there: 0, or one more than an ending."""
+    """Each row's cell, its last interval, and what happened there: 0, or an ending plus one."""
 
     cell: Ints
     last: Ints
@@ -177,7 +177,7 @@ def learn_hazards(
     n_jobs: int | None,
     plain_names: bool,
 ) -> tuple[Hazards, list[str]]:
-    """Up to the table's horizon, from the ``covariates`` in the learner's form; and its warnings."""
+    """Up to the table's horizon, from ``covariates`` in the learner's form; and its warnings."""
     time, horizon, seen = sample.time, table.layout.horizon, sample.seen
     assert time is not None and horizon is not None
     ending = np.where(table.outcome.values[seen.outcome] == 1, EVENT, CENSORED)

@@ -54,8 +54,8 @@ class Sample:
     ----------
     shape : tuple
         A table's, as (x, y, w).
-    count, weight, group, survey_stratum, validated_class, empty_units, time, competing : ndarray, or None
-        As in `Sampling`.
+    count, weight, group, survey_stratum, validated_class, empty_units : ndarray, or None
+        As in `Sampling`, and so are ``time`` and ``competing``.
     source : int ndarray of shape (rows,)
         Each row's place among the frame's complete rows.
     is_case : bool ndarray of shape (rows,), or None

@@ -24,8 +24,8 @@ def _imputed(result: Result) -> list[str]:
     )
     if (shares := result.pooled.missing_information) is not None:
         text += (
-            f" The fraction of missing information is {shares[0]:.2f} at the effect's lower end, and "
-            f"{shares[1]:.2f} at its upper end."
+            f" The fraction of missing information is {shares[0]:.2f} at the effect's lower end, "
+            f"and {shares[1]:.2f} at its upper end."
         )
     return [f"{text} Any figures on the learner or the replicates are the first imputation's."]
 
@@ -42,7 +42,8 @@ def further_sections(result: Result) -> list[Section]:
     """Those on subgroups and on risks over time, if there are any."""
     found = []
     if (subgroups := result.subgroups) is not None:
-        text = f"{wording.effect(result)}, in each subgroup. Any confidence interval holds for its own subgroup alone:"
+        text = f"{wording.effect(result)}, in each subgroup. Any confidence interval holds for "
+        text += "its own subgroup alone:"
         found.append(
             Section(
                 "Subgroups",
@@ -50,7 +51,8 @@ def further_sections(result: Result) -> list[Section]:
             )
         )
     if (curves := result.risk_curves) is not None:
-        text = "The risk in each arm, and the difference. Any confidence interval holds at its own time alone:"
+        text = "The risk in each arm, and the difference. Any confidence interval holds at its "
+        text += "own time alone:"
         found.append(
             Section(
                 "Risks over time",
