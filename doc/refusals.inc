@@ -8,7 +8,7 @@
    * - ``method='simplicial'``
      - ``model='differential'``, ``model='nondifferential'``
      - It is the paper's algorithm for its own programme, so it needs ``model='relaxed'``.
-   * - ``exposure_proxy``, assumptions, a learner
+   * - ``exposure_proxy``, assumptions, a learner, measurements
      - ``model='relaxed'``
      - The relaxed programme has no constraints on single cells. Use ``model='differential'``, which is valid under the same assumptions, and tighter.
    * - ``exposure_proxy``
@@ -32,9 +32,33 @@
    * - ``outcome_prevalence``, ``odds_ratio``
      - an outcome that is not an event
      - It needs cases and controls. Set event to the cases' level.
-   * - confounder
+   * - ``proxy=None``
+     - confounder, assumptions, ``min_mass``, ``exposure_proxy``, ``proxy_affects_outcome``, ``model='relaxed'``
+     - That option is about a hidden confounder, and there is none. Leave it out.
+   * - measurements
+     - ``proxy_affects_outcome``, MaxDifferential
+     - Each error is bounded on its own in every cell, and that option joins the proxy's cells. Leave it out.
+   * - a misclassified outcome
+     - ``follow_up``
+     - A missed or a false event also changes how long a row is followed, and no accuracy describes that. Give the outcome at the horizon as a column, without ``follow_up``.
+   * - a misclassified outcome
+     - ``outcome_prevalence``
+     - The rows were drawn by their recorded outcome, and not by the true one. Give each the inverse of its chance of being sampled as ``sample_weight``.
+   * - a misclassified outcome
+     - ``outcome_knots``
+     - Only levels can be misclassified. Give a discrete outcome.
+   * - a misclassified treatment
+     - ``population='treated'``, TreatmentAssociation
+     - That option rests on how many were truly treated, which is then not known. Leave it out.
+   * - a further confounder
+     - assumptions
+     - An assumption is about a class of the only confounder. Leave the assumptions out.
+   * - a set of bounds for each level of a misclassified column
+     - ``model='nondifferential'``
+     - A recorded group mixes the true ones, so it has no single matrix. Use ``model='differential'``.
+   * - confounder, a measurement with validated rows
      - ``model='nondifferential'``, ``model='relaxed'``, ``proxy_affects_outcome``, MaxDifferential
-     - The validated rows measure the proxy's accuracy in each cell of treatment and outcome. Leave that option out.
+     - The validated rows measure the accuracy in each cell of treatment and outcome. Leave that option out.
    * - confounder
      - ``exposure_proxy``
      - The validated rows leave a second proxy nothing to add. Leave it out, or name it among the covariates if validation depended on it.
@@ -54,11 +78,14 @@
      - a learner
      - It needs one table of counts, and a learner gives each row its own. Fit with ``learner=None``.
    * - witness, tightness, ``conservative_interval``, ``continuous_confounder_bounds``
-     - confounder, ``follow_up``
+     - confounder, a measurement with validated rows, ``follow_up``
      - It needs a table of the proxy in which every outcome is seen. Fit without that option.
    * - witness, tightness, ``conservative_interval``, ``continuous_confounder_bounds``
      - imputation
      - It needs one table of counts, and each imputation has its own. Fit one imputation alone.
+   * - witness, tightness, ``continuous_confounder_bounds``
+     - measurements, ``proxy=None``
+     - It is about a single proxy, with an exact treatment and outcome. Fit with those.
    * - witness
      - MaxDifferential
      - The search keeps each cell's classes, and not its error rates. Fit without it.

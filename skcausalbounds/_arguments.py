@@ -38,3 +38,8 @@ def column_list(names: Any, argument: str) -> tuple[Hashable, ...]:
             f"{argument} must be a column name or a list of them; got a {type(names).__name__}."
         )
     return listed
+
+
+def as_list(given: Any) -> list[Any]:
+    """None, one object or several."""
+    return list(given) if isinstance(given, list | tuple) else [] if given is None else [given]

@@ -16,5 +16,6 @@ from ._model.assumptions.prevalence import Prevalence
 from ._model.assumptions.treatment_association import TreatmentAssociation
 from ._options.accuracy.known import leakage_bounds, sensitivity_specificity_bounds
 from ._options.accuracy.validation import validation_bounds
+from ._options.measurements import Misclassified, Proxy
 from ._results.compatibility import Compatibility
 from ._results.pairs import Interval, SubgroupDifference, Tightness

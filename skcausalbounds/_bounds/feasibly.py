@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import some, total
+from .._model.manski import assumption_free
 from .._model.model import Model
 from .._model.objective import Objective
 from .._solver.ends import Ends
-from .._solver.route import assumption_free, minimise
+from .._solver.route import minimise
 from .._typing import Bools, Floats
 from .problem import BoundsProblem
 
@@ -81,7 +82,7 @@ def minimise_feasibly(
     if floor_refuted.any():
         everywhere = np.broadcast_to(floor_refuted[:, None], dropped.shape[:2])
         again(everywhere, replace(model, min_mass=0.0, restrictions=[]))
-    if model.unresolved and tables.shape[2] == 1:
+    if model.unresolved and model.has_one_measurement and tables.shape[2] == 1:
         again(empty(), replace(model, proxy_affects_outcome=True, min_mass=0.0, restrictions=[]))
     if np.isinf(ends.outer).any():
         floor = assumption_free(tables[:, :, None], model, objectives.only(np.s_[:, None]))

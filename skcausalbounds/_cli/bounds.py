@@ -28,7 +28,12 @@ def check_source(arguments: Namespace) -> None:
     """Require exactly one source of bounds, given in full."""
     given = {name for name, value in vars(arguments).items() if value is not None}
     used = [source for source in _SOURCES if given & set(source)]
-    if len(used) > 1 or not (used or arguments.confounder):
+    if arguments.proxy is None and used:
+        raise ValueError(
+            f"--{used[0][0]} is about the proxy, and --no-proxy says that there is none. Give a "
+            "misclassified column's accuracy in --misclassified."
+        )
+    if len(used) > 1 or not (used or arguments.confounder or arguments.proxy is None):
         choices = "; ".join(" with ".join(f"--{name}" for name in source) for source in _SOURCES)
         raise ValueError(f"Give the bounds on P(W|U) in exactly one way: {choices}.")
     if used and not given >= set(used[0]):

@@ -25,6 +25,7 @@ from .assumptions import assumptions_from
 from .bounds import check_source, joint_confidence, proxy_bounds
 from .files import Data, Reading, Wanted, read_data
 from .further import check_further, curves_for, difference_in_words
+from .measurements import flagged
 from .parser import PASSED
 from .sensitivity import analyse, check_sensitivity
 
@@ -145,7 +146,12 @@ def fit(arguments: Namespace) -> None:
     passed = {
         name: given[name] for flags in PASSED.values() for name in flags if given[name] is not None
     }
-    perfect = [[1, 0], [0, 1]]  # until the file is read
+    has_bounds = any(
+        given[name] is not None for name in ("sensitivity", "leakage", "lower", "validation")
+    )
+    is_open = arguments.proxy is None or (arguments.confounder and not has_bounds)
+    perfect = None if is_open else [[1, 0], [0, 1]]  # until the file is read
+    measured = flagged(arguments)
     estimator = ProxyBoundEstimator(
         perfect,
         perfect,
@@ -154,6 +160,7 @@ def fit(arguments: Namespace) -> None:
         subgroups=arguments.subgroups or None,
         censored=arguments.censored,
         outcome_knots=_knots(arguments.outcome_knots),
+        measurements=[each.unread() for each in measured] or (),
         assumptions=assumptions_from(arguments),
         verbose=int(arguments.verbose or sys.stderr.isatty()),
         **passed,
@@ -175,6 +182,8 @@ def fit(arguments: Namespace) -> None:
             "--covariates, or spell it as it is spelled there."
         )
     options = check_options(estimator.get_params())
+    names += [name for _, name in options.layout.roles if name not in names]
+    check_names(names, options.layout.roles)
     check_source(arguments)
     check_sensitivity(arguments)
     check_further(arguments)
@@ -209,13 +218,15 @@ def fit(arguments: Namespace) -> None:
         for name in ("event", "censored"):
             if given[name] is not None:
                 levels[name] = data.level(arguments.outcome, given[name], f"--{name}")
-        if not levels:
+        if not (levels or options.layout.misclassified("y")):
             data.use_codes(arguments.outcome)
         for name in set(arguments.subgroups) & set(arguments.categorical):
             data.frame[name] = data.frame[name].astype("category")
         for caution in data.labelled_codes():
             warnings.warn(caution, stacklevel=1)
         lower_P, upper_P = proxy_bounds(arguments, data, reading)
+        if measured:
+            estimator.set_params(measurements=[each.read(data, reading) for each in measured])
     contrast = _contrast(arguments.contrast, data, arguments.treatment)
     estimator.set_params(
         lower_P=lower_P, upper_P=upper_P, contrast=contrast, count=data.count, **levels

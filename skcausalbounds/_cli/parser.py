@@ -104,6 +104,13 @@ def _add_columns(fit: argparse.ArgumentParser) -> None:
     add("--outcome", default="Y", metavar="COLUMN", help="default: Y")
     add("--proxy", default="W", metavar="COLUMN", help="the confounder's proxy (default: W)")
     add(
+        "--no-proxy",
+        dest="proxy",
+        action="store_const",
+        const=None,
+        help="there is no hidden confounder",
+    )
+    add(
         "--covariates",
         nargs="+",
         action="extend",
@@ -200,6 +207,20 @@ def _add_bounds(fit: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_measurements(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument_group(
+        "further mismeasured columns",
+        "Each flag takes a COLUMN and then SETTINGs, and may be repeated. The bounds are\n"
+        "sensitivity=LO:HI specificity=LO:HI [positive=LEVEL], or leakage=EPSILON, or\n"
+        "lower=FILE upper=FILE. validated=COLUMN holds the true value in some rows.",
+    ).add_argument
+    for flag, about in (
+        ("--misclassified", "the treatment or the outcome is recorded with error"),
+        ("--further-proxy", "another proxy of the confounder; with of=NAME, of another one"),
+    ):
+        add(flag, nargs="+", action="append", default=[], metavar=("COLUMN", "SETTING"), help=about)
+
+
 def _add_sensitivity(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group("sensitivity analysis").add_argument
     add("--curve", nargs="+", type=float, metavar="VALUE", help="bound the effect at each value")
@@ -285,6 +306,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_columns(fit)
     _add_bounds(fit)
+    _add_measurements(fit)
     for title, flags in PASSED.items():
         group = fit.add_argument_group(title)
         for name, options in flags.items():

@@ -1,6 +1,7 @@
 """The sensitivity curve and the tipping point, from flags."""
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,9 +50,23 @@ def _family(vary: str, estimator: ProxyBoundEstimator) -> Family | None:
         return lambda value: {"assumptions": [*others, MaxDifferential(value)]}
     if vary != "widening":
         return lambda value: {vary.replace("-", "_"): value}
-    if lower is None:
+    if lower is None and all(each.lower is None for each in estimator.measurements):
         raise ValueError("--vary widening needs bounds to widen. Give them, or vary the leakage.")
-    return lambda value: (np.maximum(lower - value, 0), np.minimum(upper + value, 1))
+
+    def widened(value: float) -> dict[str, Any]:
+        def pair(low: Any, high: Any, *names: str) -> dict[str, Any]:
+            if low is None:
+                return {}
+            moved = np.maximum(low - value, 0), np.minimum(high + value, 1)
+            return dict(zip(names, moved, strict=True))
+
+        further = [
+            replace(each, **pair(each.lower, each.upper, "lower", "upper"))
+            for each in estimator.measurements
+        ]
+        return pair(lower, upper, "lower_P", "upper_P") | {"measurements": further}
+
+    return widened
 
 
 def analyse(

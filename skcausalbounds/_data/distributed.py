@@ -31,7 +31,7 @@ def _counts(part: pd.DataFrame, layout: Layout) -> Floats:
 
 
 def _complete(part: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    return part.dropna(subset=[name for name in part if name != layout.confounder])
+    return part.dropna(subset=[name for name in part if name not in layout.validated])
 
 
 def _outcomes(part: pd.DataFrame, layout: Layout, weight: Hashable) -> tuple[Floats, Floats, float]:

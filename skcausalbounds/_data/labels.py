@@ -1,6 +1,7 @@
 """Put the user's labels back on arrays."""
 
 from collections.abc import Hashable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from .._text import describe
 from .._typing import Bools, Floats
-from .layout import CountTable
+from .layout import CountTable, Recorded
 
 Axis = tuple[Hashable, Sequence[Any]]
 
@@ -39,6 +40,20 @@ def cell_axes(table: CountTable) -> list[Axis]:
         if layout.exposure_proxy is None
         else [(layout.exposure_proxy, table.exposure_levels), *axes]
     )
+
+
+def proxy_axes(table: CountTable) -> list[Axis]:
+    """The axes whose combinations ``w`` runs through: one for each proxy, and so perhaps none."""
+    proxies = table.layout.proxies
+    return [(e.column, own.recorded) for e, own in table.measurements if e.column in proxies]
+
+
+def as_one_axis(axes: Sequence[Axis]) -> Axis:
+    """Their combinations, under their names together. One axis stays as it is."""
+    if len(axes) == 1:
+        return axes[0]
+    levels = product(*(own for _, own in axes))
+    return ", ".join(str(name) for name, _ in axes), [", ".join(map(str, own)) for own in levels]
 
 
 def strata_index(table: CountTable) -> pd.Index:
@@ -103,3 +118,10 @@ def confounder(table: CountTable) -> str:
     if table.layout.confounder is not None:
         return str(table.layout.confounder)
     return free_name("U", [name for _, name in table.layout.roles])
+
+
+def truth_of(table: CountTable, recorded: Recorded) -> str:
+    """A name for what a column measures."""
+    if recorded.axis != "w":
+        return f"true {recorded.column}"
+    return confounder(table) if recorded.of is None else str(recorded.of)

@@ -1,8 +1,8 @@
 """How to read a frame, and the table that comes of it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._arrays import total
 from .._typing import Floats, Ints
@@ -29,6 +29,51 @@ class Outcome:
     competing: tuple[Any, ...] = ()
 
 
+class Recorded(NamedTuple):
+    """A mismeasured column, as far as reading it goes.
+
+    Attributes
+    ----------
+    axis : {"w", "y", "x"}
+        It is a proxy, the outcome or the treatment.
+    levels : list or None
+        The row labels of its bounds, where they have them.
+    validated : column name or None
+    n_true : int
+        The columns of its bounds, or zero if it has none.
+    confounder, of : int, and name or None
+        The number of a proxy's confounder, and its name if it is not the first.
+    true_levels : list or None
+        A validated confounder's, in a fit that is scoring.
+    """
+
+    axis: str
+    column: Hashable
+    levels: list[Any] | None = None
+    validated: Hashable | None = None
+    n_true: int = 0
+    confounder: int = 0
+    of: Hashable | None = None
+    true_levels: list[Any] | None = None
+
+    @property
+    def truth(self) -> tuple[str, int]:
+        """What it measures. The proxies of one confounder share this."""
+        return self.axis, self.confounder
+
+
+class Levels(NamedTuple):
+    """Those that a mismeasured column turned out to have, and those of any validated truth.
+
+    An order is guessed where neither the labels nor the user vouch for it.
+    """
+
+    recorded: list[Any]
+    recorded_guessed: bool = False
+    true: list[Any] | None = None
+    true_guessed: bool = False
+
+
 @dataclass(frozen=True)
 class Layout:
     """Which columns play which part, and what is known of their levels beforehand.
@@ -47,7 +92,7 @@ class Layout:
     drop_learned : bool
         A row that lacks one of those is incomplete.
     confounder : column name or None
-        It alone may have missing values. ``classes`` are its levels, in a fit that is scoring.
+        ``classes`` are its levels, in a fit that is scoring.
     follow_up : column name or None
     horizon : float or None
     time_unit : str or None
@@ -57,6 +102,12 @@ class Layout:
     subgroups : tuple
         Those of the covariates by whose levels the effect is also reported.
     imputation : column name or None
+    further : list of Recorded
+        Any other proxies, and then any of the outcome and of the treatment.
+    n_classes : int
+        The columns of the first proxy's bounds, or zero if it has none.
+    reads_scores : bool
+        There is a learner, so a validated column's record may be a continuous score.
     """
 
     treatment: Hashable
@@ -81,6 +132,32 @@ class Layout:
     censored: Any = None
     subgroups: tuple[Hashable, ...] = ()
     imputation: Hashable | None = None
+    further: Sequence[Recorded] = ()
+    n_classes: int = 0
+    reads_scores: bool = False
+
+    @property
+    def has_learner(self) -> bool:
+        return bool(self.learned) or self.reads_scores
+
+    @property
+    def measurements(self) -> list[Recorded]:
+        """Every mismeasured column. The first is the proxy, or None if there is no confounder."""
+        own = self.proxy, self.proxy_levels, self.confounder, self.n_classes
+        return [Recorded("w", *own, true_levels=self.classes), *self.further]
+
+    @property
+    def proxies(self) -> list[Hashable]:
+        return [e.column for e in self.measurements if e.axis == "w" and e.column is not None]
+
+    @property
+    def validated(self) -> list[Hashable]:
+        """The columns that hold a true value in some rows. They alone may have missing values."""
+        return list({e.validated: 0 for e in self.measurements if e.validated is not None})
+
+    def misclassified(self, axis: str) -> Recorded | None:
+        """The measurement of the treatment, ``"x"``, or of the outcome, ``"y"``."""
+        return next((each for each in self.further if each.axis == axis), None)
 
     def as_time(self, time: float | None) -> str:
         """A time as text, with its unit if it has one."""
@@ -90,11 +167,13 @@ class Layout:
     @property
     def roles(self) -> list[tuple[str, Hashable]]:
         """Each column that is used, with the argument that named it."""
-        named = [("treatment", self.treatment), ("outcome", self.outcome), ("proxy", self.proxy)]
+        named = [("treatment", self.treatment), ("outcome", self.outcome)]
+        named += [("proxy", name) for name in self.proxies]
         named += [
             ("subgroups" if name in self.subgroups else "covariates", name)
             for name in (*self.covariates, *self.learned)
         ]
+        named += [("validated", name) for name in self.validated if name != self.confounder]
         optional = ("exposure_proxy", "count", "confounder", "follow_up")
         return named + [(r, getattr(self, r)) for r in optional if getattr(self, r) is not None]
 
@@ -132,6 +211,13 @@ class CountTable:
     n_lacking_covariates : float
         Observations that a learner took although some covariate was missing.
     subgroups : list of Subgroup
+    further : list of Levels
+        Those of the layout's further measurements. With several proxies, ``proxy_levels`` are the
+        first one's, and the last axis runs through their combinations.
+    scores : tuple
+        The columns that held a continuous score.
+    n_partly_validated : float
+        Observations that have some of the validated columns, and not all.
     counts_like_weights : bool
         The counts are fractional, on far more rows than the table has entries.
     """
@@ -163,6 +249,15 @@ class CountTable:
     counts_like_weights: bool = False
     surveyed: bool = False
     subgroups: list[Any] = field(default_factory=list)
+    further: Sequence[Levels] = ()
+    scores: tuple[Hashable, ...] = ()
+    n_partly_validated: float = 0.0
+
+    @property
+    def measurements(self) -> list[tuple[Recorded, Levels]]:
+        """Every mismeasured column, with its levels."""
+        first = self.proxy_levels, self.proxy_order_guessed, self.classes, self.class_order_guessed
+        return list(zip(self.layout.measurements, [Levels(*first), *self.further], strict=True))
 
     def pooled(self) -> "CountTable":
         """The table with no strata and no exposure proxy."""

@@ -159,3 +159,11 @@ def with_levels(factor: Factor, levels: Sequence[Any]) -> Factor:
         if new is not None:
             positions[old], levels[new] = new, level
     return Factor(positions[factor.codes], levels, factor.ordered)
+
+
+def with_missing_levels(factor: Factor, labels: Sequence[Any] | None) -> Factor:
+    """Add the labels that it lacks, if they include all its own."""
+    if labels is None or any(find(level, labels) is None for level in factor.levels):
+        return factor
+    lacking = [label for label in labels if find(label, factor.levels) is None]
+    return factor._replace(levels=[*factor.levels, *lacking])

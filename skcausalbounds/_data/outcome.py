@@ -10,7 +10,17 @@ import pandas as pd
 from .._typing import Floats, Ints
 from .frames import as_numbers
 from .layout import MAX_LEVELS, Layout, Outcome
-from .levels import Factor, direction, factorize, find, no_yes, number, preview, with_levels
+from .levels import (
+    Factor,
+    direction,
+    factorize,
+    find,
+    no_yes,
+    number,
+    preview,
+    with_levels,
+    with_missing_levels,
+)
 
 #: A numeric outcome with more distinct values than this is continuous.
 MAX_DISCRETE = 10
@@ -93,8 +103,8 @@ def is_continuous(column: pd.Series, layout: Layout) -> bool:
     """Whether to use knots."""
     if layout.fitted_outcome is not None:
         return layout.fitted_outcome.continuous
-    if layout.outcome_knots is not None or layout.event is not None:
-        return layout.event is None
+    if layout.outcome_knots is not None or layout.event is not None or layout.misclassified("y"):
+        return layout.event is None and layout.outcome_knots is not None
     for part in (column.iloc[:1000], column) if len(column) > 1000 else (column,):
         try:
             distinct = part.unique()
@@ -135,7 +145,9 @@ def discrete_outcome(column: pd.Series, layout: Layout) -> tuple[Outcome, Ints]:
     event, guessed, fitted = layout.event, False, layout.fitted_outcome
     if fitted is not None:
         factor, event = with_levels(factor, fitted.levels), fitted.event
-    elif len(factor.levels) == 1:
+    elif measured := layout.misclassified("y"):
+        factor = with_missing_levels(factor, measured.levels)
+    if len(factor.levels) == 1 and fitted is None:
         factor = _complete(factor, layout)
     levels = factor.levels
     if event is None and len(levels) == 2 and fitted is None:

@@ -13,7 +13,7 @@ from .levels import preview
 
 # A column sum this close to one is one, written with few digits.
 _ROUNDED = 1e-6
-_SHAPE = "a row for each level of the proxy and a column for each level of the confounder"
+SHAPE = "a row for each level of the proxy and a column for each level of the confounder"
 
 
 class ProxyBounds(NamedTuple):
@@ -44,6 +44,11 @@ class ProxyBounds(NamedTuple):
         lower, upper = (bound[..., order, :] for bound in self[:2])
         return self._replace(lower=lower, upper=upper, proxy_levels=levels)
 
+    def with_columns(self, order: Any, classes: list[Any]) -> "ProxyBounds":
+        """The same for the columns."""
+        lower, upper = (bound[..., list(order)] for bound in self[:2])
+        return self._replace(lower=lower, upper=upper, classes=classes)
+
     @property
     def are_symmetric(self) -> bool:
         """All levels are alike, as in leakage bounds."""
@@ -67,12 +72,12 @@ def _matrix(bound: Any, name: str) -> Floats:
         matrix = None
     if matrix is None or bound is None:
         raise ValueError(
-            f"{name} must be a matrix of numbers with none missing, with {_SHAPE}; got "
+            f"{name} must be a matrix of numbers with none missing, with {SHAPE}; got "
             f"{type(bound).__name__}. See leakage_bounds and sensitivity_specificity_bounds."
         )
     if matrix.ndim != 2 or not matrix.size or max(matrix.shape) > MAX_LEVELS:
         raise ValueError(
-            f"{name} has shape {matrix.shape}. It needs {_SHAPE}, at most {MAX_LEVELS} of each."
+            f"{name} has shape {matrix.shape}. It needs {SHAPE}, at most {MAX_LEVELS} of each."
         )
     if not np.isfinite(matrix).all():
         raise ValueError(
@@ -104,7 +109,7 @@ def _aligned(
     if lower.columns.name == proxy and lower.index.name != proxy:
         raise ValueError(
             f"lower_P has the proxy {proxy!r} on its columns, so it is transposed. It needs "
-            f"{_SHAPE}."
+            f"{SHAPE}."
         )
     if lower.index.nlevels > 1 and lower.index.names[:-1] != upper.index.names[:-1]:
         raise ValueError(
@@ -130,7 +135,7 @@ def _check_sums(lower: Floats, upper: Floats, classes: list[Any]) -> Floats:
         worst = int(excess.argmax())
         rows_fit = np.maximum(lower.sum(1) - 1, 1 - upper.sum(1)).max() <= _ROUNDED
         advice = (
-            f"The rows can, so the bounds look transposed: they need {_SHAPE}."
+            f"The rows can, so the bounds look transposed: they need {SHAPE}."
             if rows_fit
             else "Widen them."
         )
@@ -181,7 +186,7 @@ def check_bounds(lower_P: Any, upper_P: Any, proxy: Hashable) -> ProxyBounds:
     if lower.shape != upper.shape:
         raise ValueError(
             f"lower_P has shape {lower.shape} and upper_P has shape {upper.shape}. Both need "
-            f"{_SHAPE}."
+            f"{SHAPE}."
         )
     _check_range(lower, "lower_P")
     _check_range(upper, "upper_P")
@@ -205,17 +210,17 @@ def check_bounds(lower_P: Any, upper_P: Any, proxy: Hashable) -> ProxyBounds:
     return ProxyBounds(np.minimum(lower, 1.0), np.clip(upper, 0.0, 1.0), proxy_levels, classes)
 
 
-def check_rows(bounds: ProxyBounds, levels: list[Any], proxy: Hashable) -> None:
+def check_rows(bounds: ProxyBounds, levels: list[Any], proxy: Hashable, subject: str) -> None:
     """Check unlabelled bounds against the levels that the proxy turned out to have."""
     n_rows, n_columns = bounds.lower.shape[-2:]
     if n_rows != len(levels):
-        advice = f"They need {_SHAPE}"
+        advice = f"They need {SHAPE}"
         advice += ", and may be transposed." if n_columns == len(levels) else "."
         if n_rows > len(levels):
             advice += (
                 " If the sample lacks a level, label the bounds or make the proxy categorical."
             )
         raise ValueError(
-            f"lower_P and upper_P have {n_rows} rows, but the proxy column {proxy!r} has "
+            f"{subject} have {n_rows} rows, but the proxy column {proxy!r} has "
             f"{len(levels)} level(s), {preview(levels)}. {advice}"
         )

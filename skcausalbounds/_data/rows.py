@@ -103,7 +103,7 @@ def _without_missing(rows: Rows, layout: Layout) -> Rows:
     lacking += [] if rows.weight is None else [np.isnan(rows.weight)]
     dropped = np.any(lacking, axis=0) if np.any(lacking) else None
     for role, name in layout.roles:
-        if role == "confounder" or (
+        if name in layout.validated or (
             role == "covariates" and name in layout.learned and not layout.drop_learned
         ):
             continue

@@ -69,13 +69,15 @@ class Sampling:
     survey_stratum : int ndarray of shape (rows,), or None
         The survey's stratum.
     validated_class : int ndarray of shape (rows,), or None
-        The row's class, or -1 where it was not validated.
+        The row's combination of the validated columns' levels, or -1 where it lacks any.
     time : ndarray of shape (rows,), or None
         When follow-up ended.
     empty_units : ndarray of shape (survey stratum,), or None
         The survey's units that have no row here. They still count in the variance.
     competing : bool ndarray of shape (rows,), or None
         Follow-up ended in a competing event.
+    scores : ndarray of shape (rows, score), or None
+        Those that the validated rows calibrate.
     """
 
     entry: Ints
@@ -89,6 +91,7 @@ class Sampling:
     time: Floats | None = None
     empty_units: Floats | None = None
     competing: Bools | None = None
+    scores: Floats | None = None
 
     @property
     def outcome(self) -> Ints:

@@ -2,22 +2,41 @@
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from . import distributed
 from .codes import codes_in
-from .layout import MAX_COVARIATE_LEVELS, MAX_ENTRIES, MAX_LEVELS, CountTable, Layout
-from .levels import Factor, direction, factorize, find, preview, too_many_levels, with_levels
+from .layout import (
+    MAX_COVARIATE_LEVELS,
+    MAX_ENTRIES,
+    MAX_LEVELS,
+    CountTable,
+    Layout,
+    Levels,
+    Recorded,
+)
+from .levels import (
+    Factor,
+    direction,
+    factorize,
+    find,
+    preview,
+    too_many_levels,
+    with_levels,
+    with_missing_levels,
+)
 from .outcome import continuous_outcome, discrete_outcome, is_continuous
 from .rows import Rows, read_rows
 from .sampling import Sampling, times
 from .subgroups import subgroups_of
 from .survival import follow_up_times, status_outcome, with_follow_up
+from .validated import Truth, combined, read_truth, take_scores
 
 
 def _discrete(rows: Rows, role: str, name: Hashable, limit: int, n_observations: float) -> Factor:
@@ -46,13 +65,16 @@ def _only_levels(factor: Factor, kept: Floats) -> Factor:
 def _arms(factor: Factor, layout: Layout, amount: Floats | None) -> tuple[Factor, list[int], bool]:
     if layout.fitted_outcome is not None:
         factor = with_levels(factor, layout.arms)
+    if measured := layout.misclassified("x"):
+        factor = with_missing_levels(factor, measured.levels)
     occupied = _occupied(factor, amount)
     if occupied.sum() < 2 and layout.fitted_outcome is None:
         raise ValueError(
             f"The treatment column {layout.treatment!r} has only one level, "
             f"{factor.levels[occupied.argmax()]!r}. An effect needs rows from at least two."
         )
-    kept = occupied.copy()
+    # A level that nobody recorded may still be somebody's true one.
+    kept = occupied | bool(measured and measured.n_true == len(occupied))
     for arm in layout.arms:
         if (position := find(arm, factor.levels)) is None:
             raise ValueError(
@@ -66,16 +88,17 @@ def _arms(factor: Factor, layout: Layout, amount: Floats | None) -> tuple[Factor
     return factor, seen[order].tolist(), guessed
 
 
-def _proxy(factor: Factor, layout: Layout) -> Factor:
-    if layout.proxy_levels is None:
+def _proxy(factor: Factor, recorded: Recorded, is_first: bool) -> Factor:
+    if recorded.levels is None:
         if len(factor.levels) == 1 and isinstance(factor.levels[0], bool):
             return with_levels(factor, [False, True])
         return factor
-    factor = with_levels(factor, layout.proxy_levels)
-    if unknown := factor.levels[len(layout.proxy_levels) :]:
+    factor = with_levels(factor, recorded.levels)
+    if unknown := factor.levels[len(recorded.levels) :]:
+        bounds = "lower_P and upper_P" if is_first else "its bounds"
         raise ValueError(
-            f"The proxy column {layout.proxy!r} has the levels {preview(unknown)}, but lower_P and "
-            f"upper_P have rows for {preview(layout.proxy_levels)}. Label a row for each level of "
+            f"The proxy column {recorded.column!r} has the levels {preview(unknown)}, but {bounds} "
+            f"have rows for {preview(recorded.levels)}. Label a row for each level of "
             "the proxy; if the columns hold those labels, transpose the bounds."
         )
     return factor
@@ -93,22 +116,22 @@ def _strata(factors: list[Factor], amount: Floats | None) -> Factor:
     return _only_levels(strata, _occupied(strata, amount)) if factors else strata
 
 
-def _classes(column: pd.Series, layout: Layout) -> tuple[Factor, bool]:
-    """Each row's class, or -1 where it has none; and whether the classes' order is a guess."""
-    subject, present = f"The confounder column {layout.confounder!r}", column.notna().to_numpy()
-    factor = factorize(column[present], subject, MAX_LEVELS)
-    is_blank = np.array([isinstance(level, str) and not level.strip() for level in factor.levels])
-    if is_blank.any():
-        present = present & ~column.isin(np.array(factor.levels, object)[is_blank]).to_numpy()
-        factor = _only_levels(
-            factor._replace(codes=factor.codes[~is_blank[factor.codes]]), ~is_blank
-        )
-    if layout.classes is not None:
-        factor = with_levels(factor, layout.classes)
-    codes = np.full(len(column), -1, np.int16)
-    codes[present] = factor.codes
-    guessed = direction(factor.levels, factor.ordered) != ([*range(len(factor.levels))], False)
-    return Factor(codes, factor.levels), guessed
+def _levels(
+    rows: Rows, layout: Layout, factors: list[Factor]
+) -> tuple[list[Levels], Ints | None, float]:
+    """Each measurement's levels; each row's validated ones; and the observations with only some."""
+    found, truths, sizes = [], dict[Hashable, Truth](), dict[Hashable, int]()
+    for each, (_, levels, ordered) in zip(layout.measurements, factors, strict=True):
+        in_order = direction(levels, ordered) == ([*range(len(levels))], False)
+        found.append(Levels(levels, not in_order and each.column is not None))
+        if (name := each.validated) is not None:
+            truths[name] = truth = read_truth(rows.columns[name], each, levels)
+            sizes[name] = max(len(truth.levels), each.n_true, sizes.get(name, 0))
+            found[-1] = found[-1]._replace(true=truth.levels, true_guessed=truth.guessed)
+    if not truths:
+        return found, None, 0.0
+    codes, in_part = combined(truths, list(sizes.values()))
+    return found, codes, float(np.sum(in_part * (1 if rows.count is None else rows.count)))
 
 
 def tabulate(
@@ -127,12 +150,14 @@ def tabulate_rows(
     """`tabulate`, with each row's covariates for a learner. A Dask frame's rows are gathered."""
     layout = with_follow_up(layout, y)
     rows = read_rows(frame, layout, y, extras)
-    covariates = pd.DataFrame({name: rows.columns[name].array for name in layout.learned})
+    columns = {name: rows.columns[name].array for name in layout.learned}
+    covariates = pd.DataFrame(columns, index=pd.RangeIndex(len(rows.columns[layout.treatment])))
     return *_count(rows, layout, layout), covariates
 
 
 def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampling]:
-    amount = times(rows.count, rows.weight)
+    columns, scores = take_scores(rows.columns, layout)
+    rows, amount = replace(rows, columns=columns), times(rows.count, rows.weight)
     if amount is not None and not amount.any():
         raise ValueError(
             "The counts or sample_weight are zero in every row. Some must be positive."
@@ -145,7 +170,13 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         return _discrete(rows, role, name, limit, 0 if layout.fitted_outcome else n_observations)
 
     arms, arm_order, guessed = _arms(discrete("treatment", layout.treatment), layout, amount)
-    proxy = _proxy(discrete("proxy", layout.proxy), layout)
+    proxies = [
+        Factor(np.zeros((), int), [None])
+        if each.column is None
+        else _proxy(discrete("proxy", each.column), each, not number)
+        for number, each in enumerate(layout.measurements)
+        if each.axis == "w"
+    ]
     subgroups = [
         each
         for name in (layout.subgroups if layout.fitted_outcome is None else ())
@@ -164,8 +195,11 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
     else:
         outcome, outcome_codes = discrete_outcome(column, layout)
 
-    axes = [strata, exposure, arms, Factor(outcome_codes, outcome.levels), proxy]
-    shape = tuple(len(axis.levels) for axis in axes)
+    is_ordered = isinstance(column.dtype, pd.CategoricalDtype) and bool(column.dtype.ordered)
+    cells = {"x": arms, "y": Factor(outcome_codes, outcome.levels, is_ordered)}
+    axes = [strata, exposure, *cells.values(), *proxies]
+    sizes = [len(axis.levels) for axis in axes]
+    shape = (*sizes[:4], math.prod(sizes[4:]))
     if math.prod(shape) > MAX_ENTRIES:
         raise ValueError(
             f"The table would have {math.prod(shape):,} entries, in {shape[0]:,} strata, and the "
@@ -176,16 +210,15 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         if len(axis.levels) > 1:
             entry *= len(axis.levels)
             entry += axis.codes
-    validated_class = classes = time = None
-    class_order_guessed = False
-    if layout.confounder is not None:
-        (validated_class, classes, _), class_order_guessed = _classes(
-            rows.columns[layout.confounder], layout
-        )
+    measured = [*proxies, *(cells[each.axis] for each in layout.further if each.axis != "w")]
+    (proxy, *further), validated_class, n_partly_validated = _levels(rows, layout, measured)
+    time = None
     if layout.follow_up is not None:
         time = follow_up_times(rows.columns[layout.follow_up], layout, amount)
     design = rows.survey_stratum, validated_class, time, rows.empty_units, competing
     sampling = Sampling(entry, spill, rows.count, rows.weight, rows.group, shape, *design)
+    if scores:
+        sampling = replace(sampling, scores=np.column_stack(list(scores.values())))
     n_groups = groups_by_arm = n_effective = None
     if rows.group is not None:
         n_groups = int(np.count_nonzero(np.bincount(rows.group, amount)))
@@ -193,11 +226,12 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         groups_by_arm = np.bincount(pairs % shape[2], minlength=shape[2])
     if rows.weight is not None and amount is not None:
         n_effective = float(amount.sum() ** 2 / (amount @ rows.weight))
-    measured = [*layout.learned, *([layout.outcome] if outcome.continuous else [])]
-    untabulated = {name: rows.columns[name] for name in measured}
+    quantities = [*layout.learned, *([layout.outcome] if outcome.continuous else [])]
+    untabulated = {name: rows.columns[name] for name in quantities}
+    untabulated |= {name: pd.Series(values) for name, values in scores.items()}
     untabulated |= {} if time is None else {layout.follow_up: pd.Series(time)}
     lacking = np.any([rows.columns[name].isna() for name in layout.learned], axis=0)
-    has_many_rows = len(column) > 20 * math.prod(shape) and not layout.learned
+    has_many_rows = len(column) > 20 * math.prod(shape) and not layout.has_learner
     table = CountTable(
         n_lacking_covariates=float(np.sum(lacking * (1 if rows.count is None else rows.count))),
         counts_like_weights=has_many_rows
@@ -212,10 +246,10 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         exposure_levels=exposure.levels,
         arms=arms.levels,
         outcome=outcome,
-        proxy_levels=proxy.levels,
+        proxy_levels=proxy.recorded,
         arm_order=arm_order,
         arm_order_guessed=guessed,
-        proxy_order_guessed=direction(proxy.levels, proxy.ordered) != ([*range(shape[-1])], False),
+        proxy_order_guessed=proxy.recorded_guessed,
         n_observations=n_observations,
         n_dropped=rows.n_dropped,
         exact=rows.count is not None and abs(n_observations - 1) <= 0.01,
@@ -226,8 +260,11 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         n_groups=n_groups,
         n_effective=n_effective,
         groups_by_arm=groups_by_arm,
-        classes=classes,
+        classes=proxy.true,
         subgroups=subgroups,
-        class_order_guessed=class_order_guessed,
+        class_order_guessed=proxy.true_guessed,
+        further=further,
+        scores=tuple(scores),
+        n_partly_validated=n_partly_validated,
     )
     return table, sampling

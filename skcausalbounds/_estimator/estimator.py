@@ -49,11 +49,12 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         Bounds on ``P(W=w | U=u)``. A DataFrame is matched by its labels. An array's rows
         follow the proxy's categorical or sorted order. For bounds that differ by group, give a
         DataFrame further row levels before the proxy's, named for the treatment, outcome or
-        covariates. Only with ``confounder`` may they be None, which means 0 and 1.
+        covariates. With ``confounder`` they may be None, which means 0 and 1. With
+        ``proxy=None`` they are left out.
     delta : float, default=1e-4
         Largest gap between a reported end and the exact one, as a share of the outcome's range.
     treatment, outcome, proxy : str, default="X", "Y", "W"
-        Column names.
+        Column names. ``proxy=None`` says that there is no hidden confounder.
     covariates : str or list of str, default=None
         Columns to adjust for. The assumptions must hold at each of their values.
     learner : "auto" or classifier, default=None
@@ -62,6 +63,9 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         any kind. The ends are then estimates, not proofs, and come with confidence intervals.
     cv : int or splitter, default=5
         Folds for cross-fitting the learner. Groups stay whole.
+    measurements : list, default=()
+        Further mismeasured columns: `Misclassified` for the treatment or the outcome, and `Proxy`
+        for a further proxy or confounder.
     exposure_proxy : str, default=None
         A second proxy Z, independent of the outcome given the confounder and the treatment.
     count : str, default=None
@@ -87,8 +91,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         A column that numbers stacked imputations, whose results are pooled by Rubin's rules. Any
         incomplete data under the number 0 are left out.
     model : {"differential", "nondifferential", "relaxed"}, default="differential"
-        Whether ``P(W | U)`` may differ, within the bounds, by treatment and outcome, or is one
-        matrix. ``"relaxed"`` is the looser programme of Zhang (2022).
+        Whether ``P(W | U)``, and each further accuracy, may differ within its bounds from cell to
+        cell, or is one matrix. ``"relaxed"`` is the looser programme of Zhang (2022).
     proxy_affects_outcome : bool, default=False
         Allow W to affect Y. The bounds then hold in each arm, and not for each outcome.
     assumptions : list, default=()
@@ -169,6 +173,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         covariates: Any = None,
         learner: Any = None,
         cv: Any = 5,
+        measurements: Any = (),
         exposure_proxy: Hashable | None = None,
         count: Hashable | None = None,
         confounder: Hashable | None = None,
@@ -209,6 +214,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         self.covariates = covariates
         self.learner = learner
         self.cv = cv
+        self.measurements = measurements
         self.exposure_proxy = exposure_proxy
         self.count = count
         self.confounder = confounder
@@ -514,6 +520,9 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         tags = super().__sklearn_tags__()
         tags.input_tags.categorical = tags.input_tags.string = True
         tags.input_tags.allow_nan = (
-            self.missing == "drop" or self.learner is not None or self.confounder is not None
+            self.missing == "drop"
+            or self.learner is not None
+            or self.confounder is not None
+            or bool(self.measurements)
         )
         return tags

@@ -8,8 +8,7 @@ import numpy as np
 from .._arrays import divide, total
 from .._typing import Bools, Floats
 from . import (
-    differential,
-    direct_effect,
+    corrections,
     latent,
     movable,
     nondifferential,
@@ -19,23 +18,10 @@ from . import (
     unresolved,
 )
 from .assumption import families, in_force
+from .chain import Chain, chain, keeps_error_rates
 from .model import Model
 from .objective import Objective
-from .statement import ConstraintBlock, Programme
-
-
-def _keeps_error_rates(model: Model) -> bool:
-    return any(family._is_about_error_rates for family in families(model))
-
-
-def _measurement(shape: tuple[int, ...], model: Model) -> list[ConstraintBlock]:
-    if model.proxy_affects_outcome:
-        return direct_effect.blocks(shape, model)
-    if model.name == "nondifferential":
-        return nondifferential.blocks(shape, model)
-    if _keeps_error_rates(model):
-        return differential.through_joint(shape, model)
-    return differential.blocks(shape, model)
+from .statement import ConstraintBlock, Programme, Repair
 
 
 def _graph(
@@ -67,40 +53,49 @@ def _restricted(model: Model) -> tuple[int, ...]:
     return tuple(sorted({u % model.n_classes for u in classes}))
 
 
-def _known_table(table: Floats, model: Model) -> tuple[Floats, Floats, list[ConstraintBlock]]:
+def _known_table(table: Floats, model: Model) -> tuple[Floats, Chain, list[ConstraintBlock]]:
+    """Each cell's split by proxy level, the chain, and every block but the chain's errors."""
     cell_mass = total(table, "zxyw->zxy")
     observed = divide(table, cell_mass[..., None])
-    cells = latent.cells(observed, observed, model.n_classes)
-    return cell_mass, observed, [cells, *_graph(cell_mass, total(cell_mass, "zxy->x"), model)]
+    found = chain(observed, observed, cell_mass, model)
+    return observed, found, [found.cells, *_graph(found.unit, total(cell_mass, "zxy->x"), model)]
 
 
 def table_programme(table: Floats, model: Model) -> Programme:
     """The latent tables that can lie behind ``table``, in the two sharp models."""
-    cell_mass, observed, blocks = _known_table(table, model)
+    observed, (unit, _, errors), blocks = _known_table(table, model)
     shared = model.name == "nondifferential" and not model.proxy_affects_outcome
+    shared &= model.has_one_measurement
     inverse = nondifferential.inverse_block(observed, model) if shared else None
-    repair = None
+    repair: Repair | None = None
     if shared and model.n_proxy >= model.n_classes and len(blocks) == 1:
         repair = partial(nondifferential.unmix, "square" if inverse else "matrix")
-    blocks += [inverse] if inverse else _measurement(table.shape, model)
+    if corrections.applies(model):
+        inverse, own = corrections.block(table, unit, model)
+        repair = own if len(blocks) == 1 else None
+    blocks += [inverse] if inverse else errors
     for family in families(model):
-        blocks += family._tightening(cell_mass, model)
+        blocks += family._tightening(unit, model)
     if shared and (span := nondifferential.span_block(observed, model)):
         blocks.append(span)
-    coupling = "arm" if model.proxy_affects_outcome or len(table) > 1 else "none"
-    if model.name == "nondifferential" or _keeps_error_rates(model):
+    coupling = "none"
+    if (
+        model.proxy_affects_outcome
+        or len(table) > 1
+        or (model.misclassified and table.shape[2] > 2)
+    ):
+        coupling = "arm"
+    if model.name == "nondifferential" or keeps_error_rates(model):
         coupling = "all"
-    arm_mass, restricted = total(cell_mass, "zxy->x"), _restricted(model)
-    return Programme(
-        tuple(blocks), cell_mass, arm_mass, coupling, repair, model.resolution, restricted
-    )
+    arm_mass, restricted = total(table, "zxyw->x"), _restricted(model)
+    return Programme(tuple(blocks), unit, arm_mass, coupling, repair, model.resolution, restricted)
 
 
 def relaxed_programme(
     table: Floats, model: Model, objective: Objective
 ) -> tuple[Programme, Objective]:
     """The paper's programme for one objective, and that objective on its collapsed outcome."""
-    cell_mass, _, blocks = _known_table(relaxed.collapse(table, objective.values), model)
+    _, (cell_mass, *_), blocks = _known_table(relaxed.collapse(table, objective.values), model)
     blocks.append(relaxed.block(model, objective.weights != 0))
     programme = Programme(
         tuple(blocks),
@@ -114,15 +109,11 @@ def relaxed_programme(
 
 def unresolved_programme(table: Floats, model: Model) -> Programme:
     """The latent tables that can lie behind any completion of ``table``."""
-    cell_mass, blocks = unresolved.blocks(table, model.n_classes)
-    arm_mass, shape = total(table, "zxyw->x"), (*cell_mass.shape, model.n_proxy)
-    blocks += [*_graph(cell_mass, arm_mass, model), *_measurement(shape, model)]
+    cell_mass, limits, margins = unresolved.block(table)
+    (unit, cells, errors), arm_mass = chain(*limits, cell_mass, model), total(table, "zxyw->x")
+    blocks = cells, margins, *_graph(unit, arm_mass, model), *errors
     return Programme(
-        tuple(blocks),
-        cell_mass,
-        arm_mass,
-        resolution=model.resolution,
-        restricted=_restricted(model),
+        blocks, unit, arm_mass, resolution=model.resolution, restricted=_restricted(model)
     )
 
 
@@ -133,27 +124,30 @@ def movable_programme(
 
     Its first products are those that define the risks.
     """
-    arm_mass, measurement = total(cell_mass, "zxy->x"), _measurement(splits.shape, model)
-    if any(block.lazy for block in measurement):
-        measurement = differential.through_joint(splits.shape, model)
+    arm_mass, ones = total(cell_mass, "zxy->x"), np.ones_like(splits)
+    unit, cells, errors = chain(0 * ones, ones, cell_mass, model, in_full=True)
     blocks = (
-        latent.cells(np.zeros_like(splits), np.ones_like(splits), model.n_classes),
+        cells,
         movable.near(splits),
-        movable.class_masses(cell_mass, population, model.n_classes),
-        *_graph(cell_mass, arm_mass, model, every_risk=True),
-        *measurement,
+        movable.class_masses(unit, population, model.n_classes),
+        *_graph(unit, arm_mass, model, every_risk=True),
+        *errors,
     )
-    return Programme(blocks, cell_mass, arm_mass)
+    return Programme(blocks, unit, arm_mass)
+
+
+def free_programme(shape: tuple[int, ...], model: Model, n_chords: int) -> Programme:
+    """Every table of that shape that the model can produce, with ``observed`` as the table."""
+    ones, arm_mass = np.ones(shape), np.ones(shape[1])
+    unit, cells, errors = chain(0 * ones, ones, ones[..., 0], model, in_full=True)
+    blocks = cells, movable.anywhere(shape, n_chords), *_graph(unit, arm_mass, model), *errors
+    return Programme(blocks, unit, arm_mass)
 
 
 def region_programme(bounds: region.Region, model: Model) -> Programme:
     """The latent tables that can lie behind any table in a region."""
     highest, model = bounds.proxy[1], in_force(model)
-    blocks = (
-        latent.cells(np.zeros_like(highest), highest, model.n_classes),
-        region.block(bounds),
-        *_graph(bounds.cell_mass, bounds.arm, model),
-        *_measurement(highest.shape, model),
-    )
+    unit, cells, errors = chain(np.zeros_like(highest), highest, bounds.cell_mass, model)
+    blocks = cells, region.block(bounds), *_graph(unit, bounds.arm, model), *errors
     middle = bounds.arm.mean(0)
-    return Programme(blocks, bounds.cell_mass, middle / middle.sum(), restricted=_restricted(model))
+    return Programme(blocks, unit, middle / middle.sum(), restricted=_restricted(model))

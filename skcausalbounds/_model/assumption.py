@@ -98,6 +98,8 @@ class Assumption(ABC):
     _is_about_error_rates: ClassVar[bool] = False
     #: Whether it is a property of each stratum given the arms' sizes, whatever those are.
     _holds_given_arms: ClassVar[bool] = False
+    #: Whether its constraints read the arms' sizes, which a misclassified treatment hides.
+    _needs_arm_sizes: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
         if cls.__module__.startswith(f"{__package__}.assumptions."):

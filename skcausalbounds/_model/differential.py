@@ -12,6 +12,7 @@ import numpy as np
 
 from .._typing import Floats
 from . import latent
+from .measurement import Measurement
 from .model import Model
 from .statement import ConstraintBlock, Constraints, Known, Names
 
@@ -29,10 +30,10 @@ def subsets(n_proxy: int) -> Floats:
     return members[np.argsort(np.minimum(size, n_proxy - size), kind="stable")].astype(float)
 
 
-def reach(model: Model) -> Floats:
+def reach(bounds: Model | Measurement) -> Floats:
     """The most that each class can send to each subset, of shape (..., s, u)."""
-    members = subsets(model.n_proxy)
-    return np.minimum(members @ model.upper, 1 - (1 - members) @ model.lower)
+    members = subsets(bounds.lower.shape[-2])
+    return np.minimum(members @ bounds.upper, 1 - (1 - members) @ bounds.lower)
 
 
 def _known(axes: str, value: Floats, cells: tuple[int, ...]) -> Known:

@@ -11,6 +11,11 @@ def _totals(s: Names) -> Constraints:
     return [s["share"].sum("u").equals(s["observed"].sum("w"))]
 
 
+def totals(share: Unknown | None) -> ConstraintBlock:
+    """That a cell's two splits have one total. It declares any ``share`` that it is given."""
+    return ConstraintBlock(_totals, {} if share is None else {"share": share})
+
+
 def cells(lowest: Floats, highest: Floats, n_classes: int) -> ConstraintBlock:
     """Each cell's split by class, ``share``, and by proxy level, ``observed``.
 

@@ -1,26 +1,31 @@
-"""The assumptions about the proxy."""
+"""The assumptions under which a table is read."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from .._arrays import divide, largest, total
+from .._arrays import largest
 from .._typing import Floats, Ints
 from .assumption import Restriction
+from .measurement import Measurement, together, true_sizes
 
 
 @dataclass(frozen=True)
 class Model:
-    """Assumptions under which a table is read.
+    """The measurements, the graph and any further restrictions.
+
+    With several proxies, ``w`` runs through the combinations of their levels, and ``u`` through
+    those of the confounders'.
 
     Attributes
     ----------
     name : {"differential", "nondifferential", "relaxed"}
-    lower, upper : ndarray of shape (w, u), (z, x, y, w, u) or (kind, z, x, y, w, u)
-        Bounds on ``P(W=w | U=u)``. An axis of cells that they do not differ by has length one.
+    lower, upper : ndarray
+        The first proxy's bounds, as in `Measurement`. With no confounder they are a single one.
     proxy_affects_outcome : bool
     min_mass : float
         Floor on ``P(U=u, X=x)`` in every arm that has mass.
@@ -29,6 +34,10 @@ class Model:
     kind_of : int ndarray of shape (stratum,), or None
         Where the bounds differ between strata, each one's. Programmes take one kind at a time.
     restrictions : list of Restriction
+    further : list of Measurement
+        Any other proxies, and then any of the outcome and of the treatment.
+    labelled : tuple of int
+        The axes among (x, y, each proxy) whose true level the tables give as a label; see `labels`.
     """
 
     name: str
@@ -39,27 +48,50 @@ class Model:
     unresolved: bool = False
     kind_of: Ints | None = None
     restrictions: Sequence[Restriction] = ()
+    further: Sequence[Measurement] = ()
+    labelled: tuple[int, ...] = ()
+
+    @cached_property
+    def measurements(self) -> list[Measurement]:
+        return [Measurement("w", self.lower, self.upper), *self.further]
+
+    @cached_property
+    def proxies(self) -> list[Measurement]:
+        return [each for each in self.measurements if each.axis == "w"]
 
     @property
+    def has_one_measurement(self) -> bool:
+        """Whether ``lower`` and ``upper`` say it all, as every specialised route needs."""
+        return not (self.further or self.labelled)
+
+    @property
+    def misclassified(self) -> str:
+        """Those of the axes ``x`` and ``y`` on which a table's levels need not be the true ones."""
+        measured = [each.axis for each in self.further]
+        return "".join(a for i, a in enumerate("xy") if a in measured or i in self.labelled)
+
+    @cached_property
     def n_proxy(self) -> int:
-        return int(self.lower.shape[-2])
+        return math.prod(each.n_recorded for each in self.proxies)
 
-    @property
+    @cached_property
     def n_classes(self) -> int:
-        return int(self.lower.shape[-1])
+        return math.prod(true_sizes(self.proxies).values())
 
     @property
     def by_cell(self) -> bool:
-        """Whether the bounds differ between the cells of a table."""
-        return self.lower.shape[-5:-2] not in ((), (1, 1, 1))
+        """Whether the first proxy's bounds differ between the cells of a table."""
+        return self.measurements[0].by_cell
 
-    @cached_property
+    @property
     def attainable(self) -> tuple[Floats, Floats]:
-        """The bounds, less the values that no column summing to one can take."""
-        least, most = (total(bound, "wu->u", keepdims=True) for bound in (self.lower, self.upper))
-        lower = np.maximum(self.lower, 1 - (most - self.upper))
-        upper = np.minimum(self.upper, 1 - (least - self.lower))
-        return np.minimum(lower, upper), np.maximum(lower, upper)
+        """The first proxy's."""
+        return self.measurements[0].attainable
+
+    @property
+    def central(self) -> Floats:
+        """The first proxy's."""
+        return self.measurements[0].central
 
     @property
     def allows_any_split(self) -> bool:
@@ -68,31 +100,34 @@ class Model:
             (largest(self.attainable[1], "wu->w") == 1).all()
         )
 
-    @property
-    def central(self) -> Floats:
-        """A matrix in the middle of the bounds, whose columns sum to one."""
-        lower, upper = self.attainable
-        short, room = (total(part, "wu->u", keepdims=True) for part in (lower, upper - lower))
-        return lower + (upper - lower) * divide(1 - short, room)
-
     @cached_property
     def resolution(self) -> float:
-        """About the least change in the proxy's split that a unit change in the classes' makes."""
-        lower, upper = self.attainable
-        singular = np.linalg.svd(self.central, compute_uv=False)[..., -1]
-        return max(float(np.maximum(singular, largest(upper - lower, "wu->")).min()), 1e-12)
+        """About the least change in a table that a unit change in the latent table makes."""
+        return max(math.prod(each.resolution for each in self.measurements), 1e-12)
 
     def restrictions_of(self, kind: type) -> list[Restriction]:
         """Those of one kind of assumption."""
         return [each for each in self.restrictions if isinstance(each.assumption, kind)]
 
+    def measured_by(self, measurements: Sequence[Measurement]) -> Self:
+        """The same with other measurements, of which the first is a proxy."""
+        first, *further = measurements
+        kind_of = self.kind_of if any(each.lower.ndim == 6 for each in measurements) else None
+        return replace(self, lower=first.lower, upper=first.upper, further=further, kind_of=kind_of)
+
+    def _each(self, change: Callable[[Measurement], Measurement]) -> Self:
+        return self.measured_by([change(each) for each in self.measurements])
+
+    def as_one_proxy(self) -> Self:
+        """A looser model of the confounders alone, with the proxies' combinations as one proxy."""
+        if self.has_one_measurement:
+            return self
+        plain = replace(self, name="differential", labelled=())
+        return plain.measured_by([Measurement("w", *together(self.proxies))])
+
     def widened(self, amount: float) -> Self:
         """The same model with every bound moved outwards by ``amount``."""
-        return replace(
-            self,
-            lower=np.maximum(self.lower - amount, 0.0),
-            upper=np.minimum(self.upper + amount, 1.0),
-        )
+        return self._each(lambda each: each.widened(amount))
 
     def only(self, strata: Any) -> Self:
         """The model for some of the strata."""
@@ -102,8 +137,14 @@ class Model:
         """The model for one stratum's table."""
         if self.kind_of is None:
             return self
-        at = self.kind_of[stratum] if self.by_cell else (self.kind_of[stratum], 0, 0, 0)
-        return replace(self, lower=self.lower[at], upper=self.upper[at], kind_of=None)
+        kind = self.kind_of[stratum]
+
+        def own(each: Measurement) -> Measurement:
+            if each.lower.ndim < 6:
+                return each
+            return each.at(kind if each.by_cell else (kind, 0, 0, 0))
+
+        return self._each(own)
 
     def kinds(self, n_tables: int) -> Iterator[tuple[Ints, Self]]:
         """The tables of each kind, and their model. The strata may come several times over."""
@@ -114,21 +155,15 @@ class Model:
 
     def envelope(self, axes: str = "kzxy") -> Self:
         """The model whose bounds hold all of these along some axes; ``k`` is the kind."""
-        if self.lower.ndim == 2:
+        if all(each.lower.ndim == 2 for each in self.measurements):
             return self
-        names = "kzxywu"[-self.lower.ndim :]
-        along = tuple(place for place, name in enumerate(names) if name in axes)
-        lower, upper = self.lower.min(along, keepdims=True), self.upper.max(along, keepdims=True)
-        if lower.size == self.n_proxy * self.n_classes:
-            lower, upper = lower.reshape(lower.shape[-2:]), upper.reshape(lower.shape[-2:])
-        elif "k" in axes and self.kind_of is not None:
-            lower, upper = lower[0], upper[0]
-        return replace(
-            self, lower=lower, upper=upper, kind_of=self.kind_of if lower.ndim == 6 else None
-        )
+        return self._each(lambda each: each.envelope(axes))
 
     def each_cell(self, shape: tuple[int, ...]) -> Self:
-        """With bounds (n, w, u) for the flattened cells (..., stratum, z, x, y), if they differ."""
+        """With bounds (n, w, u) for the flattened cells (..., stratum, z, x, y), if they differ.
+
+        This and `cells_at` are for a model with one measurement.
+        """
         if self.lower.ndim == 2:
             return self
         lower, upper = (

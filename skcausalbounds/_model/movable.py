@@ -23,6 +23,16 @@ def near(target: Floats) -> ConstraintBlock:
     return ConstraintBlock(_near, moves, {"target": Known("zxyw", target)})
 
 
+def _by_chords(s: Names) -> Constraints:
+    return [s["observed"].equals(s["target"] + (s["excess"] - s["deficit"]).sum("k"))]
+
+
+def anywhere(shape: tuple[int, ...], n_chords: int) -> ConstraintBlock:
+    """The table is the ``target``, but for an excess and a deficit in several parts each."""
+    moves = dict.fromkeys(("excess", "deficit"), fraction("kzxyw", (n_chords, *shape)))
+    return ConstraintBlock(_by_chords, moves, {"target": Known("zxyw", np.zeros(shape))})
+
+
 def _class_masses(s: Names) -> Constraints:
     return [(s["counted"] * s["share"]).sum("zxy").equals(s["class_mass"])]
 

@@ -8,7 +8,8 @@ it must depend on shapes alone; everything else enters as a parameter.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 Names: TypeAlias = "Mapping[str, Tensor]"
 Constraints: TypeAlias = "list[Constraint]"
+Repair: TypeAlias = Callable[[Callable[[str], Floats]], Floats | None]
+State: TypeAlias = Callable[[Names], Constraints]
 
 
 class Unknown(NamedTuple):
@@ -71,7 +74,7 @@ class ConstraintBlock:
         The constraints are inequalities that rarely bind: add each once it is violated.
     """
 
-    state: Callable[[Names], Constraints]
+    state: State
     unknowns: Mapping[str, Unknown] = field(default_factory=dict)
     knowns: Mapping[str, Known] = field(default_factory=dict)
     products: tuple[Product, ...] = ()
@@ -83,6 +86,27 @@ class ConstraintBlock:
         unknowns = [(name, v.axes, v.lower.shape) for name, v in self.unknowns.items()]
         knowns = [(name, v.axes, v.value.shape) for name, v in self.knowns.items()]
         return self.state, self.lazy, *unknowns, *knowns
+
+    def renamed(self, **new: str) -> ConstraintBlock:
+        """The same constraints, on the variables that have the ``new`` names."""
+        return replace(
+            self,
+            state=_renaming(self.state, tuple(new.items())),
+            unknowns={new.get(name, name): own for name, own in self.unknowns.items()},
+            products=tuple(
+                Product(new.get(result, result), new.get(left, left), new.get(right, right), only)
+                for result, left, right, only in self.products
+            ),
+        )
+
+
+def _under(s: Names, state: State, names: tuple[tuple[str, str], ...]) -> Constraints:
+    return state({**s, **{old: s[new] for old, new in names}})
+
+
+@cache
+def _renaming(state: State, names: tuple[tuple[str, str], ...]) -> State:
+    return partial(_under, state=state, names=names)
 
 
 @dataclass(frozen=True)
@@ -115,7 +139,7 @@ class Programme:
     cell_mass: Floats
     arm_mass: Floats
     coupling: str = "arm"
-    repair: Callable[[Callable[[str], Floats]], Floats | None] | None = None
+    repair: Repair | None = None
     resolution: float = 1.0
     restricted: tuple[int, ...] = ()
 

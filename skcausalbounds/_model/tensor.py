@@ -50,6 +50,18 @@ class Tensor:
         """Multiply by numbers that depend on the problem's shape alone."""
         return Tensor(value.ravel(), dict(zip(axes, value.shape, strict=True))) * self
 
+    def reshaped(self, sizes: Mapping[str, int]) -> Tensor:
+        """The same entries in the same order, along other axes."""
+        return Tensor(self.expression, sizes)
+
+    def renamed(self, old: str, new: str) -> Tensor:
+        """The same entries, with one axis under another name."""
+        return self.reshaped({new if axis == old else axis: n for axis, n in self.sizes.items()})
+
+    def mapped(self, matrix: Any) -> Tensor:
+        """Apply a matrix that depends on the problem's shape alone, giving a single axis."""
+        return Tensor(sparse.csr_matrix(matrix) @ self.expression, {"k": matrix.shape[0]})
+
     def take(self, index: Ints, axis: str) -> Tensor:
         """Pick entries by flat position, along a new single axis."""
         return Tensor(self.expression[index], {axis: len(index)})

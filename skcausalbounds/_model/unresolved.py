@@ -8,7 +8,6 @@ import numpy as np
 
 from .._arrays import divide, total
 from .._typing import Floats
-from . import latent
 from .objective import Objective
 from .statement import ConstraintBlock, Constraints, Known, Names
 
@@ -29,8 +28,8 @@ def _margins(s: Names) -> Constraints:
     return [(s["most_weight"] * s["observed"]).sum("y").equals(s["margin"])]
 
 
-def blocks(table: Floats, n_classes: int) -> tuple[Floats, list[ConstraintBlock]]:
-    """The most that each cell can weigh, and the constraints on ``observed`` in that unit."""
+def block(table: Floats) -> tuple[Floats, tuple[Floats, Floats], ConstraintBlock]:
+    """The most that each cell can weigh; and in that unit, the limits and rows of ``observed``."""
     known, rest = split(table)
     most = total(known + rest, "zxyw->zxy", keepdims=True)
     arms = total(table, "zxyw->zx", keepdims=True)
@@ -38,5 +37,5 @@ def blocks(table: Floats, n_classes: int) -> tuple[Floats, list[ConstraintBlock]
         "most_weight": Known("zxy", divide(most, arms)[..., 0]),
         "margin": Known("zxw", total(divide(table, arms), "zxyw->zxw")),
     }
-    cells = latent.cells(divide(known, most), divide(known + rest, most), n_classes)
-    return most[..., 0], [cells, ConstraintBlock(_margins, {}, knowns)]
+    limits = divide(known, most), divide(known + rest, most)
+    return most[..., 0], limits, ConstraintBlock(_margins, {}, knowns)

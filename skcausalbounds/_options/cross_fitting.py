@@ -1,7 +1,7 @@
 """Check ``learner`` and ``cv``."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from numbers import Number
 from typing import Any
 
@@ -20,7 +20,7 @@ def check_cv(cv: Any) -> Any:
     return cv if hasattr(cv, "split") else list(cv)
 
 
-def check_learner(learner: Any, covariates: tuple[Hashable, ...]) -> Any:
+def check_learner(learner: Any, has_inputs: bool) -> Any:
     """None, ``"auto"``, or a clone of the classifier."""
     if learner is None:
         return None
@@ -35,6 +35,6 @@ def check_learner(learner: Any, covariates: tuple[Hashable, ...]) -> Any:
             "learner must be None, 'auto', or an instance of a scikit-learn classifier with "
             f"predict_proba; got {learner!r}."
         )
-    if not covariates:
+    if not has_inputs:
         raise ValueError("A learner adjusts for covariates, and none are named. Set covariates.")
     return learner if is_auto else clone(learner)

@@ -13,7 +13,8 @@ from .._data.levels import find, preview
 from .._data.proxy_bounds import ProxyBounds
 from .._model.model import Model
 from .._text import describe
-from .._typing import Ints
+from .._typing import Floats, Ints
+from .options import Options
 
 _MAX_GROUPS = 100_000
 
@@ -41,46 +42,61 @@ def _kinds(columns: list[Any], n_strata: int) -> tuple[Ints, list[tuple[Any, ...
     return kind.ravel(), [tuple(v[i] for v, i in zip(values, row, strict=True)) for row in found]
 
 
-def spread(
-    model: Model, bounds: ProxyBounds, table: CountTable, covariates: pd.DataFrame, seen: Any
-) -> Model:
-    """The model with each cell's own bounds, for strata that are the rows of ``covariates``.
-
-    ``seen`` indexes the cells (stratum, z, x, y) that have rows. Any other that the bounds leave
-    out gets 0 and 1.
-    """
-    layout, by, groups = table.layout, bounds.by, bounds.groups or []
+def _each_cell(
+    bounds: ProxyBounds,
+    table: CountTable,
+    kinds: tuple[list[Hashable], list[tuple[Any, ...]]],
+    seen: tuple[Any, ...],
+    subject: str,
+) -> tuple[Floats, Floats]:
+    """Bounds (kind, z, x, y, w, u), for kinds that are the values of some covariates."""
+    layout, by, groups, (names, values_of) = table.layout, bounds.by, bounds.groups or [], kinds
     of_cells = [
         (layout.exposure_proxy, table.exposure_levels),
         (layout.treatment, table.arms),
         (layout.outcome, table.outcome.levels),
     ]
     axes = [levels if name in by else [None] for name, levels in of_cells]
-    names = [name for name in by if name in covariates]
-    kind, kinds = _kinds([covariates[name] for name in names], len(covariates))
-    shape = len(kinds), *map(len, axes)
+    shape = len(values_of), *map(len, axes)
     occupied = np.zeros(shape, bool)
-    occupied[kind[seen[0]], *(at % size for at, size in zip(seen[1:], shape[1:], strict=True))] = (
-        True
-    )
-
+    occupied[tuple(at % size for at, size in zip(seen, shape, strict=True))] = True
     labels = [list(dict.fromkeys(own)) for own in zip(*groups, strict=True)]
     codes = [{label: i for i, label in enumerate(own)} for own in labels]
     numbers = {tuple(map(dict.get, codes, group)): i for i, group in enumerate(groups)}
     group, columns = np.full(shape, -1), [*names, *(name for name, _ in of_cells)]
-    for at, (values, *cell) in zip(np.ndindex(shape), product(kinds, *axes), strict=True):
+    for at, (values, *cell) in zip(np.ndindex(shape), product(values_of, *axes), strict=True):
         levels = [[*values, *cell][columns.index(name)] for name in by]
         group[at] = numbers.get(tuple(map(find, levels, labels)), -1)
         if group[at] < 0 and occupied[at]:
             where = describe(by, levels)
             raise ValueError(
-                f"lower_P and upper_P leave out the group {where}, which has rows. They have "
+                f"{subject} leave out the group {where}, which has rows. They have "
                 f"{preview([own[0] if len(own) == 1 else own for own in groups])}. Add it."
             )
     stated = (group >= 0)[..., None, None]
-    lower, upper = (
-        np.where(stated, bounds.lower[group], 0.0),
-        np.where(stated, bounds.upper[group], 1.0),
-    )
-    model = replace(model, lower=lower, upper=upper, kind_of=kind)
+    return np.where(stated, bounds.lower[group], 0.0), np.where(stated, bounds.upper[group], 1.0)
+
+
+def spread(options: Options, table: CountTable, covariates: pd.DataFrame, seen: Any) -> Model:
+    """The model with each cell's own bounds, for strata that are the rows of ``covariates``.
+
+    ``seen`` indexes the cells (stratum, z, x, y) that have rows. Any other that the bounds leave
+    out gets 0 and 1. A row's true group is not known in a misclassified column, so the bounds there
+    are the groups' envelope.
+    """
+    model, accuracies = options.model, options.accuracies
+    names = list({name: 0 for each in accuracies for name in each.by if name in covariates})
+    kind, kinds = _kinds([covariates[name] for name in names], len(covariates))
+    found = list(model.measurements)
+    for number, (each, bounds) in enumerate(
+        zip(table.layout.measurements, accuracies, strict=True)
+    ):
+        if bounds.by:
+            subject = f"The bounds on {each.column!r}" if number else "lower_P and upper_P"
+            at = kind[seen[0]], *seen[1:]
+            lower, upper = _each_cell(bounds, table, (names, kinds), at, subject)
+            found[number] = replace(found[number], lower=lower, upper=upper)
+            if model.misclassified:
+                found[number] = found[number].envelope(model.misclassified)
+    model = replace(model, kind_of=kind).measured_by(found)
     return model if len(kinds) > 1 else model.of(0)

@@ -1,5 +1,6 @@
 """The estimator's parameters, as a fit keeps them once they are checked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from .._data.layout import Layout
 from .._data.proxy_bounds import ProxyBounds
 from .._model.assumption import Assumption
+from .._model.measurement import Measurement
 from .._model.model import Model
 from .._solver.settings import Settings
 
@@ -39,12 +41,26 @@ class Options:
     prevalence: float | None = None
     assumptions: tuple[Assumption, ...] = ()
     targets_only: bool = False
+    further_bounds: Sequence[ProxyBounds] = ()
 
-    def with_bounds(self, bounds: ProxyBounds) -> Self:
+    @property
+    def accuracies(self) -> list[ProxyBounds]:
+        """The bounds of each of the layout's measurements."""
+        return [self.bounds, *self.further_bounds]
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether any bounds differ by group."""
+        return any(each.by for each in self.accuracies)
+
+    def with_bounds(self, bounds: ProxyBounds, *further: ProxyBounds) -> Self:
         """The same under other bounds, whose rows are in the table's order."""
-        lower, upper = bounds.envelope
-        model = replace(self.model, lower=lower, upper=upper, kind_of=None)
-        return replace(self, bounds=bounds, model=model)
+        own = replace(self, bounds=bounds, further_bounds=list(further or self.further_bounds))
+        measurements = [
+            Measurement(each.axis, *stated.envelope, each.confounder)
+            for each, stated in zip(self.layout.measurements, own.accuracies, strict=True)
+        ]
+        return replace(own, model=self.model.measured_by(measurements))
 
     @property
     def has_intervals(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import check_level, check_number, column_list
+from .._arguments import as_list, check_level, check_number, column_list
 from .._data.layout import Layout
 from .._data.levels import preview
 from .._data.outcome import check_knots
@@ -21,6 +21,7 @@ from .choices import CHOICES
 from .classes import stated_bounds
 from .cross_fitting import check_cv, check_learner
 from .groups import check_groups
+from .measurements import check_measurements, check_sizes
 from .options import Options
 from .refusals import refuse
 
@@ -83,7 +84,7 @@ def _contrast(contrast: Any) -> list[tuple[Any, float]] | None:
 
 def _assumptions(given: Any) -> tuple[Assumption, ...]:
     """None, one or several."""
-    listed = tuple(given) if isinstance(given, list | tuple) else () if given is None else (given,)
+    listed = tuple(as_list(given))
     if not all(isinstance(item, Assumption) for item in listed):
         raise ValueError(
             f"assumptions must be a list of objects such as Prevalence(0.1, 0.2); got {given!r}."
@@ -100,15 +101,21 @@ def check_options(p: dict[str, Any]) -> Options:
         from .._solver.lp.through_cvxpy import check_solver  # imports cvxpy
 
         solver = check_solver(solver)
-    bounds = stated_bounds(p["lower_P"], p["upper_P"], p)
+    bounds = stated_bounds(p["lower_P"], p["upper_P"], p["proxy"], p["confounder"])
+    further, further_bounds = check_measurements(p)
     contrast = _contrast(p["contrast"])
     covariates = column_list(p["covariates"], "covariates")
     subgroups = tuple(dict.fromkeys(column_list(p["subgroups"], "subgroups")))
     covariates += tuple(name for name in subgroups if name not in covariates)
     if p["censored"] is not None and horizon is None:
         raise ValueError("censored needs follow_up and horizon. Set them, or leave it out.")
-    check_groups(bounds, p, covariates)
-    learner, cv = check_learner(p["learner"], covariates), check_cv(p["cv"])
+    for each in (bounds, *further_bounds):
+        check_groups(each, p, covariates)
+    may_have_scores = any(not each.lower.size for each in (bounds, *further_bounds))
+    learner, cv = (
+        check_learner(p["learner"], bool(covariates) or may_have_scores),
+        check_cv(p["cv"]),
+    )
     layout = Layout(
         treatment=p["treatment"],
         outcome=p["outcome"],
@@ -130,7 +137,11 @@ def check_options(p: dict[str, Any]) -> Options:
         censored=p["censored"],
         subgroups=subgroups,
         imputation=p["imputation"],
+        further=further,
+        n_classes=len(bounds.classes),
+        reads_scores=learner is not None,
     )
+    check_sizes(layout.measurements, [bounds, *further_bounds])
     direct, floor = bool(p["proxy_affects_outcome"]), float(p["min_mass"])
     time_limit = math.inf if p["time_limit"] is None else float(p["time_limit"])
     options = Options(
@@ -153,5 +164,6 @@ def check_options(p: dict[str, Any]) -> Options:
         assumptions=_assumptions(p["assumptions"]),
         prevalence=CaseControl.check(p["outcome_prevalence"]),
     )
+    options = options.with_bounds(bounds, *further_bounds)
     refuse(options)
     return options

@@ -26,6 +26,13 @@ class Feature(StrEnum):
     MIN_MASS = "min_mass"
     ASSUMPTIONS = "assumptions"
     ON_ERROR_RATES = "MaxDifferential"
+    ON_ARM_SIZES = "TreatmentAssociation"
+    MEASUREMENTS = "measurements"
+    NO_PROXY = "proxy=None"
+    MISCLASSIFIED_TREATMENT = "a misclassified treatment"
+    MISCLASSIFIED_OUTCOME = "a misclassified outcome"
+    FURTHER_CONFOUNDER = "a further confounder"
+    VALIDATED_MEASUREMENT = "a measurement with validated rows"
     TREATED = "population='treated'"
     VALIDATED = "confounder"
     CASE_CONTROL = "outcome_prevalence"
@@ -39,6 +46,7 @@ class Feature(StrEnum):
     BOUNDS_BY_CELL = "a set of bounds for each treatment, outcome or exposure proxy"
     BOUNDS_BY_OUTCOME = "a set of bounds for each outcome"
 
+    BOUNDS_BY_MISCLASSIFIED = "a set of bounds for each level of a misclassified column"
     WEIGHTS = "sample_weight"
     GROUPS = "groups"
     SURVEY = "survey_strata"
@@ -73,6 +81,13 @@ IN_OPTIONS: dict[Feature, Callable[[Options], object]] = {
     F.MIN_MASS: lambda o: o.model.min_mass > 0,
     F.ASSUMPTIONS: lambda o: bool(o.assumptions),
     F.ON_ERROR_RATES: lambda o: any(each._is_about_error_rates for each in o.assumptions),
+    F.ON_ARM_SIZES: lambda o: any(each._needs_arm_sizes for each in o.assumptions),
+    F.MEASUREMENTS: lambda o: bool(o.layout.further),
+    F.NO_PROXY: lambda o: o.layout.proxy is None,
+    F.MISCLASSIFIED_TREATMENT: lambda o: o.layout.misclassified("x"),
+    F.MISCLASSIFIED_OUTCOME: lambda o: o.layout.misclassified("y"),
+    F.FURTHER_CONFOUNDER: lambda o: any(each.confounder for each in o.layout.further),
+    F.VALIDATED_MEASUREMENT: lambda o: set(o.layout.validated) - {o.layout.confounder},
     F.TREATED: lambda o: o.population == "treated",
     F.VALIDATED: lambda o: o.layout.confounder is not None,
     F.CASE_CONTROL: lambda o: o.prevalence is not None,
@@ -86,7 +101,10 @@ IN_OPTIONS: dict[Feature, Callable[[Options], object]] = {
     F.BOUNDS_BY_CELL: lambda o: bool(
         {o.layout.treatment, o.layout.outcome, o.layout.exposure_proxy} & set(o.bounds.by)
     ),
-    F.BOUNDS_BY_OUTCOME: lambda o: o.layout.outcome in o.bounds.by,
+    F.BOUNDS_BY_OUTCOME: lambda o: any(o.layout.outcome in each.by for each in o.accuracies),
+    F.BOUNDS_BY_MISCLASSIFIED: lambda o: any(
+        own.column in each.by for each in o.accuracies for own in o.layout.further
+    ),
 }
 
 
@@ -136,7 +154,7 @@ REFUSALS = (
         "It is the paper's algorithm for its own programme, so it needs model='relaxed'.",
     ),
     Refusal(
-        (F.EXPOSURE_PROXY, F.ASSUMPTIONS, F.LEARNER),
+        (F.EXPOSURE_PROXY, F.ASSUMPTIONS, F.LEARNER, F.MEASUREMENTS),
         (F.RELAXED,),
         "The relaxed programme has no constraints on single cells. Use model='differential', "
         "which is valid under the same assumptions, and tighter.",
@@ -182,9 +200,53 @@ REFUSALS = (
         "It needs cases and controls. Set event to the cases' level.",
     ),
     Refusal(
-        (F.VALIDATED,),
+        (F.NO_PROXY,),
+        (F.VALIDATED, F.ASSUMPTIONS, F.MIN_MASS, F.EXPOSURE_PROXY, F.DIRECT_EFFECT, F.RELAXED),
+        "That option is about a hidden confounder, and there is none. Leave it out.",
+    ),
+    Refusal(
+        (F.MEASUREMENTS,),
+        (F.DIRECT_EFFECT, F.ON_ERROR_RATES),
+        "Each error is bounded on its own in every cell, and that option joins the proxy's "
+        "cells. Leave it out.",
+    ),
+    Refusal(
+        (F.MISCLASSIFIED_OUTCOME,),
+        (F.CENSORED,),
+        "A missed or a false event also changes how long a row is followed, and no accuracy "
+        "describes that. Give the outcome at the horizon as a column, without follow_up.",
+    ),
+    Refusal(
+        (F.MISCLASSIFIED_OUTCOME,),
+        (F.CASE_CONTROL,),
+        "The rows were drawn by their recorded outcome, and not by the true one. Give each the "
+        "inverse of its chance of being sampled as sample_weight.",
+    ),
+    Refusal(
+        (F.MISCLASSIFIED_OUTCOME,),
+        (F.KNOTS,),
+        "Only levels can be misclassified. Give a discrete outcome.",
+    ),
+    Refusal(
+        (F.MISCLASSIFIED_TREATMENT,),
+        (F.TREATED, F.ON_ARM_SIZES),
+        "That option rests on how many were truly treated, which is then not known. Leave it out.",
+    ),
+    Refusal(
+        (F.FURTHER_CONFOUNDER,),
+        (F.ASSUMPTIONS,),
+        "An assumption is about a class of the only confounder. Leave the assumptions out.",
+    ),
+    Refusal(
+        (F.BOUNDS_BY_MISCLASSIFIED,),
+        (F.NONDIFFERENTIAL,),
+        "A recorded group mixes the true ones, so it has no single matrix. Use "
+        "model='differential'.",
+    ),
+    Refusal(
+        (F.VALIDATED, F.VALIDATED_MEASUREMENT),
         (F.NONDIFFERENTIAL, F.RELAXED, F.DIRECT_EFFECT, F.ON_ERROR_RATES),
-        "The validated rows measure the proxy's accuracy in each cell of treatment and outcome. "
+        "The validated rows measure the accuracy in each cell of treatment and outcome. "
         "Leave that option out.",
     ),
     Refusal(
@@ -222,13 +284,18 @@ REFUSALS = (
     ),
     Refusal(
         _QUERIES,
-        (F.VALIDATED, F.CENSORED),
+        (F.VALIDATED, F.VALIDATED_MEASUREMENT, F.CENSORED),
         "It needs a table of the proxy in which every outcome is seen. Fit without that option.",
     ),
     Refusal(
         _QUERIES,
         (F.IMPUTED,),
         "It needs one table of counts, and each imputation has its own. Fit one imputation alone.",
+    ),
+    Refusal(
+        (F.WITNESS, F.TIGHTNESS, F.CONTINUOUS_CONFOUNDER_BOUNDS),
+        (F.MEASUREMENTS, F.NO_PROXY),
+        "It is about a single proxy, with an exact treatment and outcome. Fit with those.",
     ),
     Refusal(
         (F.WITNESS,),

@@ -12,6 +12,7 @@ from .._arrays import some, total
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import BoundsProblem
 from .._data.codes import unknown_codes
+from .._data.labels import proxy_axes
 from .._data.layout import CountTable
 from .._data.levels import find, preview
 from .._data.survival import suggests_censoring
@@ -78,7 +79,6 @@ def _level_counts(table: CountTable) -> Iterator[tuple[Hashable, dict[Any, float
     axes = [
         (layout.treatment, table.arms, "x"),
         (layout.outcome, [] if outcome.continuous else outcome.levels, "y"),
-        (layout.proxy, table.proxy_levels, "w"),
         (layout.exposure_proxy, table.exposure_levels, "z"),
     ]
     of_strata = zip(layout.covariates, zip(*table.strata, strict=True), strict=True)
@@ -88,7 +88,15 @@ def _level_counts(table: CountTable) -> Iterator[tuple[Hashable, dict[Any, float
             for level, share in zip(levels, (margin / margin.sum()).tolist(), strict=True):
                 counts[level] += share * table.n_observations
             yield name, counts
-    yield layout.confounder, dict.fromkeys(table.classes or [], 1.0)
+    proxies = proxy_axes(table)
+    margins = total(table.counts, "szxyw->w").reshape([len(levels) for _, levels in proxies])
+    for place, (name, levels) in enumerate(proxies):
+        margin = np.moveaxis(margins, place, 0).reshape(len(levels), -1).sum(1)
+        if len(levels) > 2:
+            yield name, dict(zip(levels, margin / margin.sum() * table.n_observations, strict=True))
+    for recorded, own in table.measurements:
+        if recorded.axis == "w":
+            yield recorded.validated, dict.fromkeys(own.true or [], 1.0)
 
 
 def _about_codes(table: CountTable) -> Iterator[Warning]:
@@ -99,6 +107,28 @@ def _about_codes(table: CountTable) -> Iterator[Warning]:
     for name, codes in (*found, *table.odd_values):
         if codes := [code for code in codes if find(code, named.get(name, ())) is None]:
             yield odd_codes(name, codes)
+
+
+def _about_measurements(table: CountTable, options: Options) -> Iterator[Warning]:
+    misclassified = [each.column for each in table.layout.further if each.axis != "w"]
+    pairs = zip(table.measurements, options.accuracies, strict=True)
+    for number, ((recorded, levels), bounds) in enumerate(pairs):
+        if number and levels.recorded_guessed and bounds.depend_on_order:
+            yield DirectionWarning(
+                f"The bounds on {recorded.column!r} are taken in the order "
+                f"{preview(levels.recorded)}; for sensitivity and specificity, the last is the "
+                "positive level. To choose, pass levels to sensitivity_specificity_bounds."
+            )
+        if number and bounds.matched_by_guess:
+            yield DirectionWarning(
+                f"The columns of the bounds on {recorded.column!r} are taken as "
+                f"{recorded.validated!r} = {preview(bounds.classes)}. Label them to choose."
+            )
+        if mixed := [name for name in bounds.by if name in misclassified]:
+            yield UserWarning(
+                f"The bounds on {recorded.column!r} differ by {mixed[0]!r}, which is itself "
+                "misclassified. No row's true group is known, so the groups' envelope is used."
+            )
 
 
 def about_reading(table: CountTable, options: Options) -> Iterator[Warning]:
@@ -146,6 +176,7 @@ def about_reading(table: CountTable, options: Options) -> Iterator[Warning]:
             f"{preview(table.proxy_levels)}, in those orders. Label them with those levels to "
             "choose."
         )
+    yield from _about_measurements(table, options)
     yield from _about_codes(table)
     if table.n_dropped:
         yield UserWarning(f"Dropped {table.n_dropped:,.10g} row(s) with missing values.")
@@ -303,16 +334,17 @@ def _about_learned(
     table: CountTable, compatibility: Compatibility, estimate: Learned
 ) -> Iterator[Warning]:
     yield from about_learning(estimate.diagnostics, estimate.model, table.observations.sum())
+    stated = "the stated accuracies" if table.further else "lower_P and upper_P"
     if is_refuted(compatibility):
         yield ProjectionWarning(
-            f"The data contradict lower_P and upper_P (p = {compatibility.p_value:.2g}), and "
+            f"The data contradict {stated} (p = {compatibility.p_value:.2g}), and "
             f"{estimate.moved:.1%} of rows' tables were projected into the model. Cells at fault: "
             f"{cells_in_words(compatibility)}."
         )
     elif estimate.moved > _MOST_MOVED:
         yield ProjectionWarning(
             f"The learned tables of {estimate.moved:.1%} of rows lay outside the model, and were "
-            "projected into it. Either the learner is noisy, or lower_P and upper_P or the "
+            f"projected into it. Either the learner is noisy, or {stated} or the "
             "assumptions are too narrow at some values of the covariates."
         )
     if estimate.unmet > _MOST_CLIPPED:

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from .._arrays import divide
-from .._data.labels import cell_axes, table_index
+from .._arrays import divide, total
+from .._data.labels import as_one_axis, cell_axes, proxy_axes, table_index
 from .._data.layout import CountTable
 from .._inference.compatibility.misfit import LEVEL, Misfit
 from .._text import describe
+from .remedies import ranges_that_fit
 
 _MAX_CELLS_NAMED = 4
 
@@ -75,6 +76,7 @@ class Compatibility:
 
         The columns are the cell's ``count``, its part of the ``statistic``, the
         ``proxy_level`` that moved most, and that level's ``observed`` and ``fitted`` shares.
+        Those are shares of the cell, or with a misclassified column, of the stratum.
         """
         return self._cells.copy()
 
@@ -84,13 +86,16 @@ class Compatibility:
         counts, fitted = (a.reshape(-1, a.shape[-1]) for a in (misfit.counts, misfit.fitted))
         mass, worst = counts.sum(1), np.abs(counts - fitted).argmax(1)
         each = np.arange(len(counts)), worst
+        totals, levels = [mass, fitted.sum(1)], as_one_axis(proxy_axes(table))[1]
+        if misfit.model.misclassified:  # mass moves between the cells
+            totals = [total(misfit.counts, "szxyw->s").repeat(misfit.by_cell[0].size)] * 2
         cells = pd.DataFrame(
             {
                 "count": mass,
                 "statistic": misfit.by_cell.ravel(),
-                "proxy_level": [table.proxy_levels[w] for w in worst],
-                "observed": divide(counts[each], mass),
-                "fitted": divide(fitted[each], fitted.sum(1)),
+                "proxy_level": [levels[w] for w in worst],
+                "observed": divide(counts[each], totals[0]),
+                "fitted": divide(fitted[each], totals[1]),
             },
             index=table_index(table, cell_axes(table)),
         )
@@ -130,9 +135,13 @@ def cells_in_words(compatibility: Compatibility) -> str:
     cells, table, pooled = compatibility.cells, compatibility._table, compatibility._misfit.pooled
     if pooled is not None and pooled.p_value < LEVEL and pooled.p_value <= compatibility.p_value:
         return f"over all strata, {cells_in_words(Compatibility(table.pooled(), pooled))}"
+    proxy, whole = as_one_axis(proxy_axes(table))[0], ""
+    if compatibility._misfit.model.misclassified:
+        whole = " of its stratum" if table.layout.covariates else " of the sample"
     named = [
-        f"({describe(cells.index.names, cell)}), where {table.layout.proxy}={level} has share "
-        f"{observed:.4g} and the nearest possible is {fitted:.4g}"
+        f"({describe(cells.index.names, cell)}), "
+        + (f"where {proxy}={level}" if table.layout.proxies else "which")
+        + f" has share {observed:.4g}{whole} and the nearest possible is {fitted:.4g}"
         for cell, _, _, level, observed, fitted in cells.head(_MAX_CELLS_NAMED).itertuples()
     ]
     more = len(cells) - len(named)
@@ -147,7 +156,16 @@ def refusal(compatibility: Compatibility, table: CountTable, model: str) -> str:
         evidence = f"Sampling noise does not explain this (p = {compatibility.p_value:.2g})."
     else:
         evidence = f"Sampling noise could explain this (p = {compatibility.p_value:.2g})."
-    if math.isfinite(amount := compatibility.widening):
+    subject = "The stated accuracies" if table.further else "lower_P and upper_P"
+    if table.further and (ranges := ranges_that_fit(table, compatibility._misfit)):
+        advice = (
+            f"These would fit: {ranges}. Check that no levels, and no sensitivity and specificity, "
+            "are swapped"
+        )
+    elif table.further and math.isfinite(amount := compatibility.widening):
+        columns = [each.column for each in table.layout.measurements if each.column is not None]
+        advice = f"No one column explains it. Widen the bounds of {columns} by {amount:.4g} or more"
+    elif math.isfinite(amount := compatibility.widening):
         advice = (
             "Check that the bounds follow the proxy's levels and that no sensitivity and "
             f"specificity are swapped, or widen them by {amount:.4g} or more (down "
@@ -158,7 +176,7 @@ def refusal(compatibility: Compatibility, table: CountTable, model: str) -> str:
     if model == "nondifferential":
         advice += ", or use model='differential'"
     return (
-        f"lower_P and upper_P cannot produce these data under the {model} model. Cells at fault: "
+        f"{subject} cannot produce these data under the {model} model. Cells at fault: "
         f"{cells_in_words(compatibility)}. {evidence} {advice}. "
         "on_incompatible='project' uses the nearest compatible table instead."
     )

@@ -13,6 +13,7 @@ from .._data.layout import CountTable
 from .._inference.confidence.bootstrap import Replicates
 from .._inference.estimate import Estimate
 from .._inference.stratified import Stratified
+from .._model.manski import assumption_free
 from .._typing import Bools, Floats
 
 
@@ -23,7 +24,7 @@ def by_arm(table: CountTable, ends: Floats) -> pd.DataFrame:
 
 def observed(table: CountTable) -> pd.Series:
     """The sample's own distribution."""
-    axes = [*labels.cell_axes(table), (table.layout.proxy, table.proxy_levels)]
+    axes = [*labels.cell_axes(table), *labels.proxy_axes(table)]
     shares = table.counts.ravel() / table.counts.sum()
     return pd.Series(shares, labels.table_index(table, axes), name="probability")
 
@@ -88,7 +89,8 @@ def comparators(table: CountTable, estimate: Estimate) -> pd.DataFrame:
     counts = estimate.observed if isinstance(estimate, Stratified) else table.counts
     tables = problem.completed(total(counts, "szxyw->zxyw"))
     one_class = total(tables, "zxyw->xy", keepdims=True)
-    minima = [objectives.value(one_class), objectives.assumption_free(tables)]
-    crude, assumption_free = problem.report(np.array(minima))[:, 0]
+    seen = replace(problem.model, unresolved=False)
+    minima = [objectives.value(one_class), assumption_free(tables, seen, objectives)]
+    crude, unassuming = problem.report(np.array(minima))[:, 0]
     index = pd.Index(["crude", "proxy-adjusted", "assumption-free"], name="estimate")
-    return labels.ends_frame(np.array([crude, estimate.proxy_adjusted(), assumption_free]), index)
+    return labels.ends_frame(np.array([crude, estimate.proxy_adjusted(), unassuming]), index)

@@ -16,6 +16,7 @@ from .._data.layout import CountTable
 from .._inference.compatibility.misfit import Misfit
 from .._inference.designs.base import Design
 from .._inference.designs.study import D, find_design
+from .._inference.designs.validation.design import Validation
 from .._inference.estimate import Estimate
 from .._inference.learned import Learned
 from .._inference.stratified import Bootstrap, Stratified
@@ -27,6 +28,7 @@ from .adjustment import balance_frame, readings
 from .compatibility import Compatibility
 from .pairs import Interval
 from .subgroups import subgroup_frame
+from .widths import Widths, measure_widths
 
 
 class Answer(NamedTuple):
@@ -152,6 +154,23 @@ class Result:
             subject = "the bounds under fewer assumptions"
             cautions.warn([cautions.unconverged(subject, None, problem.delta)])
         return np.array([*(ends[0] for ends, _ in fewer), self.ace])
+
+    @cached_property
+    def widths(self) -> Widths | None:
+        """What each error accounts for, where there are several."""
+        found = measure_widths(self.table, self.options.model, self.problem)
+        if found and self.estimate.converged and not found.converged:
+            subject = "the bounds under fewer errors"
+            cautions.warn([cautions.unconverged(subject, None, self.problem.delta)])
+        return found
+
+    @property
+    def measured_accuracy(self) -> pd.DataFrame | None:
+        """That which any validated rows show."""
+        if (validation := self.design(Validation)) is None:
+            return None
+        classes = [each.classes for each in self.options.accuracies]
+        return validation.accuracy(self.table, self.options.model, classes)
 
     @property
     def _intervals(self) -> Floats | None:

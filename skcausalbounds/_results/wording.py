@@ -1,12 +1,13 @@
 """The fitted problem in words, with the user's own labels."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from .._data.labels import confounder, ends_frame
+from .._data.labels import confounder, ends_frame, truth_of
 from .._exceptions import ProjectionWarning, ReliabilityWarning
 from .._model.assumption import Wording
 from .result import Curve, Result
@@ -57,9 +58,11 @@ def whom(result: Result) -> str:
 
 def answers(result: Result, own: str) -> pd.DataFrame:
     """The ACE's bounds, under the name ``own``, above the comparators."""
-    adjusted = f"Adjusted for {result.table.layout.proxy}"
-    if result.learned:
-        adjusted += " and covariates"
+    layout = result.table.layout
+    given = [*map(str, layout.proxies)]
+    if layout.learned or (layout.covariates and not given):
+        given.append("covariates")
+    adjusted = f"Adjusted for {' and '.join(given)}" if given else "As recorded"
     names = [own, "Crude", adjusted, "No assumptions"]
     return ends_frame(np.vstack([result.ace, result.comparators]), pd.Index(names))
 
@@ -89,7 +92,9 @@ def conclusion(result: Result) -> str:
     if result.learned:
         premise += " and the learner fits"
         lies, changes = "is estimated to lie", "is estimated to change"
-    if result.table.layout.confounder is not None and len(set(numbers(*result.ace))) == 1:
+    if (result.table.layout.validated or not result.table.layout.proxies) and len(
+        set(numbers(*result.ace))
+    ) == 1:
         span = f"about {numbers(*result.ace)[0]}"
         lies = lies.replace("lies", "is").replace("to lie", "to be")
     if levels is None:
@@ -144,21 +149,41 @@ def tipping(curve: Curve) -> str | None:
     )
 
 
-def graph(result: Result) -> tuple[dict[str, str], list[tuple[str, str]]]:
-    """The name of each node, by its axis letter, and the edges as pairs of those letters."""
-    layout = result.table.layout
-    names = {
-        "u": confounder(result.table),
-        "x": layout.treatment,
-        "y": layout.outcome,
-        "w": layout.proxy,
-    }
-    edges = ["ux", "uy", "uw", "xy"]
+class Graph(NamedTuple):
+    """Each node's name by its key, the edges between keys, and the keys of the hidden nodes.
+
+    The keys are ``x``, ``y`` and ``z``; ``x*`` and ``y*`` for their records; and ``u`` or ``w``
+    followed by a confounder's or a proxy's number.
+    """
+
+    names: dict[str, str]
+    edges: list[tuple[str, str]]
+    hidden: list[str]
+
+
+def graph(result: Result) -> Graph:
+    """The causal graph, with every measurement."""
+    table, layout = result.table, result.table.layout
+    names, edges, hidden = {"x": str(layout.treatment), "y": str(layout.outcome)}, [], []
+    for number, each in enumerate(layout.measurements):
+        if each.column is None:
+            continue
+        true, recorded = (
+            (f"u{each.confounder}", f"w{number}")
+            if each.axis == "w"
+            else (each.axis, f"{each.axis}*")
+        )
+        if each.axis == "w" and true not in hidden:
+            edges += [(true, "x"), (true, "y")]
+        names |= {true: truth_of(table, each), recorded: str(each.column)}
+        edges.append((true, recorded))
+        hidden.append(true)
+    edges.append(("x", "y"))
     if result.problem.model.proxy_affects_outcome:
-        edges.append("wy")
+        edges.append(("w0", "y"))
     if layout.exposure_proxy is not None:
-        names["z"], edges = layout.exposure_proxy, [*edges, "uz", "zx"]
-    return {axis: str(name) for axis, name in names.items()}, [(e[0], e[1]) for e in edges]
+        names["z"], edges = str(layout.exposure_proxy), [*edges, ("u0", "z"), ("z", "x")]
+    return Graph(names, edges, hidden)
 
 
 def level(result: Result) -> str:

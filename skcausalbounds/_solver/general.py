@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.assemble import relaxed_programme, table_programme, unresolved_programme
+from .._model.manski import assumption_free
 from .._model.model import Model
 from .._model.objective import Objective
 from .._model.statement import Programme
-from .._model.unresolved import least_favourable
 from .._typing import Floats, Ints
 from .box import BoxTree
 from .ends import TRACE
@@ -42,19 +42,16 @@ def table_tasks(
     table: Floats, model: Model, objectives: Sequence[Objective], tolerances: Floats
 ) -> list[Task]:
     """The tasks for one table. They share a programme, except in the relaxed model."""
+    shared = None
     if model.unresolved:
-        programme = unresolved_programme(table, model)
-        floors = [
-            float(objective.assumption_free(least_favourable(table, objective)))
-            for objective in objectives
-        ]
-        return [Task(programme, *each) for each in zip(objectives, tolerances, floors, strict=True)]
-    shared = None if model.name == "relaxed" else table_programme(table, model)
+        shared = unresolved_programme(table, model)
+    elif model.name != "relaxed":
+        shared = table_programme(table, model)
     return [
         Task(
             *((shared, objective) if shared else relaxed_programme(table, model, objective)),
             float(tolerance),
-            float(objective.assumption_free(table)),
+            float(assumption_free(table, model, objective)),
         )
         for objective, tolerance in zip(objectives, tolerances, strict=True)
     ]

@@ -8,21 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import every, some
+from .._model import labels
 from .._model.assumption import in_force
+from .._model.manski import assumption_free
 from .._model.model import Model
 from .._model.objective import Objective
-from .._model.unresolved import least_favourable, split
+from .._model.unresolved import split
 from .._typing import Bools, Floats, Ints
 from .ends import TRACE, Ends
 from .settings import NO_SEARCH, Settings
 from .shortcuts import Shortcut, shortcuts
-
-
-def assumption_free(tables: Floats, model: Model, objectives: Objective) -> Floats:
-    """The bound that needs no search, for tables that broadcast against the objectives."""
-    return objectives.assumption_free(
-        least_favourable(tables, objectives) if model.unresolved else tables
-    )
 
 
 class _Jobs(NamedTuple):
@@ -228,6 +223,10 @@ def minimise(
         known, rest = split(jobs.tables)
         is_open = wanted & some(rest, "zxyw->")
         seen, plain = jobs._replace(tables=known), replace(model, unresolved=False)
+    if model.labelled:  # likewise
+        is_open |= wanted & labels.are_open(jobs.tables, model)
+        seen = seen._replace(tables=labels.known_part(seen.tables, model))
+        plain = replace(plain, labelled=())
     wanted, quick = wanted & ~is_open, np.zeros_like(wanted)
     for shortcut in shortcuts(seen.tables.shape[1:], plain, settings):
         fast = np.flatnonzero(

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from .._model.assumption import in_force
 from .._model.differential import MAX_SUBSET_LEVELS
 from .._model.model import Model
 from .._model.objective import Objective
 from .._typing import Bools, Floats
-from . import vertices
+from . import one_class, vertices
 from .ends import Ends
 from .polytopes import are_small
 from .settings import Settings
@@ -27,6 +29,14 @@ class Shortcut(NamedTuple):
     solve: Callable[[Floats, Objective, Floats, float, bool], Ends]
     batch_size: int
     most_objectives: int
+
+
+_AS_RECORDED = Shortcut(
+    lambda tables, _: np.ones(len(tables), bool),
+    lambda tables, objectives, _, __, keep: one_class.solve(tables, objectives, keep),
+    6000,
+    6000,
+)
 
 
 def _by_rectangles(shape: tuple[int, ...], model: Model, settings: Settings) -> Shortcut:
@@ -75,7 +85,11 @@ def shortcuts(shape: tuple[int, ...], model: Model, settings: Settings) -> list[
     model = in_force(model)
     if n_exposures > 1 or settings.method != "auto" or settings.solver or model.name == "relaxed":
         return []
+    if not model.has_one_measurement:
+        return []
     is_plain = not (model.proxy_affects_outcome or model.min_mass or model.restrictions)
+    if is_plain and model.n_classes == n_proxy == 1:
+        return [_AS_RECORDED]
     if model.name == "nondifferential":
         is_binary = is_plain and model.n_classes == n_proxy == 2
         return _in_closed_form(shape, model, settings) if is_binary else []

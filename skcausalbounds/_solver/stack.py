@@ -90,7 +90,9 @@ class Stack:
             for end in ("lower", "upper")
         )
         self.parameters = np.array([parameters_of(programme) for programme in programmes])
-        self._products = product_columns(template.unknowns, programmes[0].products)
+        self._products = [np.zeros(0, int)] * 3
+        if products := programmes[0].products:
+            self._products = product_columns(template.unknowns, products)
         self._rows = np.repeat(np.arange(len(template.lazy)), np.diff(template.pattern.indptr))
         self.shared: Shared | None = None
         self.basis: Any = None
@@ -98,6 +100,11 @@ class Stack:
     @property
     def n_products(self) -> int:
         return len(self._products[0])
+
+    @property
+    def left_factors(self) -> Ints:
+        """The columns that make every product linear when they are held."""
+        return np.unique(self._products[1])
 
     def columns(self, name: str) -> Ints:
         """The positions of a variable, in its own shape."""

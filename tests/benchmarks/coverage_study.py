@@ -23,6 +23,7 @@ from cohort_worlds import COHORTS
 from covariate_worlds import WORLDS, assuming
 from design_worlds import STUDIES
 from interval_worlds import FIRST, SECOND, THIN
+from measurement_worlds import MISMEASURED
 
 from skcausalbounds import IncompatibleBoundsError, ReliabilityWarning
 from skcausalbounds._bounds.estimands import RATIOS
@@ -75,6 +76,7 @@ SETS = {
         for name in ("a tenth", "a tenth, learner")
         for suffix, among in (("", (1,)), (", difference", (1, 0)))
     },
+    "errors": {name: Design(each, 2000, 39) for name, each in MISMEASURED.items()},
     "learners": {name: Design(each, 2000) for name, each in (WORLDS | assuming()).items()},
 }
 DESIGNS = {name: design for each in SETS.values() for name, design in each.items()}

@@ -33,6 +33,12 @@ IMPLIED = {
     F.NEGATIVE: {F.MANY_OUTCOMES, F.NO_EVENT},
     F.SEVERAL_TREATED: {F.NO_PAIR, F.TREATED},
     F.PROBABILITIES: {F.FRACTIONS},
+    F.ON_ARM_SIZES: {F.ASSUMPTIONS},
+    F.MISCLASSIFIED_TREATMENT: {F.MEASUREMENTS},
+    F.MISCLASSIFIED_OUTCOME: {F.MEASUREMENTS},
+    F.FURTHER_CONFOUNDER: {F.MEASUREMENTS},
+    F.VALIDATED_MEASUREMENT: {F.MEASUREMENTS, F.MISCLASSIFIED_TREATMENT},
+    F.BOUNDS_BY_MISCLASSIFIED: {F.MEASUREMENTS, F.MISCLASSIFIED_TREATMENT, F.BOUNDS_BY_CELL},
 }
 PARAMETERS = {
     F.LEARNER: {"learner": "auto", "covariates": "C", "cv": 2},
@@ -46,13 +52,14 @@ PARAMETERS = {
     F.VALIDATED: {"confounder": "U"},
     F.CENSORED: {"follow_up": "T", "horizon": 3},
     F.SUBGROUPS: {"subgroups": "C"},
+    F.NO_PROXY: {"proxy": None},
     F.IMPUTED: {"imputation": "M"},
     F.NO_PAIR: {"contrast": {0: -1, 1: 0.5, 2: 0.5}},
 }
 EXTRAS = {F.WEIGHTS: "sample_weight", F.GROUPS: "groups", F.SURVEY: "survey_strata"}
 #: These shape the frame or the bounds, in `Case`.
 BUILT = {F.ASSUMPTIONS, F.ON_ERROR_RATES, F.CASE_CONTROL, F.EVENT, F.NOT_BINARY, F.BOUNDS_BY_CELL}
-BUILT |= {F.FRACTIONS, *IMPLIED}
+BUILT |= {F.FRACTIONS, F.MEASUREMENTS, *IMPLIED}
 
 
 def with_copies(frame, name, values, shares):
@@ -60,6 +67,12 @@ def with_copies(frame, name, values, shares):
         frame.assign(**{name: v, "n": frame["n"] * s}) for v, s in zip(values, shares, strict=True)
     )
     return pd.concat(copies, ignore_index=True)
+
+
+def misrecorded(frame, name, source, levels):
+    """One row in 25 shows the level after its true one."""
+    wrong = frame[source].map(dict(zip(levels, np.roll(levels, -1), strict=True)))
+    return with_copies(frame, name, [frame[source], wrong], [0.96, 0.04])
 
 
 @dataclass
@@ -77,6 +90,12 @@ class Case:
             has -= {F.NO_EVENT, F.NEGATIVE}
         has -= {F.BOOTSTRAP} if F.LEARNER in has else set()  # which ignores it
         has |= {F.SEVERAL_TREATED} if {F.NO_PAIR, F.TREATED} <= has else set()
+        if F.NO_PROXY in has:
+            has -= {F.BOUNDS_BY_CELL, F.BOUNDS_BY_OUTCOME}
+            has |= {F.FURTHER_CONFOUNDER} if F.MEASUREMENTS in has else set()
+        by = F.MISCLASSIFIED_OUTCOME if F.BOUNDS_BY_OUTCOME in has else F.MISCLASSIFIED_TREATMENT
+        has -= {F.BOUNDS_BY_MISCLASSIFIED}
+        has |= {F.BOUNDS_BY_MISCLASSIFIED} if {by, F.BOUNDS_BY_CELL} <= has else set()
         x, y, w = (2 + (each in has) for each in (F.NO_PAIR, F.MANY_OUTCOMES, F.NOT_BINARY))
         self.world = world(5, x=x, y=y, w=w, z=1 + (F.EXPOSURE_PROXY in has))
         self.levels = np.arange(y) - (F.NEGATIVE in has)
@@ -87,6 +106,18 @@ class Case:
         self.parameters |= {"censored": self.levels[0]} if F.STATUS in has else {}
         for feature in has:
             self.parameters |= PARAMETERS.get(feature, {})
+        if F.NO_PROXY in has:
+            self.parameters["covariates"] = "V"
+
+    def measurements(self):
+        """Each one's column, that column's source, its levels, and its keywords."""
+        has, found = self.has, []
+        if F.MISCLASSIFIED_TREATMENT in has:
+            more = {"validated": "X0"} if F.VALIDATED_MEASUREMENT in has else {}
+            found.append(("X", "X", range(len(self.contrast)), more))
+        found += [("Y", "Y", self.levels, {})] * (F.MISCLASSIFIED_OUTCOME in has)
+        found += [("W2", "C", [0, 1], {"of": "another"})] * (F.FURTHER_CONFOUNDER in has)
+        return found or [("W2", "U", [0, 1], {})] * (F.MEASUREMENTS in has)
 
     @property
     def means(self):
@@ -96,14 +127,17 @@ class Case:
     def frame(self):
         has, frame = self.has, as_frame(1e8 * self.world.joint, "ZXYWU")
         frame = with_copies(frame.assign(Y=self.levels[frame["Y"]]), "C", [0, 1], [0.4, 0.6])
+        frame = frame.assign(X0=frame["X"], V=frame["U"])
+        for name, source, levels, _ in self.measurements():
+            frame = misrecorded(frame, name, source, levels)
         is_event = frame["Y"] == self.levels[-1]
         if F.CASE_CONTROL in has:
             frame["n"] *= np.where(is_event, 1, 0.3)
         if F.CENSORED in has:
             lost = frame.assign(T=1, Y=self.levels[0], n=0.3 * frame["n"])
             frame = pd.concat([frame.assign(T=np.where(is_event, 2, 4)), lost], ignore_index=True)
-        if F.VALIDATED in has:
-            frame = pd.concat([frame, frame.assign(U=np.nan)], ignore_index=True)
+        if has & {F.VALIDATED, F.VALIDATED_MEASUREMENT}:
+            frame = pd.concat([frame, frame.assign(U=np.nan, X0=np.nan)], ignore_index=True)
         if F.GROUPS in has:
             frame = with_copies(frame, "groups", range(6), [1 / 6] * 6)
         if F.WEIGHTS in has:
@@ -129,6 +163,14 @@ class Case:
             share = truth.joint[..., 1].sum()
             more["assumptions"] = [sk.Prevalence(share - 0.02, share + 0.02)]
         more["assumptions"] += [sk.MaxDifferential(0.02)] * (F.ON_ERROR_RATES in has)
+        more["assumptions"] += [sk.TreatmentAssociation(0.01, 100)] * (F.ON_ARM_SIZES in has)
+        more["measurements"] = [
+            (sk.Proxy if name == "W2" else sk.Misclassified)(
+                name, *sk.leakage_bounds(0.05, len(levels)), **keywords
+            )
+            for name, _, levels, keywords in self.measurements()
+        ]
+        bounds = () if F.NO_PROXY in has else bounds
         if F.CASE_CONTROL in has:
             more["outcome_prevalence"] = truth.joint[:, :, -1].sum()
         more |= {"event": self.levels[-1]} if F.EVENT in has else {}

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..._arrays import batches, conditional, every, some, total
+from ..._model import labels
 from ..._model.assemble import table_programme
 from ..._model.differential import MAX_SUBSET_LEVELS
 from ..._model.model import Model
@@ -61,7 +62,8 @@ def essentials(tables: Floats, model: Model) -> tuple[Floats, Model]:
 
 def binary_rate_ranges(tables: Floats, model: Model) -> Floats | None:
     """For a binary proxy, ranges (2, k, z, x, y), of which one must hold the rates of W=1."""
-    if model.n_proxy != 2 or model.n_classes < 2 or tables.shape[1] > 1:
+    is_binary = model.has_one_measurement and model.n_proxy == 2
+    if not is_binary or model.n_classes < 2 or tables.shape[1] > 1:
         return None
     low, high = (bound[..., 1, :] for bound in model.attainable)
     if model.name == "differential":
@@ -70,13 +72,24 @@ def binary_rate_ranges(tables: Floats, model: Model) -> Floats | None:
     return np.array(pairs).T.reshape(2, -1, 1, 1, 1)
 
 
-def _fits_central_matrix(tables: Floats, model: Model) -> Bools:
-    """A quick sufficient test, for square bounds: unmix with one matrix between them."""
-    central = model.central
-    square = model.n_proxy == model.n_classes and tables.shape[1] == 1
-    if not square or np.abs(np.linalg.det(central)).min() < 1e-6:
-        return np.zeros(len(tables), bool)
-    return every(np.einsum("...uw,...w->...u", np.linalg.inv(central), tables) >= 0, "zxyu->")
+def _can_be_unmixed(tables: Floats, model: Model) -> Bools:
+    """A quick sufficient test, for square bounds: unmix with matrices between them."""
+    fits, square = np.zeros(len(tables), bool), model.n_proxy == model.n_classes
+    if not square or tables.shape[1] > 1 or len(model.proxies) > 1 or model.labelled:
+        return fits
+    for choice in ("central", "sharpest") if model.further else ("central",):
+        latent = tables
+        for each in model.measurements:
+            matrix, axis = getattr(each, choice), "zxyw".index(each.axis) + 1
+            if np.abs(np.linalg.det(matrix)).min() < 1e-6:
+                break
+            # The measured axis goes last, and leaves one of length one in its place.
+            mixed = latent[..., None].swapaxes(axis, -1)
+            unmixed = np.einsum("...tr,...r->...t", np.linalg.inv(matrix)[..., None, :, :], mixed)
+            latent = unmixed.swapaxes(axis, -1)[..., 0]
+        else:
+            fits |= every(latent >= 0, "zxyu->")
+    return fits
 
 
 def _search_for_a_point(
@@ -86,8 +99,9 @@ def _search_for_a_point(
     from ..._solver.box import BoxTree  # cvxpy is slow to import; the closed forms do without it
     from ..._solver.root import Root
 
-    observed = conditional(table, "zxyw->zxy").reshape(-1, model.n_proxy)
+    observed = conditional(table, "zxyw->zxy").reshape(-1, table.shape[-1])
     shared = model.name == "nondifferential" and not model.proxy_affects_outcome
+    shared &= model.has_one_measurement
     if shared and np.linalg.matrix_rank(observed, tol=1e-9) > model.n_classes:
         return False, True
     root = Root(table_programme(table / table.sum(), model), Settings(), deadline)
@@ -117,7 +131,9 @@ class Verdicts(NamedTuple):
 
 def _judge_batch(tables: Floats, model: Model, effort: int, deadline: float) -> Verdicts:
     tables, model = essentials(tables, model)
-    plain = model.name == "differential" and tables.shape[1] == 1
+    if model.labelled and not labels.are_open(tables, model).any():
+        tables, model = labels.known_part(tables, model), replace(model, labelled=())
+    plain = model.name == "differential" and model.has_one_measurement and tables.shape[1] == 1
     if plain and model.allows_any_split:
         fits = np.ones(len(tables), bool)
     elif (ranges := binary_rate_ranges(tables, model)) is not None:
@@ -128,7 +144,7 @@ def _judge_batch(tables: Floats, model: Model, effort: int, deadline: float) -> 
         *_, possible = share_ranges(tables, model)
         fits = every(possible, "zxy->")
     else:
-        fits = _fits_central_matrix(tables, model) | ~some(tables, "zxyw->")
+        fits = _can_be_unmixed(tables, model) | ~some(tables, "zxyw->")
         refuted = np.zeros_like(fits)
         if plain and are_small(model) and not fits.all():
             cells = cell_polytopes(tables[~fits, 0], model).exist

@@ -190,24 +190,30 @@ def _clip_rates(tables: Floats, ranges: Floats) -> Floats:
     return np.asarray(fits[best, np.arange(len(tables))])
 
 
-def checkable(tables: Floats) -> Floats:
+def _are_pooled(tables: Floats, model: Model) -> Bools:
+    """The arms with any unresolved mass; and all of them, if mass moves between arms."""
+    pattern = "zxyw->" if "x" in model.misclassified else "zxyw->x"
+    return total(split(tables)[1], pattern, keepdims=True) > 0
+
+
+def checkable(tables: Floats, model: Model) -> Floats:
     """Tables (..., z, x, y + 1, w) with an unresolved level, as tables that a model must fit.
 
     An arm with any such mass has all its outcomes pooled.
     """
-    known, rest = split(tables)
+    known = split(tables)[0]
     pooled = np.zeros_like(known)
     pooled[..., 0, :] = total(tables, "yw->w")
-    return np.where(total(rest, "zxyw->x", keepdims=True) > 0, pooled, known)
+    return np.where(_are_pooled(tables, model), pooled, known)
 
 
 def _nearest_unresolved(tables: Floats, model: Model, deadline: float) -> tuple[Floats, Bools]:
     """An arm with unresolved mass moves only its split by proxy level."""
-    fitted, moved = nearest(checkable(tables), replace(model, unresolved=False), deadline)
+    fitted, moved = nearest(checkable(tables, model), replace(model, unresolved=False), deadline)
     rest, margin = split(tables)[1], total(tables, "yw->w", keepdims=True)
     outcomes = np.where(margin > 0, divide(tables, margin), np.eye(tables.shape[-2])[-1, :, None])
     fitted = np.where(
-        total(rest, "zxyw->x", keepdims=True) > 0,
+        _are_pooled(tables, model),
         outcomes * total(fitted, "yw->w", keepdims=True),
         np.concatenate([fitted, rest], -2),
     )
@@ -236,6 +242,10 @@ def nearest(tables: Floats, model: Model, deadline: float = math.inf) -> tuple[F
     if (ranges := binary_rate_ranges(parts, model)) is not None:
         runs = in_time(batches(len(parts), ranges.shape[1] * parts[0].size), deadline)
         fits = np.concatenate([_clip_rates(parts[rows], ranges) for rows in runs])
+    elif not model.has_one_measurement:
+        from .successive import project  # imports cvxpy
+
+        fits = project(parts, model, deadline)
     else:
         fits = np.array([_project(part, model, deadline) for part in in_time(parts, deadline)])
     if fits.shape != strays.shape:  # only the arms' margins moved: keep P(y | x, w)

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from ..._arrays import batches, conditional, largest, total
+from ..._arrays import batches, conditional, largest, some, total
 from ..._bounds.estimands.base import Ratio
 from ..._bounds.problem import BoundsProblem
+from ..._data.labels import cell_axes, product_index, proxy_axes
 from ..._data.layout import CountTable
 from ..._data.subgroups import columns_of
 from ..._inference.compatibility.misfit import LEVEL, Misfit, measure_misfit
@@ -19,7 +20,7 @@ from ..._inference.designs.base import Design
 from ..._inference.designs.study import StudyDesign
 from ..._inference.diagnostics.held_out import Diagnostics
 from ..._inference.influence.closed_form import cell_by_cell
-from ..._inference.influence.optima import route_for
+from ..._inference.influence.optima import Effort, route_for
 from ..._inference.influence.representatives import UNMOVED, Representatives, move_into_model
 from ..._inference.influence.route import Route
 from ..._inference.learned import Learned
@@ -27,6 +28,7 @@ from ..._inference.nuisance.crossfit import NuisanceModels
 from ..._inference.nuisance.sample import Sample
 from ..._inference.one_step import OneStepEstimator
 from ..._inference.subgroups import Subgroups
+from ..._text import describe
 from ..._typing import Floats, Ints
 
 # A mean distance from the model below this may be the error of linearising it.
@@ -84,19 +86,24 @@ class HeldOutRows:
         model = replace(self.design.model, name="differential")
         seconds = self.problem.settings.time_limit
         if self.sample.validated_class is not None:
-            return table, measure_misfit(*self.design.to_test(), model, seconds)
+            return table, measure_misfit(*self.design.to_test(), seconds)
         beyond = np.where(largest(excess, "xyw->xy") > UNMOVED, 1 + excess.argmax(-1), 0)
+        names = ["no misfit", *(f"too much {table.layout.proxy}={w}" for w in table.proxy_levels)]
+        if not model.has_one_measurement:  # the stratum must then depend on the covariates alone
+            worst = 1 + excess.reshape(len(excess), -1).argmax(1)
+            beyond[:] = (worst * some(beyond, "xy->"))[:, None, None]
+            entries = product_index([*cell_axes(table), *proxy_axes(table)])
+            names[1:] = (f"too many with {describe(entries.names, each)}" for each in entries)
         outcome = rows.outcome if rows.spill is None else rows.outcome + (rows.spill > 0.5)
         kind = beyond[self.representatives.of_row, self.sample.seen.arm, outcome]
-        own, n_names = self.problem.model, 1 + len(table.proxy_levels)
+        own, n_names = self.problem.model, len(names)
         if own.kind_of is not None:
             kind = kind + n_names * own.kind_of[self.representatives.of_row]
         kinds, stratum = np.unique(kind, return_inverse=True)
         if own.kind_of is not None:
             model = replace(own, name="differential", kind_of=kinds // n_names)
-        names = ["no misfit", *(f"too much {table.layout.proxy}={w}" for w in table.proxy_levels)]
         groups = (
-            [f" in group {k + 1}" for k in range(len(own.lower))]
+            [f" in group {k + 1}" for k in range(own.kind_of.max() + 1)]
             if own.kind_of is not None
             else [""]
         )
@@ -133,9 +140,21 @@ class HeldOutRows:
         try:
             return self._estimate(rule, bias, ratios)
         except TimeoutError:
+            if not self.problem.model.has_one_measurement:
+                return self._given_up(ratios or [])
             looser = replace(self.problem, model=cell_by_cell(self.problem.model))
             found = replace(self, problem=looser)._estimate(rule, bias, ratios)
             return replace(found, effort=found.effort._replace(gap=np.inf))
+
+    def _given_up(self, ratios: list[Ratio]) -> Learned:
+        """With several measurements no looser model has a closed form, so nothing is claimed."""
+        limits, any_ratio = self.problem.limits, np.array([0.0, np.inf])
+        effort = Effort(len(self.representatives.tables), gap=np.inf)
+        found = Learned(
+            self.problem, limits, limits, np.inf, effort, 0.0, self.model, self.diagnostics
+        )
+        unknown = {each.name: (any_ratio, any_ratio) for each in ratios}
+        return replace(found, adjusted=limits[0], ratios=unknown)
 
     def _estimate(self, rule: IntervalRule, bias: float, ratios: list[Ratio] | None) -> Learned:
         problem, sample, design, near = (

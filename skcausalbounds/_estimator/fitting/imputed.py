@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._data.frames import as_column, column_names
 from ..._data.imputations import split_imputations
+from ..._data.labels import proxy_axes
 from ..._data.layout import CountTable, Layout
 from ..._data.sampling import Sampling
 from ..._exceptions import IncompatibleBoundsError
@@ -82,7 +83,7 @@ def _levels(table: CountTable) -> dict[str, Any]:
     return {
         "treatment": table.arms,
         "outcome": outcome,
-        "proxy": table.proxy_levels,
+        "proxy": proxy_axes(table),
         "subgroups": subgroups,
     }
 

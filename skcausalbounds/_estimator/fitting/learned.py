@@ -40,6 +40,7 @@ from ..._inference.nuisance.hazards import Hazards, learn_hazards
 from ..._inference.nuisance.inputs import Inputs
 from ..._inference.nuisance.interface import Learner
 from ..._inference.nuisance.sample import Sample
+from ..._inference.nuisance.scores import with_scores
 from ..._inference.nuisance.variables import Variable
 from ..._options.options import Options
 from ..._options.refusals import refuse
@@ -112,7 +113,7 @@ class LearnedStudy(Study):
     @classmethod
     def read(cls, options: Options, data: Data, own_bounds: bool = True) -> Self:
         table, sample, n_rows = _read(options.layout, data)
-        if own_bounds or table.classes is not None:
+        if own_bounds or table.layout.validated:
             options = for_table(table, options)
             for_rows(table, options, sample)
             StudyDesign.of(table, sample.sampling(), options.model, options.prevalence)
@@ -121,10 +122,12 @@ class LearnedStudy(Study):
         check_memory(for_learning(len(sample), table.counts.shape[2:], problem))
         folds = make_folds(sample, table, options.cv, n_rows, seed)
         inputs, variables = read_inputs(sample)
-        factors = factors_of(table, options.model.n_classes)
-        remarks = list(check_covariates(variables, sample, table.layout, problem.contrast))
+        factors = factors_of(table, options.model)
+        doubts = check_covariates(variables, sample, table.layout, problem.contrast)
+        remarks = list(doubts) if variables else []
         table, sample, hazards, said = _followed(table, sample, inputs, folds, options)
         remarks += [] if hazards is None else about_follow_up(sample, hazards)
+        sample = with_scores(sample, factors, folds, seed, options.n_jobs)
         model, tables, complaints = learn_tables(
             sample, inputs, factors, options.learner, folds, seed, options.n_jobs, options.verbose
         )
@@ -132,12 +135,10 @@ class LearnedStudy(Study):
         with one_thread():
             study = cls.of(table, sample, tables, model, problem)
             checked = variables, sample, by_proxy(tables), problem
-            diagnostics = replace(
-                study.diagnostics,
-                remarks=tuple(remarks),
-                balance=measure_balance(*checked),
-                remaining_bias=measure_remaining_bias(*checked),
-            )
+            diagnostics = replace(study.diagnostics, remarks=tuple(remarks))
+            if variables:
+                balance, bias = measure_balance(*checked), measure_remaining_bias(*checked)
+                diagnostics = replace(diagnostics, balance=balance, remaining_bias=bias)
         members = members_of(sample.covariates, table.subgroups) if table.subgroups else None
         return replace(
             study, diagnostics=diagnostics, variables=variables, members=members, hazards=hazards
@@ -198,7 +199,8 @@ class LearnedStudy(Study):
                 diagnostics,
                 clipped=weighted.clipped,
                 overlap=weighted.overlap,
-                balance=measure_balance(self.variables, sample, observed, problem),
+                balance=diagnostics.balance
+                and measure_balance(self.variables, sample, observed, problem),
             )
         if tables is not self.tables or model.kind_of is not None or not has_closed_form(model):
             representatives = _choose(tables, problem)
@@ -272,9 +274,10 @@ class LearnedStudy(Study):
             problem_for(table, options),
         )
         check_memory(for_learning(len(sample), table.counts.shape[2:], problem))
-        if layout.horizon is not None:  # the hazards are not kept, so the new rows get their own
+        if layout.horizon is not None or table.scores:  # the new rows get their own models of those
             folds = deal(sample, len(model.by_fold), options.random_state)
             table, sample, *_ = _followed(table, sample, read_inputs(sample)[0], folds, options)
+            sample = with_scores(sample, model.factors, folds, options.random_state, options.n_jobs)
         tables = model.predict(sample.covariates)
         study = cls.of(table, sample, tables, model, problem)
         return study.fit(options, ace_only=True)

@@ -1,5 +1,6 @@
 """Match the options' contrast, bounds and assumptions to the levels of a table that was read."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import some
-from ..._data.layout import CountTable
+from ..._data.layout import CountTable, Levels, Recorded
 from ..._data.levels import find, preview
 from ..._data.proxy_bounds import ProxyBounds, check_rows
 from ..._data.subgroups import members_of
@@ -17,6 +18,7 @@ from ..._model.assumption import Assumption, Setting
 from ..._model.model import Model
 from ..._options.classes import match_classes, open_bounds
 from ..._options.groups import spread
+from ..._options.measurements import check_sizes
 from ..._options.options import Options
 from ..._options.refusals import refuse
 from ..._typing import Floats, Ints
@@ -37,29 +39,76 @@ def contrast_for(table: CountTable, options: Options) -> Floats:
     return contrast
 
 
-def _by_class(bounds: ProxyBounds, table: CountTable, classes: list[object]) -> ProxyBounds:
+def _by_class(bounds: ProxyBounds, recorded: Recorded, levels: Levels) -> ProxyBounds:
     """The columns in the order of the validated classes, and then any that no row has."""
-    seen, guessed = match_classes(table, bounds)
+    seen, guessed = match_classes(levels, recorded.validated, bounds)
     unseen = np.setdiff1d(np.arange(len(bounds.classes)), seen)
-    order, classes = np.append(seen, unseen), [*classes, *(bounds.classes[u] for u in unseen)]
-    return bounds._replace(
-        lower=bounds.lower[..., order],
-        upper=bounds.upper[..., order],
-        classes=classes,
+    order = np.append(seen, unseen)
+    classes = [*(levels.true or []), *(bounds.classes[u] for u in unseen)]
+    return bounds.with_columns(order, classes)._replace(
         matched_by_guess=guessed or bounds.matched_by_guess,
         stated_classes=bounds.stated_classes or [classes[u] for u in np.argsort(order)],
     )
 
 
-def _matched(bounds: ProxyBounds, table: CountTable) -> ProxyBounds:
+def _square(bounds: ProxyBounds, column: Hashable, levels: list[Any]) -> ProxyBounds:
+    """A misclassified column's bounds, with both axes in the order of its levels."""
+    labels = bounds.proxy_levels
+    rows = [find(level, labels or range(len(levels))) for level in levels]
+    if len(bounds.classes) != len(levels) or (labels and None in rows):
+        raise ValueError(
+            f"The column {column!r} has the levels {preview(levels)}, but the bounds of its "
+            f"Misclassified have {f'the rows {preview(labels)}' if labels else len(bounds.classes)}"
+            ". Give them a row and a column for each level. If the sample lacks one, label them."
+        )
+    if None in rows or not (labels or bounds.by):
+        return bounds._replace(classes=levels)
+    columns = [find(level, bounds.classes) for level in levels]
+    if None in columns and bounds.classes != list(range(len(levels))):
+        raise ValueError(
+            f"The bounds of Misclassified({column!r}) have the columns {preview(bounds.classes)}. "
+            f"Label them with the true levels, which are {preview(levels)}."
+        )
+    return bounds.with_rows(rows, levels).with_columns(rows if None in columns else columns, levels)
+
+
+def _like(bounds: ProxyBounds, first: ProxyBounds, column: Hashable) -> ProxyBounds:
+    """A further proxy's bounds, with the first one's classes: by label, or else in turn."""
+    if len(bounds.classes) != len(first.classes):
+        raise ValueError(
+            f"The bounds of Proxy({column!r}) have {len(bounds.classes)} columns, and its "
+            f"confounder has {len(first.classes)} levels. For another confounder, set of."
+        )
+    order = [find(label, bounds.classes) for label in first.classes]
+    are_labelled = bounds.proxy_levels is not None and first.proxy_levels is not None
+    by_label = are_labelled and None not in order
+    return bounds.with_columns(order if by_label else range(len(order)), first.classes)
+
+
+def _matched(
+    bounds: ProxyBounds, recorded: Recorded, levels: Levels, is_first: bool
+) -> ProxyBounds:
     if not bounds.lower.size:
-        return open_bounds(table)
-    levels = table.proxy_levels
-    check_rows(bounds, levels, table.layout.proxy)
+        return open_bounds(levels, recorded.validated)
+    if recorded.axis != "w":
+        return _square(bounds, recorded.column, levels.recorded)
+    names = "lower_P and upper_P" if is_first else "The bounds of its Proxy"
+    check_rows(bounds, own := levels.recorded, recorded.column, names)
     if bounds.by and bounds.proxy_levels is None:
-        rows = [find(level, range(len(levels))) for level in levels]
-        bounds = bounds if None in rows else bounds.with_rows(rows, levels)
-    return bounds if table.classes is None else _by_class(bounds, table, table.classes)
+        rows = [find(level, range(len(own))) for level in own]
+        bounds = bounds if None in rows else bounds.with_rows(rows, own)
+    return bounds if levels.true is None else _by_class(bounds, recorded, levels)
+
+
+def _all_matched(table: CountTable, options: Options) -> list[ProxyBounds]:
+    found, first = list[ProxyBounds](), dict[tuple[str, int], ProxyBounds]()
+    for (recorded, levels), stated in zip(table.measurements, options.accuracies, strict=True):
+        bounds = _matched(stated, recorded, levels, is_first=not found)
+        if first.setdefault(recorded.truth, bounds) is not bounds:
+            bounds = _like(bounds, first[recorded.truth], recorded.column)
+        found.append(bounds)
+    check_sizes(table.layout.measurements, found)
+    return found
 
 
 def _find_class(bounds: ProxyBounds, assumption: Assumption, label: Any, default: int) -> int:
@@ -78,14 +127,14 @@ def for_table(table: CountTable, options: Options) -> Options:
     With a learner, bounds that differ by covariates stay at their envelope; see `for_rows`.
     """
     options, contrast = (
-        options.with_bounds(_matched(options.bounds, table)),
+        options.with_bounds(*_all_matched(table, options)),
         contrast_for(table, options),
     )
     refuse(options, (table, contrast))
     model, bounds, layout = options.model, options.bounds, table.layout
-    if bounds.by and not layout.learned:
+    if options.has_groups and not layout.learned:
         strata = pd.DataFrame(table.strata, columns=pd.Index(layout.covariates), dtype=object)
-        model = spread(model, bounds, table, strata, some(table.counts, "w->").nonzero())
+        model = spread(options, table, strata, some(table.counts, "w->").nonzero())
     setting = Setting(partial(_find_class, bounds), contrast, table.outcome.values)
     restrictions = [
         assumption._restriction(setting)._replace(number=number)
@@ -96,10 +145,10 @@ def for_table(table: CountTable, options: Options) -> Options:
 
 def for_rows(table: CountTable, options: Options, sample: Sample) -> Model:
     """From the options that `for_table` gave, a learner's model: each row is a stratum."""
-    if not (options.bounds.by and table.layout.learned):
+    if not (options.has_groups and table.layout.learned):
         return options.model
     seen = np.arange(len(sample)), 0, sample.seen.arm, sample.seen.outcome
-    return spread(options.model, options.bounds, table, sample.covariates, seen)
+    return spread(options, table, sample.covariates, seen)
 
 
 def strata_members(table: CountTable) -> Ints:

@@ -57,7 +57,14 @@ def for_strata(table: CountTable, problem: BoundsProblem) -> list[Need]:
                 "Merge some levels, or use model='differential'",
             )
         )
-    if table.classes is not None:
+    if table.layout.validated:
+        n_classes = math.prod(
+            {
+                e.truth: max(e.n_true, len(own.true))
+                for e, own in table.measurements
+                if own.true is not None
+            }.values()
+        )
         by_class = table.counts.size * (n_classes + 1) * (1 if table.layout.horizon is None else 2)
         n_bounded = np.count_nonzero(some(table.counts, "w->")) * bool(model.lower.any())
         needs.append(

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import batches, total
-from ..._data.frames import check_names, column_names, take_columns
+from ..._data.frames import check_names, column_names, n_rows, take_columns
+from ..._inference.designs.validation.columns import ValidatedColumns, validated_in
 from ..._inference.designs.validation.learned import tables_by_class, without_guesses
 from ..._inference.influence.prediction import bound_rows
 from ..._inference.nuisance.crossfit import NuisanceModels
@@ -21,18 +22,20 @@ def predict_rows(result: Result, model: NuisanceModels, frame: Any) -> tuple[Flo
     """The ACE's ends for each row's predicted table, and any warnings."""
     names, problem = result.table.layout.learned, replace(result.problem, ace_only=True)
     check_names(column_names(frame), [("covariates", name) for name in names])
-    covariates = pd.DataFrame({n: c.array for n, c in take_columns(frame, names, names).items()})
+    given = {name: column.array for name, column in take_columns(frame, names, names).items()}
+    covariates = pd.DataFrame(given, None if names else range(n_rows(frame)))
     ends, gap = np.empty((len(covariates), 2)), 0.0
-    stated, bounds = result.options.model, result.options.bounds
-    if bounds.by and len(covariates):
+    stated = result.options.model
+    if result.options.has_groups and len(covariates):
         arms, outcomes = total(result.table.counts, "szxyw->xy").nonzero()
         seen = np.arange(len(covariates))[:, None], 0, arms, outcomes
-        stated = spread(stated, bounds, result.table, covariates, seen)
+        stated = spread(result.options, result.table, covariates, seen)
     for rows in batches(len(covariates), result.table.counts.size):
         tables, own = model.predict(covariates.iloc[rows]), stated.only(rows)
         if model.rates is not None:
+            columns = ValidatedColumns(own, validated_in(result.table.layout))
             tables = without_guesses(tables, covariates.iloc[rows], model.unvalidated)
-            tables, own = tables_by_class(tables, model.rates, own), problem.model
+            tables, own = tables_by_class(tables, model, columns), columns.search_model(own)
         ends[rows], left = bound_rows(tables, replace(problem, model=own))
         gap = max(gap, left)
     stopped = unconverged("the predictions", gap, problem.delta, valid=False)

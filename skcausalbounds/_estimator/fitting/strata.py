@@ -80,7 +80,7 @@ class StratifiedStudy(Study):
             check_resampling(table, design, problem, options.n_bootstrap)
         problem = replace(problem, model=design.search_model)
         deadline = time.perf_counter() + options.settings.time_limit
-        misfit = measure_misfit(*design.to_test(), options.model, options.settings.time_limit)
+        misfit = measure_misfit(*design.to_test(), options.settings.time_limit)
         refuse_misfit(table, misfit, options)
         fitted, in_time = misfit.fitted, misfit.finished
         if not design.is_cohort:

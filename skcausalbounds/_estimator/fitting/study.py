@@ -110,6 +110,10 @@ def as_fitted(result: Result) -> tuple[Layout, Options]:
         arms=tuple(table.arms),
         fitted_outcome=table.outcome,
         classes=table.classes,
+        further=[
+            each._replace(levels=own.recorded, true_levels=own.true)
+            for each, own in table.measurements[1:]
+        ],
     )
     contrast = list(zip(table.arms, result.problem.contrast.tolist(), strict=True))
     return layout, replace(

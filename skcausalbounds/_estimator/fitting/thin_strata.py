@@ -51,7 +51,7 @@ def _one_step(
     table = replace(table, layout=layout).pooled()
     table = replace(table, counts=rows.counts, case_control_weights=None)
     folds = deal(sample, min(_N_FOLDS, table.n_groups or len(sample), len(sample)), seed)
-    blank = NuisanceModels(StrataLearner(n_strata), factors_of(table, options.model.n_classes), [])
+    blank = NuisanceModels(StrataLearner(n_strata), factors_of(table, options.model), [])
     model, tables, _ = cross_fit(blank, sample, folds, seed, n_jobs=1, verbose=0)
     settings = replace(problem.settings, method="auto", solver=None)
     by_row = _pooled_over_exposure(options.model).only(stratum[sample.source])

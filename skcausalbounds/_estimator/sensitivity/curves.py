@@ -36,6 +36,7 @@ def sensitivity_curve(
     family : callable, default=None
         Gives ``(lower_P, upper_P)`` for a value, or a dict of any of the estimator's
         parameters, such as ``{"outcome_prevalence": value}``. By default, `leakage_bounds`.
+        With ``proxy=None``, a pair of bounds is the first measurement's.
     **fit_params
         ``y``, ``sample_weight``, ``groups`` and ``survey_strata``, as for ``fit``.
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
+from ..._arguments import as_list
 from ..._data.levels import find, preview
 from ..._data.proxy_bounds import ProxyBounds
 from ..._exceptions import IncompatibleBoundsError, ProjectionWarning
@@ -27,7 +28,7 @@ from ..fitting.study import Data, Study
 
 Family = Callable[[Any], tuple[Any, Any] | Mapping[str, Any]]
 #: The parameters whose intervals nest as they are loosened.
-_NESTING = {"lower_P", "upper_P", "assumptions"}
+_NESTING = {"lower_P", "upper_P", "assumptions", "measurements"}
 #: The parameters that have no part in reading the data, or in learning.
 _AFTER_READING = _NESTING | {
     "outcome_prevalence",
@@ -120,7 +121,8 @@ class Refitter:
         estimator, data = copy.copy(estimator), Data(X, **fit_params)
         warn_of_a_lost_design(estimator, data)
         parameters = estimator.get_params(deep=False)
-        if parameters["lower_P"] is parameters["upper_P"] is parameters["confounder"] is None:
+        lacks_bounds = all(parameters[n] is None for n in ("lower_P", "upper_P", "confounder"))
+        if lacks_bounds and parameters["proxy"] is not None:
             parameters["lower_P"] = parameters["upper_P"] = np.eye(2)  # the family has the bounds
         options = check_options(parameters)
         options = (options if bootstrap else replace(options, n_bootstrap=0)).seeded()
@@ -141,8 +143,14 @@ class Refitter:
         return list(found.values())
 
     def _changes(self, family: Family | None, value: Any) -> Mapping[str, Any]:
-        n_levels = len(self.study.table.proxy_levels)
-        given = leakage_bounds(value, n_levels) if family is None else family(value)
+        """A pair of bounds is the proxy's, or with no proxy, the first measurement's."""
+        table, stated = self.study.table, as_list(self.estimator.measurements)
+        if (column := table.layout.proxy) is None and stated:
+            column = stated[0].column
+        levels = next(own.recorded for each, own in table.measurements if each.column == column)
+        if column is None and family is None:
+            raise ValueError("No column is mismeasured, so there is no error to vary. Give family.")
+        given = leakage_bounds(value, len(levels)) if family is None else family(value)
         if isinstance(given, Mapping):
             return given
         try:
@@ -152,14 +160,16 @@ class Refitter:
                 "family must give (lower_P, upper_P), or a dict of the estimator's parameters; "
                 f"for {value!r} it gave {type(given).__name__}."
             ) from None
-        return {"lower_P": lower_P, "upper_P": upper_P}
+        if column == table.layout.proxy:
+            return {"lower_P": lower_P, "upper_P": upper_P}
+        return {"measurements": [replace(stated[0], lower=lower_P, upper=upper_P), *stated[1:]]}
 
     def _under(self, family: Family | None, value: Any) -> _Job:
         changes = self._changes(family, value)
         is_nested = any("__" in str(name) for name in changes)  # which would change the learner
         changed = (clone if is_nested else copy.copy)(self.estimator).set_params(**changes)
         options = replace(check_options(changed.get_params(deep=False)).seeded(), verbose=0)
-        if set(changes) <= _AFTER_READING:
+        if set(changes) <= _AFTER_READING and options.layout.further == self.options.layout.further:
             study = self.study
             options = options.with_bounds(_in_order(options.bounds, study.table.proxy_levels))
         else:

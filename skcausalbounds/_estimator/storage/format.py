@@ -14,7 +14,7 @@ from ..._bounds.effects import Effects
 from ..._bounds.overall import Overall
 from ..._bounds.problem import BoundsProblem
 from ..._data.covariates import Covariate
-from ..._data.layout import CountTable, Layout, Outcome
+from ..._data.layout import CountTable, Layout, Levels, Outcome, Recorded
 from ..._data.proxy_bounds import ProxyBounds
 from ..._data.quantities import Spelling
 from ..._data.sampling import Units
@@ -39,12 +39,13 @@ from ..._inference.nuisance.crossfit import NuisanceModels
 from ..._inference.nuisance.factors import Factor
 from ..._inference.nuisance.inputs import Inputs
 from ..._inference.nuisance.interface import Given
-from ..._inference.nuisance.random_effects import StrataLearner
+from ..._inference.nuisance.random_effects import ByStratum, StrataLearner
 from ..._inference.nuisance.sites import Sites
 from ..._inference.pooling import PooledEstimate, Pooling
 from ..._inference.stratified import Bootstrap, Companion, Stratified
 from ..._inference.subgroups import SubgroupEnds
 from ..._model.assumption import Restriction
+from ..._model.measurement import Measurement
 from ..._model.model import Model
 from ..._options.options import Options
 from ..._results.imputed import ImputedResult
@@ -64,6 +65,9 @@ _CLASSES: dict[str, type] = {
     "effects": Effects,
     "ends": Ends,
     "layout": Layout,
+    "levels": Levels,
+    "measurement": Measurement,
+    "recorded": Recorded,
     "misfit": Misfit,
     "model": Model,
     "options": Options,
@@ -95,6 +99,7 @@ _CLASSES: dict[str, type] = {
     "basis": Basis,
     "balance": Balance,
     "by cell": ByCell,
+    "by stratum": ByStratum,
     "calibration": Calibration,
     "classifier": ClassifierLearner,
     "coding": Coding,

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -57,9 +58,10 @@ class Misfit:
     def degrees_of_freedom(self) -> Floats:
         """For each stratum, as if the model fixed every share that it restricts."""
         n_outcomes, n_proxy = self.counts.shape[-2:]
-        if self.counts.shape[1] > 1:
+        if self.counts.shape[1] > 1 or self.model.misclassified:
             n_arms = total(some(self.counts, "zxyw->zx"), "zx->")
-            return np.asarray(n_arms * (n_outcomes * n_proxy - 1))
+            between = (n_arms - 1).clip(0) * ("x" in self.model.misclassified)
+            return np.asarray(n_arms * (n_outcomes * n_proxy - 1) + between)
         free = some(self.counts, "zxyw->zx" if self.model.proxy_affects_outcome else "zxyw->zxy")
         return np.asarray(free.reshape(len(self.counts), -1).sum(1) * (n_proxy - 1))
 
@@ -81,19 +83,19 @@ class Misfit:
         """The amount alone, which is what the first release's pickles hold."""
         return self.least_widening.amount
 
-    @cached_property
-    def least_widening(self) -> LeastWidening:
-        """The least amount, to within 1%, by which widening every bound makes the sample fit."""
-        tables, deadline = self.counts[self.moved], time.perf_counter() + self.seconds
-        if not len(tables):
+    def least_change(
+        self, change: Callable[[Model, float], Model], deadline: float
+    ) -> LeastWidening:
+        """The least amount, to within 1%, of some loosening that makes the sample fit."""
+        if not len(tables := self.counts[self.moved]):
             return LeastWidening(0.0)
         model, low, high, finished = self.model.only(self.moved), 1e-9, 1.0, True
         try:
-            if judge(tables, model.widened(1.0), deadline=deadline).refuted.any():
+            if judge(tables, change(model, 1.0), deadline=deadline).refuted.any():
                 return LeastWidening(math.inf)
             while high > low * 1.005:
                 middle = math.sqrt(low * high)
-                fits = judge(tables, model.widened(middle), deadline=deadline).fits
+                fits = judge(tables, change(model, middle), deadline=deadline).fits
                 if fits.all():
                     high = middle
                 else:
@@ -102,6 +104,11 @@ class Misfit:
             finished = False
         digit = 10.0 ** (math.floor(math.log10(high)) - 3)
         return LeastWidening(float(f"{math.ceil(high / digit) * digit:.4g}"), finished)
+
+    @cached_property
+    def least_widening(self) -> LeastWidening:
+        """That of every bound."""
+        return self.least_change(Model.widened, time.perf_counter() + self.seconds)
 
 
 def measure_misfit(sampling: Sampling, counts: Floats, model: Model, seconds: float) -> Misfit:

@@ -65,7 +65,8 @@ def refutes_restrictions(counts: Floats, problem: BoundsProblem, alpha: float) -
         table = tables[stratum]
         own = replace(model.of(stratum), min_mass=0.0)
         region = region_of(table, chdtrc(1, critical), treated_only=False)
-        if all(each.assumption._holds_given_arms for each in in_force(own).restrictions):
+        given_arms = all(each.assumption._holds_given_arms for each in in_force(own).restrictions)
+        if given_arms and "x" not in own.misclassified:
             region = replace(
                 region, arm=np.tile(conditional(total(table, "zxyw->x"), "x->"), (2, 1))
             )

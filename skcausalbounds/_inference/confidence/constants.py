@@ -26,3 +26,6 @@ FEW_DEGREES = 10
 #: An outcome must have more rows than the first before their weights say what another's would be.
 #: An arm with fewer events, or with fewer rows than the second, gets a caution.
 FEW_EVENTS, FEW_ROWS = 5, 25
+#: An unseen row of a misclassified column stands for one over its sensitivity, or over this if that
+#: is less. With so poor a measurement, the bounds themselves reach further than the allowance.
+LEAST_RECORDED = 0.2

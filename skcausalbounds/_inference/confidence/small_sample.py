@@ -13,10 +13,12 @@ import numpy as np
 from ..._arrays import conditional, divide, largest, some, total
 from ..._bounds.problem import INWARDS, BoundsProblem
 from ..._data.sampling import Sampling
+from ..._model.labels import known_part
+from ..._model.model import Model
 from ..._typing import Floats, Ints
 from ..influence.cells import share_limits
 from .clusters import Clusters
-from .constants import FEW_EVENTS
+from .constants import FEW_EVENTS, LEAST_RECORDED
 from .rule import Allowances, IntervalRule
 
 
@@ -35,13 +37,23 @@ def _worst_inverse_propensity(cells: Floats, problem: BoundsProblem) -> Floats:
     """
     splits = conditional(cells + 1e-12, "sxw->sx").reshape(-1, cells.shape[-1])
     pooled = "zy" if cells.shape[-3] > 1 else "kzy"
-    each = problem.model.envelope(pooled).each_cell((*cells.shape[:-2], 1, cells.shape[-2], 1))
+    each = (
+        problem.model.as_one_proxy()
+        .envelope(pooled)
+        .each_cell((*cells.shape[:-2], 1, cells.shape[-2], 1))
+    )
     shares = share_limits(splits, each)[0].reshape(*cells.shape[:-1], -1)
     least = shares * total(cells, "sxw->sx", keepdims=True)
     whole = total(cells[..., problem.population, :], "sxw->", keepdims=True)
     classes = divide(total(least[..., problem.population, :], "sxu->su", keepdims=True), whole)
     stands_for = classes / (least + 1)
     return largest(np.where(least > 1e-6, stands_for, 0.0), "sxu->x")
+
+
+def _least_recorded(model: Model) -> float:
+    """The least share of a true cell that a misclassified treatment and outcome leave in it."""
+    own = (each.attainable[0] for each in model.further if each.axis != "w")
+    return max(math.prod(np.diagonal(lower, 0, -2, -1).min() for lower in own), LEAST_RECORDED)
 
 
 @dataclass(frozen=True)
@@ -143,7 +155,7 @@ class SmallSample:
 
     def allowances(self, weights: Floats, values: Floats, by_stratum: bool = False) -> Allowances:
         """For the ends (..., k, side) of estimands with weights (k, x) and values (k, y)."""
-        counts = self.problem.resolved(self.counts)
+        counts = known_part(self.problem.resolved(self.counts), self.problem.model)
         counts = counts[:, None] if by_stratum else counts
         law, part = conditional(total(counts, "szxyw->xy"), "xy->x"), self._heaviest[1]
         means = np.einsum("...xy,ky->...kx", law, values)[..., None, :]
@@ -151,6 +163,7 @@ class SmallSample:
         room = np.where(INWARDS[:, None] * weights[:, None] > 0, least * means, most * (1 - means))
         shares = self.rule.unseen(self._sizes(counts)) * some(law, "y->")
         unseen = np.linalg.norm(weights[:, None] * room * shares[..., None, None, :], axis=-1)
+        unseen /= _least_recorded(self.problem.model)
         degrees, inflation = np.full(unseen.shape[:-1], self.degrees), np.ones(unseen.shape[:-1])
         if self.rows.group is not None:
             clusters = Clusters.of(self.rows, self._dependence[1], by_stratum)

@@ -58,6 +58,10 @@ class Design(ABC):
         """The model under which its table is bounded."""
         return model
 
+    def tested_model(self, model: Model) -> Model:
+        """The model that the `testable` counts are tested against."""
+        return model
+
     def reweighting(self, rows: Sampling, is_event: Bools) -> Reweighting | None:
         """What it does to the rows, in the sample and in each resample."""
         return None

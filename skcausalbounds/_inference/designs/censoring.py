@@ -20,7 +20,7 @@ from ..._arguments import check_number
 from ..._arrays import divide
 from ..._bounds.projection.likelihood import checkable
 from ..._data.durations import DAYS, in_days, is_duration
-from ..._data.labels import cell_axes, named
+from ..._data.labels import cell_axes, named, proxy_axes
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling, times
 from ..._exceptions import ReliabilityWarning
@@ -119,12 +119,12 @@ def independence(table: CountTable, method: str, n_censored: float) -> str:
     layout, competing = table.layout, table.outcome.competing
     given = [
         layout.treatment,
-        layout.proxy,
+        *layout.proxies,
         *layout.covariates,
         *layout.learned,
         layout.exposure_proxy,
     ]
-    also = "" if layout.confounder is None else f" and {layout.confounder}"
+    also = "".join(f" and {name}" for name in layout.validated)
     text = (
         f"Censored follow-up: risks are {method} at {layout.follow_up} = "
         f"{layout.as_time(layout.horizon)}, before which {n_censored:,.10g} observation(s) "
@@ -193,7 +193,7 @@ class Censoring(Design):
     def of(cls, table: CountTable, rows: Sampling, prevalence: float | None) -> Self | None:
         return (
             None
-            if table.layout.horizon is None or table.layout.learned
+            if table.layout.horizon is None or table.layout.has_learner
             else cls(table.layout.horizon)
         )
 
@@ -223,7 +223,7 @@ class Censoring(Design):
         return replace(rows, time=np.where(rows.time > self.horizon, np.inf, rows.time))
 
     def testable(self, study: StudyDesign, counts: Floats) -> Floats:
-        return checkable(study.by_proxy)
+        return checkable(study.by_proxy, study.model)
 
     def observed(self, study: StudyDesign) -> Self:
         rows, follow_up = study.rows, self._at_horizon(study).follow_up
@@ -243,7 +243,7 @@ class Censoring(Design):
 
     def cautions(self, table: CountTable) -> Iterator[Warning]:
         if self.unresolved.any():
-            axes = [*cell_axes(table)[:-1], (table.layout.proxy, table.proxy_levels)]
+            axes = [*cell_axes(table)[:-1], *proxy_axes(table)]
             yield ReliabilityWarning(
                 f"Nobody is followed to the horizon in {named(table, axes, self.unresolved > 0)}, "
                 f"so the outcome of {self.unresolved.sum() / table.counts.sum():.2%} of the sample "

@@ -123,7 +123,7 @@ class ModelledCensoring(Design):
     @classmethod
     def of(cls, table: CountTable, rows: Sampling, prevalence: float | None) -> Self | None:
         horizon = table.layout.horizon
-        return None if horizon is None or not table.layout.learned else cls(horizon)
+        return None if horizon is None or not table.layout.has_learner else cls(horizon)
 
     def observed(self, study: StudyDesign) -> Self:
         return replace(self, n_censored=float(study.rows.frequency @ (study.rows.amount == 0)))

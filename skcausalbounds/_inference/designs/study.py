@@ -176,12 +176,13 @@ class StudyDesign:
         """`table`, as each design may have left something unseen in it."""
         return [table for each in self.designs for table in each.doubted(self)]
 
-    def to_test(self) -> tuple[Sampling, Floats]:
-        """Rows, and the part of their table that the bounds on the proxy are relied on for."""
+    def to_test(self) -> tuple[Sampling, Floats, Model]:
+        """Rows, the part of their table that the stated bounds are relied on for, and its model."""
         # Case-control weights leave each cell's split as it is, and hide how many cases there are.
         by_cell = self.rows.shape[1] == 1 and not self.model.proxy_affects_outcome
         rows = self.sampled if by_cell else self.weighted
-        return rows, reduce(lambda own, each: each.testable(self, own), self.designs, rows.counts)
+        counts = reduce(lambda own, each: each.testable(self, own), self.designs, rows.counts)
+        return rows, counts, reduce(lambda own, e: e.tested_model(own), self.designs, self.model)
 
     def observed(self) -> list[Design]:
         """The designs, with what they found in the sample."""

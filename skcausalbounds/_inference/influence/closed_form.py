@@ -25,11 +25,11 @@ def has_closed_form(model: Model) -> bool:
     """Whether the model's constraints hold cell by cell."""
     model = in_force(model)
     joined = model.proxy_affects_outcome or model.min_mass or model.restrictions
-    return model.name == "differential" and not joined
+    return model.name == "differential" and model.has_one_measurement and not joined
 
 
 def cell_by_cell(model: Model) -> Model:
-    """The tightest model with a closed form that this one implies."""
+    """The tightest model with a closed form that one with one measurement implies."""
     model = model.widened(1.0) if model.proxy_affects_outcome else model
     return Model("differential", model.lower, model.upper, kind_of=model.kind_of)
 

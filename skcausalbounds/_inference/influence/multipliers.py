@@ -22,7 +22,7 @@ from ..._model.objective import Objective
 from ..._solver.stack import PENALTY, Shared, Stack, Step, parameters_of
 from ..._typing import Floats, Ints
 from .gradient import gradient
-from .representatives import INSIDE, UNMOVED
+from .representatives import INSIDE, UNMOVED, move_into_model
 from .route import Points, Route
 from .tabulated import TabulatedInfluence, assumption_free
 
@@ -53,22 +53,29 @@ def _direction(objective: Objective) -> Floats:
 
 
 class ByMultipliers(Route):
-    """Tables with these ``weights`` in the mean. Only their splits by proxy level are moved."""
+    """Tables with these ``weights`` in the mean. The restrictions move only their splits."""
 
     def __init__(self, tables: Floats, weights: Floats, problem: BoundsProblem) -> None:
         # The proofs leave some of the time for the multipliers.
         self.deadline, last = time.perf_counter() + problem.settings.time_limit * np.array([0.6, 1])
         self.problem, self._shared = separate(problem, 2)
         self.is_coupled, model = bool(self._shared), in_force(self.problem.model)
-        self._mass = _cell_masses(tables, 1.1 * model.n_classes * model.min_mass)
-        splits = conditional(tables + 1e-300, "xyw->xy")
-        self._unmoved = self._mass[..., None] * splits
+        least_arm, self._model = 1.1 * model.n_classes * model.min_mass, model
+        self._mass, splits = (
+            _cell_masses(tables, least_arm),
+            conditional(tables + 1e-300, "xyw->xy"),
+        )
+        self._unmoved, excess = self._mass[..., None] * splits, np.zeros_like(tables)
+        if not model.has_one_measurement:  # the cells' own masses may have to move too
+            tables, excess = move_into_model(self._unmoved, model)
+            self._mass, splits = _cell_masses(tables, 0.0), conditional(tables + 1e-300, "xyw->xy")
         build = [
             partial(movable_programme, splits[t, None], problem.population, model.of(t))
             for t in range(len(tables))
         ]
         programmes = [each(mass[None]) for each, mass in zip(build, self._mass, strict=True)]
         self._stack = stack = Stack(programmes, last)
+        self._unit = np.array([each.cell_mass[0, ..., None] for each in programmes])
         towards = np.eye(self._mass[0].size).reshape(-1, 1, *self._mass.shape[1:])
         stepped = [
             [parameters_of(each(mass + _STEP * (cell - mass))) for cell in towards]
@@ -84,6 +91,7 @@ class ByMultipliers(Route):
             columns = stack.columns("class_mass")[1, levels.astype(int)]
             stack.shared = Shared(weights, columns, low, high, _DEAREST)
         self._move_into_model(splits)
+        self.shift = np.maximum(self.shift, largest(np.abs(excess), "xyw->"))
 
     def _box(self, play: float) -> tuple[Floats, Floats]:
         """The variables' limits, where the splits may move by ``play``."""
@@ -125,7 +133,7 @@ class ByMultipliers(Route):
         self.fits = np.maximum(step.breach, stack.product_errors(step.point)) < 1e-4
         self.distance[~self.fits] = 0.0
         self.tables, self._point = self._mass[..., None] * splits, step.point
-        self.start = self._mass[..., None] * step.point[:, self._share]
+        self.start = self._unit * step.point[:, self._share]
 
     def _cost(self, objective: Objective, point: Floats) -> Floats:
         """The objective's gradient, times the population's mass. It is bilinear but for a price."""
@@ -152,7 +160,8 @@ class ByMultipliers(Route):
     def _point_at(self, objective: Objective, latent: Floats) -> Floats:
         """All the variables, given the shares. One LP gives the linear ones, and one the rest."""
         (lower, upper), point = self._box(0.0), self._recall(objective)
-        shares = conditional(latent.clip(0) + 1e-300, "xyu->xy")
+        fixed = "".join(axis for axis in "xy" if axis not in self._model.misclassified)
+        shares = conditional(latent.clip(0) + 1e-300, f"xyu->{fixed}")
         is_known = any(_direction(objective) @ each[0] > 1 - 1e-12 for each in self._found)
         if is_known and np.abs(point[:, self._share] - shares).max() < 1e-8:
             return point
@@ -167,7 +176,7 @@ class ByMultipliers(Route):
         stack, box, precision = self._stack, self._box(0.0), self.problem.delta / 10
         point, cost = self._recall(objective), partial(self._cost, objective)
         first, price = np.zeros_like(point), np.zeros(self._share.shape[-1])
-        first[:, self._share] = self._mass[..., None] * gradient(objective, start).clip(-1e2, 1e2)
+        first[:, self._share] = self._unit * gradient(objective, start).clip(-1e2, 1e2)
         step = stack.solve(point, first, box)
         step = stack.descend(step.point, cost, box, precision, coupled=True)
         if self._shared:  # a trust region would add a price of its own
@@ -186,7 +195,7 @@ class ByMultipliers(Route):
         found, in_population = [], total(self._mass[:, objectives.population], "xy->")
         for number, objective in enumerate(replace(objectives, price=None).each()):
             step, price = self._descend(objective, optima[sources[:, 0], number])
-            latent = self._mass[..., None] * step.point[:, self._share]
+            latent = self._unit * step.point[:, self._share]
             value = self._means(objective, step.point) @ objective.weights
             value += total(latent, "xyu->u") @ price / in_population
             is_feasible = np.maximum(step.breach, self._stack.product_errors(step.point)) < 1e-2
@@ -243,7 +252,10 @@ class ByMultipliers(Route):
         )
         twice = (means @ objective.weights) * total(self._mass[:, objective.population], "xy->")
         offset = price.min() - (paid := self._paid(price))
-        free = np.einsum("x,xay->ay", objective.weights, assumption_free(objective)) + offset
+        free = (
+            np.einsum("x,xay->ay", objective.weights, assumption_free(objective, self._model))
+            + offset
+        )
         risks = np.s_[:, : self._share[:, 1:].size]
         for _ in range(1 + _N_TRIMMINGS):
             step = self._stack.solve(point, cost, self._box(_PLAY), penalty)
@@ -267,4 +279,6 @@ class ByMultipliers(Route):
             found.append(self._tabulate(objective, optima[:, number], worth))
         *by_table, offsets = zip(*found, strict=True)
         parts = (np.stack(part, 1) for part in by_table)
-        return TabulatedInfluence(objectives, self._unmoved, most, np.array(offsets), *parts)
+        return TabulatedInfluence(
+            objectives, self._model, self._unmoved, most, np.array(offsets), *parts
+        )

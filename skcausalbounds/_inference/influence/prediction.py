@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._bounds.overall import separate
 from ..._bounds.problem import BoundsProblem
+from ..._model.manski import assumption_free
 from ..._typing import Floats
 from .closed_form import cell_by_cell
 from .optima import MOST_ANCHORS, find_optima, route_for
@@ -31,10 +32,12 @@ def bound_rows(tables: Floats, problem: BoundsProblem) -> tuple[Floats, float]:
             route = route_for(distinct[rows], np.ones(len(rows)), separate(problem, 2)[0])
             optima = find_optima(route, objectives, problem.delta, tolerance)
         except TimeoutError:
+            if not problem.model.has_one_measurement:
+                return np.tile(problem.limits[0], (len(tables), 1)), np.inf
             return bound_rows(tables, replace(problem, model=cell_by_cell(problem.model)))[
                 0
             ], np.inf
-        free = objectives.assumption_free(distinct[rows, None, None])
+        free = assumption_free(distinct[rows, None, None], problem.model, objectives)
         ends[rows] = problem.report(
             np.where(route.fits[:, None], optima.values - optima.shortfall, free)
         )[:, 0]

@@ -1,13 +1,14 @@
 """Choose some rows' tables to stand for all, and move them into the model."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.cluster import kmeans_plusplus
 from sklearn.metrics import pairwise_distances_argmin
 
-from ..._arrays import batches, conditional, largest, total
+from ..._arrays import batches, conditional, divide, largest, total
 from ..._model.model import Model
 from ..._typing import Floats, Ints
 from .cells import fit_cells
@@ -75,8 +76,26 @@ def for_representatives(model: Model, representatives: Representatives) -> Model
     return model.only(a_row)
 
 
+def _projected(tables: Floats, model: Model) -> tuple[Floats, Floats]:
+    """`move_into_model` for several measurements, where mass may move between cells."""
+    from ..._bounds.projection.successive import project  # imports cvxpy
+
+    model = replace(model, min_mass=0.0, restrictions=[])
+    fitted, excess = tables.copy(), np.zeros_like(tables)
+    everyone = [(np.arange(len(tables)), model)]
+    for index, own in everyone if model.kind_of is None else model.kinds(len(tables)):
+        nearest = project(tables[index, None], own, math.inf)[:, 0]
+        mass = total(np.maximum(nearest, tables[index]), "xyw->xy", keepdims=True)
+        excess[index] = divide(tables[index] - nearest, mass)
+        if len(moved := index[largest(np.abs(excess[index]), "xyw->") > UNMOVED]):
+            fitted[moved] = project(tables[moved, None], own, math.inf, INSIDE)[:, 0]
+    return fitted, excess
+
+
 def move_into_model(tables: Floats, model: Model) -> tuple[Floats, Floats]:
-    """Tables of the same cell masses that fit cell by cell, and how far each share fell."""
+    """Tables that meet the measurements' bounds, and how far each share of a cell fell."""
+    if not model.has_one_measurement:
+        return _projected(tables, model)
     mass, observed = total(tables, "xyw->xy", keepdims=True), conditional(tables, "xyw->xy")
     each, splits = model.each_cell((len(tables), 1, *tables.shape[1:3])), (-1, model.n_proxy)
     fitted = fit_cells(observed.reshape(splits), each)[1]

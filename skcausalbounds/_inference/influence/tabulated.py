@@ -9,14 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import batches, conditional, divide, total
+from ..._model.labels import known_part
+from ..._model.model import Model
 from ..._model.objective import Objective
 from ..._typing import Floats, Ints
 from .function import Observations
 
 
-def assumption_free(objective: Objective) -> Floats:
-    """What a member of each cell (a, y) adds to Manski's bound for each arm, as (..., x, a, y)."""
-    is_own = np.eye(len(objective.population), dtype=bool)[..., None]
+def assumption_free(objective: Objective, model: Model) -> Floats:
+    """What a member of each cell (a, y) adds to Manski's bound for each arm, as (..., x, a, y).
+
+    Where its treatment or outcome may be wrong, it counts at the worst in its own arm too.
+    """
+    is_own = np.eye(len(objective.population), dtype=bool)[..., None] & (not model.misclassified)
     values, worst = objective.values[..., None, None, :], objective.weights[..., None, None] < 0
     return np.asarray(np.where(is_own, values, worst) * objective.population[:, None])
 
@@ -39,6 +44,7 @@ class TabulatedInfluence:
     """
 
     objectives: Objective
+    model: Model
     representatives: Floats
     largest_weight: Floats
     offset: Floats
@@ -46,35 +52,39 @@ class TabulatedInfluence:
     trimming_weight: Floats
     means: Floats
 
-    def _adjusted(self, tables: Floats, arm: Ints, shown: Floats) -> tuple[Floats, Floats]:
+    def _adjusted(self, tables: Floats, shown: Floats) -> tuple[Floats, Floats]:
         """The AIPW values (row, objective, x) given the proxy, and each table's mean of them."""
-        values, population, each = (
-            self.objectives.values,
-            self.objectives.population,
-            np.arange(len(arm)),
-        )
+        values, population = self.objectives.values, self.objectives.population
         levels = total(tables[:, population], "xyw->w")
         # An arm with next to none of a level borrows from its others, which bounds the weights.
         prior = (levels[:, None] / self.largest_weight[:, None] - total(tables, "xyw->xw")).clip(0)
         law = conditional(total(tables, "xyw->xy"), "xy->x")
         smoothed = tables + law[..., None] * prior[:, :, None]
         risk = np.einsum("gy,nxyw->ngxw", values, conditional(smoothed, "xyw->xw"))
-        found = np.einsum("ngxw,nw->ngx", risk, total(shown, "yw->w") * population[arm, None])
-        weighted = shown * divide(levels, total(smoothed[each, arm], "yw->w"))[:, None]
-        found[each, :, arm] += total(weighted, "yw->y") @ values.T
-        found[each, :, arm] -= np.einsum("nw,ngw->ng", total(weighted, "yw->w"), risk[each, :, arm])
+        found = np.einsum("ngxw,nw->ngx", risk, total(shown[:, population], "xyw->w"))
+        weighted = shown * divide(levels[:, None], total(smoothed, "xyw->xw"))[:, :, None]
+        found += np.einsum("nxy,gy->ngx", total(weighted, "xyw->xy"), values)
+        found -= np.einsum("nxw,ngxw->ngx", total(weighted, "xyw->xw"), risk)
         return found, np.einsum("ngxw,nw->ngx", risk, conditional(levels, "w->"))
 
     def _batch(self, tables: Floats, near: Ints, seen: Observations) -> Floats:
         """The gradient is that of a whole objective, so the arms share what AIPW leaves of it."""
         weights, population = self.objectives.weights, self.objectives.population
         shown, parts = seen.spread(*tables.shape[2:]), weights / total(weights**2, "x->", True)
-        own, _ = self._adjusted(tables, seen.arm, shown)
-        borrowed, adjusted = self._adjusted(self.representatives[near], seen.arm, shown)
+        tables, representatives, in_table = (
+            known_part(part, self.model)
+            for part in (
+                tables,
+                self.representatives[near],
+                np.eye(len(population))[seen.arm, :, None, None] * shown[:, None],
+            )
+        )
+        own, _ = self._adjusted(tables, in_table)
+        borrowed, adjusted = self._adjusted(representatives, in_table)
         shift = (self.means[near] - adjusted) * population[seen.arm, None, None]
         rest = np.einsum("ngyw,nyw->ng", self.gradient[near, :, seen.arm], shown)
         rest -= total(weights * (borrowed + shift), "x->")
-        by_arm = assumption_free(self.objectives)[:, :, seen.arm]
+        by_arm = assumption_free(self.objectives, self.model)[:, :, seen.arm]
         free = (
             np.einsum("gxny,ny->ngx", by_arm, total(shown, "yw->y")) + parts * self.offset[:, None]
         )

@@ -17,6 +17,7 @@ from .factors import Factor, numbered
 from .folds import Fold
 from .inputs import Inputs
 from .interface import Learner
+from .random_effects import StrataLearner
 from .sample import Sample
 from .sites import find_sites, one_arm_share
 from .variables import Variable
@@ -53,6 +54,9 @@ def _attempts(
     inputs: Inputs, stored: pd.DataFrame, learner: Any
 ) -> Iterator[tuple[Inputs, pd.DataFrame, Learner]]:
     """A user's classifier is offered each form in turn, since only trying shows what it takes."""
+    if not inputs.covariates:  # the learner is there for a score alone
+        yield inputs, stored, StrataLearner(1)
+        return
     if isinstance(learner, str):
         frame = inputs.frame(stored)
         yield inputs, frame, ClassifierLearner.auto(frame)

@@ -62,7 +62,8 @@ class NuisanceModels:
 
     ``case_control_weights`` is that of a case-control sample, and ``rates`` the share of each cell
     and proxy level that a subsample validated; ``unvalidated`` has the covariates' levels that it
-    left out. With no ``inputs``, the learner takes the covariates as they are.
+    left out, and ``untrimmed`` the share of each cell whose scores had a chance of it. With no
+    ``inputs``, the learner takes the covariates as they are.
     """
 
     learner: Learner
@@ -73,6 +74,7 @@ class NuisanceModels:
     unvalidated: list[tuple[Any, list[Any]]] = field(default_factory=list)
     inputs: Inputs | None = None
     corrections: Corrections | None = None
+    untrimmed: Floats | float = 1.0
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -4,12 +4,16 @@ With a validated subsample, the chance of validation and the class's law are two
 has a last axis for the class that was found, with one more place for none.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays import conditional, total
+from ..._data.labels import as_one_axis, proxy_axes
 from ..._data.layout import CountTable
+from ..._model.measurement import true_sizes
+from ..._model.model import Model
 from ..._typing import Floats, Ints
 from .interface import Given
 from .sample import Sample
@@ -43,10 +47,15 @@ def _crossed(first: Given, second: Given) -> Given:
     return Given(columns, names, first.n_products + products.shape[1])
 
 
-def factors_of(table: CountTable, n_classes: int) -> list[Factor]:
+def _proxies(table: CountTable) -> tuple[Any, list[Any]]:
+    name, levels = as_one_axis(proxy_axes(table))
+    return name if table.layout.proxies else "no proxy", list(levels)
+
+
+def factors_of(table: CountTable, model: Model) -> list[Factor]:
     """A continuous outcome is given by its knot's place, and all else by indicators."""
     layout, levels = table.layout, table.outcome.levels
-    x, y, w = layout.treatment, layout.outcome, layout.proxy
+    x, y, (w, proxy_levels) = layout.treatment, layout.outcome, _proxies(table)
     arms, outcomes = _indicators(x, table.arms), _indicators(y, levels)
     if table.outcome.continuous:
         outcomes = Given(np.linspace(0, 1, len(levels))[:, None], [str(y)])
@@ -54,13 +63,19 @@ def factors_of(table: CountTable, n_classes: int) -> list[Factor]:
     factors = [
         Factor(f"P({x} | covariates)", Given(np.empty((1, 0)), []), len(table.arms)),
         Factor(f"P({y} | {x}, covariates)", arms, len(levels)),
-        Factor(f"P({w} | {x}, {y}, covariates)", cells, len(table.proxy_levels)),
+        Factor(f"P({w} | {x}, {y}, covariates)", cells, len(proxy_levels)),
     ]
-    if table.classes is not None:
-        entries, given = _crossed(cells, _indicators(w, table.proxy_levels)), f"{x}, {y}, {w}"
+    if layout.validated:
+        pairs = zip(layout.measurements, model.measurements, strict=True)
+        n_classes = math.prod(true_sizes([b for a, b in pairs if a.validated is not None]).values())
+        true = ", ".join(map(str, layout.validated))
+        entries, given = (
+            _crossed(cells, _indicators(w, proxy_levels)),
+            ", ".join(map(str, [x, y, *layout.proxies])),
+        )
         factors += [
             Factor(f"P(validated | {given}, covariates)", entries, 2),
-            Factor(f"P({layout.confounder} | {given}, covariates)", entries, n_classes),
+            Factor(f"P({true} | {given}, covariates)", entries, n_classes),
         ]
     return factors
 
@@ -73,8 +88,8 @@ def numbered(factor: Factor) -> Factor:
 
 def hazard_factor(table: CountTable, n_intervals: int, plain_names: bool) -> Factor:
     """Whether an interval of follow-up ends in nothing, the event, a competing one or censoring."""
-    x, w, time = table.layout.treatment, table.layout.proxy, table.layout.follow_up
-    cells = _crossed(_indicators(x, table.arms), _indicators(w, table.proxy_levels))
+    x, (w, proxy_levels), time = table.layout.treatment, _proxies(table), table.layout.follow_up
+    cells = _crossed(_indicators(x, table.arms), _indicators(w, proxy_levels))
     intervals = np.eye(n_intervals)[:, 1:].repeat(len(cells.columns), 0)
     names = [*(f"{time} interval {number + 1}" for number in range(1, n_intervals)), *cells.names]
     given = Given(
@@ -105,8 +120,16 @@ def responses(sample: Sample, rows: Ints, random: np.random.Generator) -> list[R
         if (followed := sample.at_horizon) is not None:  # a censored row's outcome is only a draw
             asked = entry + (followed.status[rows] - outcome) * n_proxy
             label = np.where(followed.weight[rows] > 0, validated_class, -1)
+        if sample.scored is not None:  # which rows were validated may depend on their scores
+            chances = conditional(sample.scored[rows, outcome, :-1], "u->").cumsum(1)[:, :-1]
+            label = np.where(label >= 0, label, (random.random((len(rows), 1)) > chances).sum(1))
         found += [(asked, 1 * (validated_class >= 0)), (entry, label)]
     return [Response(*pair) for pair in found]
+
+
+def checked(validated: Floats, classes: Floats) -> Floats:
+    """The chance of finding each class, and then none, from the last two factors."""
+    return np.dstack([validated[..., 1:] * classes, validated[..., :1]])
 
 
 def product(parts: list[Floats]) -> Floats:
@@ -118,9 +141,7 @@ def product(parts: list[Floats]) -> Floats:
     tables = cells[..., None] * proxy.reshape(*cells.shape, -1)
     if not validation:
         return np.asarray(tables)
-    validated, classes = validation
-    found = np.dstack([validated[..., 1:] * classes, validated[..., :1]])
-    return np.asarray(tables[..., None] * found.reshape(*tables.shape, -1))
+    return np.asarray(tables[..., None] * checked(*validation).reshape(*tables.shape, -1))
 
 
 def factorise(tables: Floats) -> list[Floats]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._data.labels import proxy_axes
 from ..._data.layout import CountTable
 from ..._typing import Ints
 from .sample import Sample
@@ -108,8 +109,12 @@ def _check_levels(sample: Sample, folds: list[Fold], table: CountTable) -> None:
     layout, seen = table.layout, sample.seen
     columns = [
         ("treatment", layout.treatment, table.arms, seen.arm),
-        ("proxy", layout.proxy, table.proxy_levels, seen.proxy),
     ]
+    if axes := proxy_axes(table):  # a combination of common levels may be rare
+        digits = np.unravel_index(seen.proxy, [len(levels) for _, levels in axes])
+        columns += [
+            ("proxy", name, list(own), at) for (name, own), at in zip(axes, digits, strict=True)
+        ]
     if not table.outcome.continuous:
         columns.append(("outcome", layout.outcome, table.outcome.levels, seen.outcome))
     for role, name, levels, codes in columns:
@@ -138,9 +143,11 @@ def make_folds(sample: Sample, table: CountTable, cv: Any, n_rows: int, seed: in
     if sample.validated_class is not None:
         fewest = min(np.count_nonzero(sample.validated_class[fold.train] >= 0) for fold in folds)
         if fewest < _LEAST_ROWS:
+            name = table.layout.validated[0]
+            role = "confounder" if name == table.layout.confounder else "validated"
             raise ValueError(
-                f"The confounder column {table.layout.confounder!r} has too few values for a "
+                f"The {role} column {name!r} has too few values for a "
                 f"learner: a fold would learn it from {fewest} row(s). Validate more rows, spread "
-                "over any groups, or leave confounder out."
+                f"over any groups, or leave {role} out."
             )
     return folds

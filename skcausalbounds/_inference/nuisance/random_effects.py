@@ -54,12 +54,12 @@ def _fit(counts: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class StrataLearner(Learner):
-    """Its one covariate is the stratum's number."""
+    """Its one covariate is the stratum's number. With none, there is one stratum."""
 
     n_strata: int
 
     def features(self, covariates: pd.DataFrame) -> Ints:
-        return covariates.iloc[:, 0].to_numpy()
+        return covariates.to_numpy(int).sum(1)
 
     def fit(self, features: Ints, training: TrainingData) -> ByStratum:
         shape = self.n_strata, len(training.given.columns), training.n_levels

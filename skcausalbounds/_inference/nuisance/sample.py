@@ -55,7 +55,7 @@ class Sample:
     shape : tuple
         A table's, as (x, y, w).
     count, weight, group, survey_stratum, validated_class, empty_units : ndarray, or None
-        As in `Sampling`, and so are ``time`` and ``competing``.
+        As in `Sampling`, and so are ``time``, ``competing`` and ``scores``.
     source : int ndarray of shape (rows,)
         Each row's place among the frame's complete rows.
     is_case : bool ndarray of shape (rows,), or None
@@ -63,6 +63,8 @@ class Sample:
     doubts : Doubts or None
         With a validated subsample.
     at_horizon : AtHorizon or None
+    scored : ndarray of shape (rows, y, class + 1), or None
+        Given the row's ``scores`` too, the chance that validation finds each class, or none.
     """
 
     covariates: pd.DataFrame
@@ -80,6 +82,8 @@ class Sample:
     time: Floats | None = None
     competing: Bools | None = None
     at_horizon: AtHorizon | None = None
+    scores: Floats | None = None
+    scored: Floats | None = None
 
     @classmethod
     def of(cls, covariates: pd.DataFrame, sampling: Sampling) -> "Sample":
@@ -115,6 +119,7 @@ class Sample:
             ),
             time=None if sampling.time is None else sampling.time[source],
             competing=None if sampling.competing is None else sampling.competing[source],
+            scores=None if sampling.scores is None else sampling.scores[source],
         )
 
     def __len__(self) -> int:

@@ -56,7 +56,7 @@ class MaxDifferential(Assumption):
 
     amount: float
 
-    _most, _has_low = 1.0, False
+    _most, _has_low, _needs_arm_sizes = 1.0, False, False
     _is_about_error_rates = _holds_given_arms = True
 
     def __post_init__(self) -> None:

@@ -35,7 +35,7 @@ class OutcomeAssociation(Assumption):
     level: Any = None
     reference: Any = None
 
-    _holds_given_arms = True
+    _holds_given_arms, _needs_arm_sizes = True, False
 
     def __post_init__(self) -> None:
         self._check_range(self.low, self.high)

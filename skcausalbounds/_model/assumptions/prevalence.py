@@ -26,7 +26,7 @@ class Prevalence(LinearAssumption):
     _: KW_ONLY
     level: Any = None
 
-    _most = 1.0
+    _most, _needs_arm_sizes = 1.0, False
 
     def __post_init__(self) -> None:
         self._check_range(self.low, self.high)

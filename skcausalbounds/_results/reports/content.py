@@ -10,6 +10,7 @@ from ..._inference.stratified import Stratified
 from .. import wording
 from ..result import Result
 from .adjustment import learner_section
+from .assumptions import assumptions_section, errors_section
 from .blocks import Block, Bullets, Paragraph, Section
 from .record import parameters, plain, ratio_figures, versions
 from .study import design_section, further_sections, sensitivity_section
@@ -40,56 +41,6 @@ def _conclusion(result: Result) -> Section:
     return Section("Conclusion", blocks)
 
 
-def _assumptions(result: Result, pictures: Sequence[Block]) -> Section:
-    table, model, layout = result.table, result.options.model, result.table.layout
-    names, edges = wording.graph(result)
-    u, x, y, w, z = map(names.get, "uxywz")
-    cells = str(x) if model.proxy_affects_outcome else f"{x} and {y}"
-    cells = cells if z is None else f"{z}, {cells}"
-    measurement = {
-        "differential": "at every level of {}, and may differ between them",
-        "nondifferential": "and is the same at every level of {}",
-        "relaxed": "and is the same at every level of {}; this model uses only part of that",
-    }[model.name].format(cells)
-    hidden = f"An unobserved {u}" if layout.confounder is None else f"The partly observed {u}"
-    items = [
-        "Graph: " + ", ".join(f"{names[start]} -> {names[end]}" for start, end in edges) + ".",
-        f"{hidden} with {model.n_classes} levels is the only confounder left.",
-        f"Model ({model.name}): P({w} | {u}) lies within the bounds below {measurement}.",
-    ]
-    if z is not None:
-        items.append(f"Given {u} and {x}, {z} says nothing more about {y}.")
-    if layout.covariates:
-        items.append(
-            f"All this holds within each stratum of {', '.join(map(str, layout.covariates))}."
-        )
-    if layout.learned:
-        items.append(f"All this holds at every value of {', '.join(map(str, layout.learned))}.")
-    if table.outcome.event is None:
-        values = table.outcome.values
-        text = f"The outcome {y} lies between {values.min():g} and {values.max():g}"
-        if table.outcome.continuous:
-            text += f", and is split between the knots {', '.join(f'{v:g}' for v in values)}"
-        items.append(f"{text}.")
-    if model.min_mass and not result.dropped_floor:
-        items.append(
-            f"Every level of {u} has probability at least {model.min_mass:g} jointly with each arm."
-        )
-    bounds = result.options.bounds
-    lower, upper = (bound.reshape(-1, model.n_classes) for bound in bounds[:2])
-    cases = [(*group, level) for group in bounds.groups or [()] for level in table.proxy_levels]
-    rows = [
-        [*case, *(f"{low:.4g} to {high:.4g}" for low, high in zip(lows, highs, strict=True))]
-        for case, lows, highs in zip(cases, lower, upper, strict=True)
-    ]
-    header = [*bounds.by, w, *(f"{u} = {name}" for name in bounds.classes)]
-    blocks = [
-        Bullets(items + wording.restrictions(result)),
-        *listing(header, rows, len(bounds.by) + 1),
-    ]
-    return Section("Graph and assumptions", [*pictures, *blocks])
-
-
 def _data(result: Result, full: bool) -> Section:
     table = result.table
     size = (
@@ -114,10 +65,8 @@ def _data(result: Result, full: bool) -> Section:
             [*key, *(f"{n:,.0f}" if n % 1 == 0 or n >= 1e4 else f"{n:,.4g}" for n in row)]
             for key, row in zip(keys(index), counts, strict=False)
         ]
-        header = [
-            *index.names,
-            *(f"{table.layout.proxy} = {level}" for level in table.proxy_levels),
-        ]
+        proxy, levels = labels.as_one_axis(labels.proxy_axes(table))
+        header = [*index.names, *(f"{proxy} = {w}" if proxy != "" else "Count" for w in levels)]
         blocks += listing(header, rows, index.nlevels, len(index))
     return Section("Data", blocks)
 
@@ -149,7 +98,8 @@ def _compatibility(result: Result) -> Section:
         [*key, cell.proxy_level, f"{cell.observed:.4f}", f"{cell.fitted:.4f}"]
         for key, cell in zip(keys(cells.index), cells.itertuples(), strict=False)
     ]
-    header = [*cells.index.names, result.table.layout.proxy, "Observed share", "Fitted share"]
+    proxy = labels.as_one_axis(labels.proxy_axes(result.table))[0]
+    header = [*cells.index.names, proxy, "Observed share", "Fitted share"]
     return Section(
         "Compatibility", [Paragraph(text), *listing(header, rows, len(header) - 2, len(cells))]
     )
@@ -261,7 +211,7 @@ def summary_sections(result: Result) -> list[Section]:
     """The sections that need no plots and no further search."""
     return [
         _conclusion(result),
-        _assumptions(result, []),
+        assumptions_section(result, []),
         design_section(result),
         _data(result, full=False),
         *learner_section(result),
@@ -280,12 +230,13 @@ def report_sections(
     """A whole report. Parameters at their ``defaults`` are left out."""
     return [
         _conclusion(result),
-        _assumptions(result, [graph]),
+        assumptions_section(result, [graph]),
         design_section(result),
         _data(result, full=True),
         *learner_section(result),
         _compatibility(result),
         _bounds(result, searching=True),
+        *errors_section(result),
         *further_sections(result),
         _uncertainty(result),
         *sensitivity_section(result),

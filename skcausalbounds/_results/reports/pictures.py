@@ -29,39 +29,57 @@ from ..result import Result
 from .blocks import Picture
 
 _ILLEGIBLE = re.compile("Glyph .* missing|.*does not support .* natively", re.DOTALL)
-_PLACES = {
+_BESIDE = {
     "z": (0.14, 0.8),
-    "u": (0.5, 0.8),
-    "w": (0.86, 0.8),
+    "u0": (0.5, 0.8),
+    "w0": (0.86, 0.8),
     "x": (0.28, 0.18),
     "y": (0.72, 0.18),
 }
 
 
+def _places(keys: list[str]) -> tuple[dict[str, tuple[float, float]], float]:
+    """Each node's, and the figure's height. Several measurements go in rows."""
+    if set(keys) <= set(_BESIDE) and "u0" in keys:
+        return _BESIDE, 1.7
+    rows = [[key for key in keys if key[0] in letters] for letters in ("w", "zu")]
+    rows[1].sort(key=lambda key: key != "z")
+    rows = [row for row in rows if row]
+    height, found = 1 / (len(rows) + 1), dict[str, tuple[float, float]]()
+    for number, row in enumerate(rows):
+        found |= {k: ((i + 0.5) / len(row), 1 - (number + 0.5) * height) for i, k in enumerate(row)}
+    last = zip(("x*", "x", "y", "y*"), (0.11, 0.37, 0.63, 0.89), strict=True)
+    return found | {key: (across, height / 2) for key, across in last}, 0.9 / height
+
+
 def graph(result: Result) -> Picture:
     """The causal graph."""
-    names, edges = wording.graph(result)
-    figure = Figure(figsize=(6.4, 1.7))
+    names, edges, hidden = wording.graph(result)
+    places, height = _places(list(names))
+    figure = Figure(figsize=(6.4, height))
     ax = figure.add_axes((0, 0, 1, 1))
     ax.set_axis_off()
-    nodes = {}
-    for axis, name in names.items():
+    nodes, n_proxies = {}, len(result.table.layout.proxies)
+    width = 18 if places is _BESIDE else min(14, 60 // max(n_proxies, 1))
+    for key, name in names.items():
         box = {
             "boxstyle": "round,pad=0.4",
             "facecolor": "white",
-            "linestyle": "--" if axis == "u" else "-",
+            "linestyle": "--" if key in hidden else "-",
         }
-        nodes[axis] = ax.text(
-            *_PLACES[axis], wrap(name, 18), ha="center", va="center", bbox=box, **LITERAL
+        nodes[key] = ax.text(
+            *places[key], wrap(name, width), ha="center", va="center", bbox=box, **LITERAL
         )
     for start, end in edges:
         boxes = {"patchA": nodes[start].get_bbox_patch(), "patchB": nodes[end].get_bbox_patch()}
         arrow = {"arrowstyle": "-|>", "color": BLUE if start + end == "xy" else INK, **boxes}
-        ax.annotate("", _PLACES[end], _PLACES[start], arrowprops=arrow, zorder=4)
-    seen = (
-        "not observed" if result.table.layout.confounder is None else "observed only in some rows"
-    )
-    return Picture(figure, f"The assumed graph. The dashed node is {seen}.")
+        ax.annotate("", places[end], places[start], arrowprops=arrow, zorder=4)
+    caption, layout = "The assumed graph.", result.table.layout
+    if hidden:
+        seen = "not observed" if not layout.validated else "observed only in some rows"
+        seen += ", or in none" * (0 < len(layout.validated) < len(set(hidden)))
+        caption += f" {'Each' if len(set(hidden)) > 1 else 'The'} dashed node is {seen}."
+    return Picture(figure, caption)
 
 
 def plots(result: Result) -> list[Picture]:

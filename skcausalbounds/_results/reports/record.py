@@ -14,13 +14,15 @@ import pandas as pd
 from ..._bounds.estimands import RATIOS
 from ..._bounds.estimands.base import Ratio
 from ..._data.durations import is_duration
-from ..._inference.designs.validation.design import Validation
+from ..._data.labels import as_one_axis, proxy_axes, truth_of
+from ..._data.proxy_bounds import ProxyBounds
 from ..._version import __version__
 from .. import wording
 from ..imputed import ImputedResult
 from ..pairs import Interval
 from ..result import Result, offered_ratios
 from .adjustment import learner_record
+from .assumptions import exact_columns
 
 #: Raise this only for a change that could break a reader. New keys are no such change.
 FORMAT_VERSION = 1
@@ -87,7 +89,7 @@ def _rows(frame: pd.DataFrame, key: str) -> list[dict[str, Any]]:
 
 
 def _design(result: Result) -> dict[str, Any]:
-    table, validation = result.table, result.design(Validation)
+    table, measured = result.table, result.measured_accuracy
     found: dict[str, Any] = {
         "kinds": [each.kind for each in result.designs],
         "statements": [each.statement(table) for each in result.designs],
@@ -95,10 +97,40 @@ def _design(result: Result) -> dict[str, Any]:
     }
     for each in result.designs:
         found |= each.record(table)
-    measured = validation and _rows(
-        validation.accuracy(table, result.options.bounds.classes), "cell"
-    )
-    return found | {"accuracy": measured}
+    return found | {"accuracy": None if measured is None else _rows(measured, "cell")}
+
+
+def _bounds(bounds: ProxyBounds) -> dict[str, Any]:
+    return {
+        "classes": bounds.classes,
+        "lower": bounds.envelope[0],
+        "upper": bounds.envelope[1],
+        "by": bounds.by,
+        "groups": [
+            {"group": group, "lower": bounds.lower[i], "upper": bounds.upper[i]}
+            for i, group in enumerate(bounds.groups or [])
+        ],
+    }
+
+
+def _measurements(result: Result) -> list[dict[str, Any]]:
+    table, roles = result.table, {"w": "proxy", "x": "treatment", "y": "outcome"}
+    costs = result.widths.without if result.widths else []
+    shares = {name: each.share for each in costs for name in each.columns}
+    return [
+        {
+            "column": each.column,
+            "role": roles[each.axis],
+            "of": truth_of(table, each),
+            "validated": each.validated,
+            "is_score": each.column in table.scores,
+            "levels": own.recorded,
+            **_bounds(bounds),
+            "share_of_width": shares.get(each.column),
+        }
+        for (each, own), bounds in zip(table.measurements, result.options.accuracies, strict=True)
+        if each.column is not None
+    ]
 
 
 def _assumptions(result: Result) -> list[dict[str, Any]]:
@@ -172,16 +204,9 @@ def record(result: Result) -> dict[str, Any]:
             "outcome_values": table.outcome.values,
             "continuous": table.outcome.continuous,
         },
-        "proxy_bounds": {
-            "classes": bounds.classes,
-            "lower": bounds.envelope[0],
-            "upper": bounds.envelope[1],
-            "by": bounds.by,
-            "groups": [
-                {"group": group, "lower": bounds.lower[i], "upper": bounds.upper[i]}
-                for i, group in enumerate(bounds.groups or [])
-            ],
-        },
+        "proxy_bounds": None if table.layout.proxy is None else _bounds(bounds),
+        "measurements": _measurements(result),
+        "exact_columns": exact_columns(result),
         "assumptions": _assumptions(result),
         "data": {
             "n_observations": table.n_observations,
@@ -195,7 +220,7 @@ def record(result: Result) -> dict[str, Any]:
                 "exposure_proxy": table.exposure_levels,
                 "treatment": table.arms,
                 "outcome": table.outcome.levels,
-                "proxy": table.proxy_levels,
+                "proxy": as_one_axis(proxy_axes(table))[1] if table.layout.proxies else [None],
             },
             "counts": table.counts,
         },

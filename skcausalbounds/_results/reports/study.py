@@ -67,18 +67,20 @@ def design_section(result: Result) -> Section:
     blocks: list[Block] = [
         Bullets([*(each.statement(result.table) for each in result.designs), *_imputed(result)])
     ]
-    if validation := result.design(Validation):
-        measured = validation.accuracy(result.table, result.options.bounds.classes)
-        n_proxy, n_classes = result.options.model.lower.shape[-2:]
-        if n_proxy == 2:  # each class's first rate follows from its second
+    if (measured := result.measured_accuracy) is not None and (own := result.design(Validation)):
+        n_classes = own.by_class.shape[-1] - 1
+        if (
+            measured.shape[1] == 1 + 2 * n_classes
+        ):  # each class's first rate follows from its second
             measured = measured.iloc[:, ::2]
         measured = measured.iloc[:, : 1 + max(_MOST_COLUMNS, n_classes)]
         rows = [
             [*key, f"{n:,.0f}", *("-" if math.isnan(rate) else f"{rate:.3f}" for rate in rates)]
             for key, (n, *rates) in zip(keys(measured.index), measured.to_numpy(), strict=False)
         ]
+        whose = "" if result.table.further else "proxy's "
         header = [*measured.index.names, "Validated", *measured.columns[1:]]
-        blocks.append(Paragraph("The proxy's accuracy, as measured in each cell:"))
+        blocks.append(Paragraph(f"The {whose}accuracy, as measured in each cell:"))
         blocks += listing(header, rows, measured.index.nlevels, len(measured))
     return Section("Design", blocks)
 

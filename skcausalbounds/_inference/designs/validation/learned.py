@@ -15,8 +15,10 @@ from scipy.special import gammainc
 from ...._arrays import batches, conditional, divide, some, total
 from ...._model.model import Model
 from ...._typing import Bools, Floats
+from ...nuisance.crossfit import NuisanceModels
 from ...nuisance.sample import Doubts, Sample
 from .cells import by_class, one_more
+from .columns import ValidatedColumns
 
 # A chance of validation is trimmed below this, or below a tenth of its cell's if that is less.
 _LEAST_CHANCE = 0.02
@@ -40,21 +42,29 @@ def _trimmed_classes(classes: Floats, trimming_weight: Floats) -> Floats:
     )
 
 
-def _extrapolated(tables: Floats, rates: Floats) -> tuple[Floats, Bools]:
+def _extrapolated(tables: Floats, rates: Floats, untrimmed: Floats) -> tuple[Floats, Bools]:
     """The checked tables after trimming, and the cells that need the bounds."""
-    trimming_weight, mass = _trimming_weight(tables, rates), total(tables, "u->", keepdims=True)
-    return mass * _trimmed_classes(conditional(tables[..., :-1], "u->"), trimming_weight), some(
-        trimming_weight < 0.5, "w->"
-    )
+    kept, mass = untrimmed * _trimming_weight(tables, rates), total(tables, "u->", keepdims=True)
+    classes = _trimmed_classes(conditional(tables[..., :-1], "u->"), kept)
+    return mass * classes, some(kept < 0.5, "w->")
 
 
-def tables_by_class(tables: Floats, rates: Floats, model: Model) -> Floats:
-    """From checked tables to tables (row, x, y, u + 1)."""
+def _by_entry(nuisance: NuisanceModels, columns: ValidatedColumns) -> tuple[Floats, Floats]:
+    """The share that was validated, and that which no score trims, in a gathered table."""
+    assert nuisance.rates is not None
+    untrimmed = np.broadcast_to(nuisance.untrimmed, nuisance.rates.shape)
+    return columns.gather(nuisance.rates), columns.gather(untrimmed)
+
+
+def tables_by_class(tables: Floats, nuisance: NuisanceModels, columns: ValidatedColumns) -> Floats:
+    """From checked tables to tables with labels."""
     found = []
     for rows in batches(len(tables), tables[0].size):
-        checked, bounded = _extrapolated(tables[rows], rates)
-        each = model.only(rows).each_cell((len(checked), 1, *rates.shape[:2]))
-        found.append(by_class(checked, each, bounded)[0])
+        gathered = columns.gather(tables[rows], 1)
+        checked, bounded = _extrapolated(gathered, *_by_entry(nuisance, columns))
+        each = columns.each_cell((len(checked), 1, *bounded.shape[1:]), rows)
+        cells = by_class(checked, each, bounded)[0]
+        found.append(columns.scatter(cells, total(tables[rows], "u->")))
     return np.concatenate(found)
 
 
@@ -97,11 +107,27 @@ def without_guesses(
     return tables
 
 
-def trimmed_share(sample: Sample, tables: Floats, rates: Floats) -> float:
-    """The share of rows whose class is unknown for their covariates, and not for their cell."""
-    cell = sample.seen.arm, sample.seen.outcome, sample.seen.proxy
-    trimming_weight = _trimming_weight(tables[np.arange(len(sample)), *cell], rates[cell])
-    return float(np.average((1 - trimming_weight) * (rates[cell] > 0), weights=sample.amount))
+def in_own_cells(
+    sample: Sample, tables: Floats, unvalidated: list[tuple[Any, list[Any]]]
+) -> Floats:
+    """The entries (row, y, u + 1) at each row's arm and proxy level, given any scores too."""
+    if sample.scored is not None:
+        return without_guesses(sample.scored, sample.covariates, unvalidated)
+    return np.asarray(tables[np.arange(len(sample)), sample.seen.arm, :, sample.seen.proxy])
+
+
+def trimmed_shares(sample: Sample, own: Floats, rates: Floats) -> tuple[float, Floats | float]:
+    """The share of rows whose class is unknown for their covariates or scores, and not their cell.
+
+    The tables do not see the scores. So where there are any, the second value is the share of each
+    entry (x, y, w) that is left.
+    """
+    cell, rows = (sample.seen.arm, sample.seen.outcome, sample.seen.proxy), sample.sampling()
+    kept = _trimming_weight(own[np.arange(len(sample)), sample.seen.outcome], rates[cell])
+    lost = float(np.average((1 - kept) * (rates[cell] > 0), weights=sample.amount))
+    if sample.scored is None:
+        return lost, 1.0
+    return lost, 1 - divide(rows.tally(sample.amount * (1 - kept)), rows.counts)[0, 0]
 
 
 def _direction(cells: Floats, bounded: Bools, shown: Floats, model: Model) -> Floats:
@@ -117,33 +143,47 @@ def _direction(cells: Floats, bounded: Bools, shown: Floats, model: Model) -> Fl
     return found
 
 
-def sample_by_class(sample: Sample, tables: Floats, rates: Floats, model: Model) -> Sample:
-    """The sample, with each row spread over the classes and "unknown"."""
-    assert sample.validated_class is not None
-    seen, each, n_classes = sample.seen, np.arange(len(sample)), model.n_classes
-    validated, (_, n_outcomes, n_proxy) = sample.validated_class >= 0, sample.shape
-    found = np.eye(n_classes + 1)[sample.validated_class, :-1]
-    status = sample.as_observed.seen.outcome
+def sample_by_class(
+    sample: Sample, tables: Floats, own: Floats, nuisance: NuisanceModels, columns: ValidatedColumns
+) -> Sample:
+    """The sample, with each row spread over the labels. ``own`` is as `in_own_cells` gives it."""
+    assert sample.validated_class is not None and nuisance.rates is not None
+    seen, each, rates = sample.seen, np.arange(len(sample)), nuisance.rates
+    validated, status = sample.validated_class >= 0, sample.as_observed.seen.outcome
+    found = np.eye(columns.n_true + 1)[sample.validated_class, :-1]
     cell = np.ravel_multi_index((seen.arm, status, seen.proxy), sample.shape)
     count = validated if sample.count is None else validated * sample.count
     doubt = one_more(np.bincount(cell, count)[cell])
-    mix, doubted, by_cell = [], [], model.each_cell((len(each), 1, *sample.shape[:2]))
-    for outcome, _ in seen.pieces(n_outcomes):
-        own, own_rates = tables[each, seen.arm, outcome], rates[seen.arm, outcome]
-        at = own[each, seen.proxy]
-        trimming_weight = _trimming_weight(at, own_rates[each, seen.proxy])
+    *shape, n_recorded, _ = (gathered := columns.gather(tables, 1)).shape[1:]
+    gathered = gathered.reshape(len(each), -1, *gathered.shape[-2:])
+    by_entry = [part.reshape(-1, n_recorded) for part in _by_entry(nuisance, columns)]
+    mix, doubted = list[Floats](), list[Floats]()
+    by_cell = columns.each_cell((len(each), 1, *shape))
+    for outcome, _ in seen.pieces(sample.shape[1]):
+        place, other, recorded = (
+            part[seen.arm, outcome, seen.proxy] for part in columns.places(sample.shape)
+        )
+        trimming_weight = _trimming_weight(own[each, outcome], rates[seen.arm, outcome, seen.proxy])
         # The weights are scaled to stand for exactly the untrimmed part of their cell.
-        asked = each, seen.arm, outcome if sample.at_horizon is None else status, seen.proxy
-        weight = validated / np.maximum(_chances(tables[asked]), 1e-12)
-        mass = sample.amount * _trimming_weight(tables[asked], rates[asked[1:]])
+        asked = outcome if sample.at_horizon is None else status
+        weight = validated / np.maximum(_chances(own[each, asked]), 1e-12)
+        mass = sample.amount * _trimming_weight(
+            own[each, asked], rates[seen.arm, asked, seen.proxy]
+        )
         weight *= divide(np.bincount(cell, mass), np.bincount(cell, mass * weight))[cell]
-        classes = conditional(at[:, :-1], "u->")
+        classes = conditional(own[each, outcome, :-1], "u->")
         shown = _trimmed_classes(classes + weight[:, None] * (found - classes), trimming_weight)
-        shown = np.eye(n_proxy)[seen.proxy, :, None] * shown[:, None]
-        place = np.ravel_multi_index((each, seen.arm, outcome), (len(each), *sample.shape[:2]))
-        mix.append(_direction(*_extrapolated(own, own_rates), shown, by_cell.cells_at(place)))
-        lost = doubt * trimming_weight * ~validated
-        doubted.append(mix[-1] + lost[:, None] * np.column_stack([-classes, np.ones(len(each))]))
+        direction = _direction(
+            *_extrapolated(gathered[each, place], *(part[place] for part in by_entry)),
+            np.eye(n_recorded)[recorded, :, None] * shown[:, None],
+            by_cell.cells_at(each * gathered.shape[1] + place),
+        )
+        lost = (doubt * trimming_weight * ~validated)[:, None]
+        in_doubt = direction + lost * np.column_stack([-classes, np.ones(len(each))])
+        for pieces, part in ((mix, direction), (doubted, in_doubt)):
+            pieces.append(
+                (np.eye(shape[-1])[other, :, None] * part[:, None]).reshape(len(each), -1)
+            )
     return replace(
         sample,
         seen=seen._replace(mix=np.stack(mix, 1)),
