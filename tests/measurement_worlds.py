@@ -119,8 +119,7 @@ MISMEASURED = {
 def corner_problem(seed):
     """An exact table whose error rates sit at corners of their bounds; its estimator and effect.
 
-    In the differential model each rate has its own corner, for every combination of the true values
-    and of the columns recorded before it. Those come in a random order.
+    In the differential model a rate has its own corner for each combination of the true values.
     """
     random = np.random.default_rng(seed)
     sizes = dict(zip("XYU", random.choice([2, 3], 3, p=[0.85, 0.15]).tolist(), strict=True))
@@ -131,12 +130,13 @@ def corner_problem(seed):
     joint = joint.reshape(*sizes.values()) * 0.999 + 0.001 / joint.size
     risks = (joint / joint.sum(1, keepdims=True) @ joint.sum((0, 1))) @ np.arange(sizes["Y"])
     names, bounds = ["X0", "Y0", "U"], {}
-    for name in random.permutation([*wrong, *["W"] * has_confounder]).tolist():
+    for name in [*wrong, *["W"] * has_confounder]:
         axis = names.index(TRUE[name])
         k = joint.shape[axis]
         ends = np.sort(random.uniform(0, 0.35 / (k - 1), (2, k, k)), 0) * (1 - np.eye(k))
         bounds[name] = [end + np.diag(1 - ends[1 - side].sum(0)) for side, end in enumerate(ends)]
-        side = random.integers(2, size=(*(1 if shared else n for n in joint.shape), k, k))
+        varies = [n if place < 3 and not shared else 1 for place, n in enumerate(joint.shape)]
+        side = random.integers(2, size=(*varies, k, k))
         rates = np.where(side, ends[1], ends[0])
         rates = rates + np.eye(k) * (1 - rates.sum(-2, keepdims=True))
         true = np.indices(joint.shape)[axis][..., None, None]

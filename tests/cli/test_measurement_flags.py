@@ -28,8 +28,8 @@ def test_the_flags_give_the_same_bounds_as_the_objects():
     frame = world.sample(20_000)
     found = run(
         frame.assign(Y=np.array(["well", "ill"])[frame["Y"]]),
-        "--sensitivity 0.78 0.82 --specificity 0.88 0.92 --event ill --misclassified X validated=X0 "
-        "--misclassified Y sensitivity=0.78:0.82 specificity=0.95:0.99 positive=ill "
+        "--sensitivity 0.78 0.82 --specificity 0.88 0.92 --event ill --misclassified X "
+        "validated=X0 --misclassified Y sensitivity=0.78:0.82 specificity=0.95:0.99 positive=ill "
         "--further-proxy V sensitivity=0.68:0.72 specificity=0.93:0.97 --vary widening --curve 0",
     )
     expected = world.estimator().fit(frame).ace_interval_

@@ -20,14 +20,10 @@ def partly_validated(world, chance):
 
 @pytest.mark.parametrize("wrong", ["X", "Y", "XY", "XYW", "YWV"])
 def test_validating_every_error_gives_the_effect(wrong):
-    world = Mismeasured(wrong, validated=wrong)
+    world = Mismeasured(wrong, validated=wrong.replace("V", ""))
     frame = partly_validated(world, lambda f: 0.1 + 0.3 * f["X"] + 0.4 * f["Y"])
-    estimator = world.estimator(count="p")
-    if "V" in wrong:
-        estimator.measurements[-1] = sk.Proxy("V", *sk.leakage_bounds(0.5))
-    assert estimator.fit(frame).ace_interval_ == pytest.approx(
-        [*np.diff(world.risks)] * 2, abs=2e-4
-    )
+    fit = world.estimator(count="p").fit(frame)
+    assert fit.ace_interval_ == pytest.approx([*np.diff(world.risks)] * 2, abs=2e-4)
 
 
 @pytest.mark.parametrize("validated", "XYW")

@@ -272,7 +272,7 @@ def test_sensitivity_curves_and_tipping_points_vary_a_measurement():
     frame = as_frame(NHANES.sum(-1), "XY")
     estimator = ProxyBoundEstimator(proxy=None, measurements=[Misclassified("Y", *LEAK)], count="n")
     control, treated = NHANES.sum(-1)[:, 1] / NHANES.sum((1, 2))
-    # The least treated risk is (treated - e) / (1 - e), and the most control risk control / (1 - e).
+    # At the lower end, the risks are (treated - e) / (1 - e) and control / (1 - e).
     assert sk.tipping_point(estimator, frame) == pytest.approx(treated - control, abs=2e-3)
     curve = sk.sensitivity_curve(
         estimator,
