@@ -76,7 +76,7 @@ class Study:
             frame = frame.assign(Y=1 * (event <= lost), T=np.minimum(event, lost))
         if self.validate:
             frame["U"] = frame["U"].where(random.random(n) < self.validate(frame))
-        return frame
+        return frame.assign(S=np.arange(n) % 20) if "S" in self.options.values() else frame
 
     @property
     def extras(self):
