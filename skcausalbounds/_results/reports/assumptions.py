@@ -106,6 +106,8 @@ def assumptions_section(result: Result, pictures: Sequence[Block]) -> Section:
     blocks = [*pictures, Bullets([*_statements(result), *wording.restrictions(result)])]
     pairs = zip(result.table.measurements, result.options.accuracies, strict=True)
     for (recorded, own), bounds in pairs:
+        if recorded.column is not None and result.table.further:
+            blocks.append(Paragraph(f"The chance of each recorded level of {recorded.column}:"))
         if recorded.column is not None:
             blocks += _bounds(result, recorded, own, bounds)
     return Section("Graph and assumptions", blocks)

@@ -59,13 +59,14 @@ def _data(result: Result, full: bool) -> Section:
     if result.readings:
         blocks += listing(["Covariate", "Read as"], list(result.readings.items()), 2)
     if full:
-        index = labels.table_index(table, labels.cell_axes(table))
+        proxies = labels.proxy_axes(table)
+        index = labels.table_index(table, [*labels.cell_axes(table), *proxies[:-1]])
         counts = table.counts.reshape(len(index), -1)
         rows = [
             [*key, *(f"{n:,.0f}" if n % 1 == 0 or n >= 1e4 else f"{n:,.4g}" for n in row)]
             for key, row in zip(keys(index), counts, strict=False)
         ]
-        proxy, levels = labels.as_one_axis(labels.proxy_axes(table))
+        proxy, levels = labels.as_one_axis(proxies[-1:])
         header = [*index.names, *(f"{proxy} = {w}" if proxy != "" else "Count" for w in levels)]
         blocks += listing(header, rows, index.nlevels, len(index))
     return Section("Data", blocks)
