@@ -13,7 +13,7 @@ from ...._typing import Floats, Ints
 from .interactions import Interactions, Residuals
 from .ridge import FREE, Ridge
 
-_MAX_ROUNDS = 8
+_MAX_ROUNDS, _N_SCREENINGS = 8, 2
 # Past this, single precision cannot tell one fit's likelihood from another's.
 _MOST_OBSERVATIONS = 1e7
 
@@ -39,6 +39,10 @@ class Step:
         cls, ridge: Ridge, plain: Floats, interacts: Ints, event: Floats, weight: Floats
     ) -> "Step":
         ridge, added = ridge.fit(event, weight), list[Interactions]()
+        for _ in range(_N_SCREENINGS):
+            if (wider := Residuals(ridge, event, weight).with_promising_terms()) is None:
+                break
+            ridge = wider.fit(event, weight)
         for number in range(_MAX_ROUNDS):
             unscreened = interacts if added or number == 0 else interacts[:0]
             found = Residuals(ridge, event, weight).propose(unscreened, plain, first=number == 0)

@@ -14,7 +14,7 @@ from ...._typing import Floats, Ints
 from .ridge import FREE, Ridge
 
 _MOST_PRODUCTS, _MOST_CANDIDATES, _MOST_BOXES = 8, 200, 3
-_MOST_TREE_ROWS, _LEAST_IN_A_BOX = 10_000, 25
+_MOST_TREE_ROWS, _MOST_SPLIT, _LEAST_IN_A_BOX = 10_000, 25, 25
 # A chi-squared value that the boxes of a tree seldom reach by chance.
 _BOX_STATISTIC = 30.0
 
@@ -46,20 +46,33 @@ def _inside(plain: Floats, boxes: Floats) -> Floats:
     return found.T.astype(np.float32)
 
 
+def _best_to_split(plain: Floats, target: Floats, weight: Floats) -> Ints:
+    """All of a few columns. Of many, those with the best single cuts, at some of their quantiles."""
+    if plain.shape[1] <= _MOST_SPLIT:
+        return np.arange(plain.shape[1])
+    pull, gains = (weight * (target - np.average(target, weights=weight))).astype(np.float32), []
+    for cuts in np.quantile(plain[:: -(-len(plain) // 200)], [0.1, 0.3, 0.5, 0.7, 0.9], 0):
+        below = (plain <= cuts).astype(np.float32)
+        share = weight @ below / weight.sum()
+        gains.append((pull @ below) ** 2 / (share * (1 - share) + 1e-3))
+    return np.sort(np.argsort(-np.max(gains, 0), kind="stable")[:_MOST_SPLIT])
+
+
 def _boxes_of_tree(plain: Floats, target: Floats, weight: Floats) -> Floats:
     """Every node of a small regression tree, but the root."""
     rows = slice(None, None, -(-len(plain) // _MOST_TREE_ROWS))
     tree = DecisionTreeRegressor(
         max_depth=4, max_leaf_nodes=8, min_samples_leaf=_LEAST_IN_A_BOX, random_state=0
     )
-    nodes = tree.fit(plain[rows], target[rows], sample_weight=weight[rows]).tree_
+    used = _best_to_split(plain[rows], target[rows], weight[rows])
+    nodes = tree.fit(plain[rows][:, used], target[rows], sample_weight=weight[rows]).tree_
     boxes = np.full((nodes.node_count, 2, plain.shape[1]), np.inf)
     boxes[:, 0] = -np.inf
     for node in np.flatnonzero(nodes.feature >= 0):  # a parent comes before its children
         left, right = nodes.children_left[node], nodes.children_right[node]
         boxes[[left, right]] = boxes[node]
-        boxes[left, 1, nodes.feature[node]] = nodes.threshold[node]
-        boxes[right, 0, nodes.feature[node]] = nodes.threshold[node]
+        boxes[left, 1, used[nodes.feature[node]]] = nodes.threshold[node]
+        boxes[right, 0, used[nodes.feature[node]]] = nodes.threshold[node]
     return boxes[1:]
 
 
@@ -110,11 +123,17 @@ class Residuals:
             target = self.event - expit(ridge.score - bent + bent.mean())
         boxes = _boxes_of_tree(plain, target, self.weight)
         inside = _inside(plain, boxes)
-        shared = ridge.design.T @ (inside * self._spread[:, None])
+        shared = (ridge.design.T @ (inside * self._spread[:, None]))[ridge.active]
         variances = self._spread @ inside - (shared * (ridge.covariance @ shared)).sum(0)
         statistics = (self._pull @ inside) ** 2 / np.maximum(variances, 1.0)
         best = np.argsort(-statistics, kind="stable")[:_MOST_BOXES]
         return boxes[best[statistics[best] > _BOX_STATISTIC]]
+
+    def with_promising_terms(self) -> Ridge | None:
+        """The model with any more of its own terms that are worth fitting."""
+        ridge = self.ridge
+        is_whole = len(ridge.active) == len(ridge.term)
+        return None if is_whole else ridge.with_promising_terms(self._pull, self._spread)
 
     def propose(self, candidates: Ints, plain: Floats, first: bool) -> Interactions:
         """The products among the ``candidates`` columns, and the boxes, that are worth adding."""

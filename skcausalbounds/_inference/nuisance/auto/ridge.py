@@ -7,7 +7,7 @@ probabilities are well calibrated at any sample size with no grid to search (Mac
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import chdtrc, expit
 
 from ...._typing import Floats, Ints
 
@@ -21,6 +21,9 @@ _DOUBT = 0.5
 _MAX_STEPS, _N_UPDATES = 25, 3
 # Newton's steps stop when one gains less log-likelihood than this.
 _SETTLED = 0.3
+# A step's cost goes as the cube of the columns. Past this many, a term must pass a test at this
+# level before it is fitted.
+_WIDE, _SCREENING = 200, 0.02
 
 
 def _log_loss(score: Floats, event: Floats, weight: Floats) -> float:
@@ -29,33 +32,64 @@ def _log_loss(score: Floats, event: Floats, weight: Floats) -> float:
 
 
 class Ridge(NamedTuple):
-    """Slopes on a design (row, column), with their prior variances and posterior covariance."""
+    """Slopes on a design (row, column), with their prior variances and posterior covariance.
+
+    Only the ``active`` columns are fitted, and the covariance is theirs. The others' slopes are zero.
+    """
 
     design: Floats
     term: Ints
     slopes: Floats
     variance: Floats
     covariance: Floats
+    active: Ints
 
     @classmethod
     def start(cls, design: Floats, term: Ints, event: Floats, weight: Floats) -> "Ridge":
-        """The intercept alone, whose column must be the last."""
+        """The intercept alone, whose column must be the last.
+
+        A wide design begins with its straight lines, since most of its other terms will die out.
+        """
         slopes = np.zeros(len(term))
         slopes[-1] = np.log((weight @ event + 0.5) / (weight @ (1 - event) + 0.5))
         variance = np.where(term == FREE, _FREE_VARIANCE, _FIRST_VARIANCE)
-        return cls(design, term, slopes, variance, np.diag(variance))
+        active = np.flatnonzero((term <= 0) | (len(term) <= _WIDE))
+        return cls(design, term, slopes, variance, np.diag(variance[active]), active)
 
     def with_columns(self, columns: Floats) -> "Ridge":
         """With more columns, each a term of its own."""
         n_new = columns.shape[1]
         variance = np.append(self.variance, np.full(n_new, _FIRST_VARIANCE))
+        active = np.append(self.active, len(self.term) + np.arange(n_new))
         return Ridge(
             np.hstack([self.design, columns]),
             np.append(self.term, self.term.max() + 2 + np.arange(n_new)),
             np.append(self.slopes, np.zeros(n_new)),
             variance,
-            np.diag(variance),
+            np.diag(variance[active]),
+            active,
         )
+
+    def with_promising_terms(self, pull: Floats, spread: Floats) -> "Ridge | None":
+        """With the idle terms that pass a score test, if any do.
+
+        ``pull`` and ``spread`` are the rows' residuals and variances. A term's first few directions
+        under its prior are tested in turn, since a smooth curve lies mostly in those.
+        """
+        fitted, found = self.design[:, self.active], []
+        idle = np.setdiff1d(self.term, self.term[self.active])
+        scores, shared = pull @ self.design, (fitted * spread[:, None]).T @ self.design
+        for columns in (np.flatnonzero(self.term == term) for term in idle):
+            own, overlap = self.design[:, columns], shared[:, columns]
+            variance = (own * spread[:, None]).T @ own - overlap.T @ self.covariance @ overlap
+            sizes, directions = (part[..., ::-1] for part in np.linalg.eigh(variance))
+            statistics = np.cumsum((scores[columns] @ directions) ** 2 / np.maximum(sizes, 1e-3))
+            if chdtrc(1 + np.arange(len(columns)), statistics).min() < _SCREENING:
+                found.append(columns)
+        if not found:
+            return None
+        active = np.sort(np.concatenate([self.active, *found]))
+        return self._replace(active=active, covariance=np.diag(self.variance[active]))
 
     @property
     def score(self) -> Floats:
@@ -83,6 +117,12 @@ class Ridge(NamedTuple):
 
     def fit(self, event: Floats, weight: Floats) -> "Ridge":
         """Go on from the present slopes to the best ones."""
+        if len(at := self.active) < len(self.term):
+            own = self.design[:, at], self.term[at], self.slopes[at], self.variance[at]
+            part = Ridge(*own, self.covariance, np.arange(len(at))).fit(event, weight)
+            slopes, variance = self.slopes.copy(), self.variance.copy()
+            slopes[at], variance[at] = part.slopes, part.variance
+            return self._replace(slopes=slopes, variance=variance, covariance=part.covariance)
         last, score = self, self.score
         loss = _log_loss(score, event, weight)
         for _ in range(_MAX_STEPS):
