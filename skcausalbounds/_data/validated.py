@@ -115,5 +115,8 @@ def take_scores(
             columns[each.column] = _nearest_level(score, columns[each.validated], each)
             scores[each.column] = score
     if layout.reads_scores and not (scores or layout.learned):
-        raise ValueError("A learner adjusts for covariates, and none are named. Set covariates.")
+        raise ValueError(
+            "A learner adjusts for covariates, and none are named. Set covariates. It needs none "
+            f"only for a validated score, which has over {MAX_DISCRETE} values and no bounds."
+        )
     return columns, scores

@@ -12,6 +12,8 @@ from .._arrays import divide, largest, total
 from .._typing import Floats, Ints
 from .statement import Known
 
+_ROUNDING = 1e-14
+
 
 @dataclass(frozen=True)
 class Measurement:
@@ -56,6 +58,9 @@ class Measurement:
         least, most = (total(bound, "wu->u", keepdims=True) for bound in (self.lower, self.upper))
         lower = np.maximum(self.lower, 1 - (most - self.upper))
         upper = np.minimum(self.upper, 1 - (least - self.lower))
+        # Rounding in those sums must not turn a rate of zero into a positive one.
+        lower = np.where(lower - self.lower < _ROUNDING, self.lower, lower)
+        upper = np.where(self.upper - upper < _ROUNDING, self.upper, upper)
         return np.minimum(lower, upper), np.maximum(lower, upper)
 
     @property

@@ -181,6 +181,10 @@ def check_measurements(p: Mapping[str, Any]) -> tuple[list[Recorded], list[Proxy
             number = list(confounders).index(name)
             own = own._replace(validated=confounders[name], confounder=number, of=name)
         found.append((own, bounds))
+    truths = {own.truth: own.validated for own, _ in found} | {("w", 0): p["confounder"]}
+    for name in (names := [each for each in truths.values() if each is not None]):
+        if names.count(name) > 1:
+            raise ValueError(f"{name!r} is the validated column of two things. Give each its own.")
     found.sort(key=lambda pair: ("wyx".index(pair[0].axis), pair[0].confounder))
     return [own for own, _ in found], [bounds for _, bounds in found]
 

@@ -111,18 +111,23 @@ def _about_codes(table: CountTable) -> Iterator[Warning]:
 
 def _about_measurements(table: CountTable, options: Options) -> Iterator[Warning]:
     misclassified = [each.column for each in table.layout.further if each.axis != "w"]
+    treated = max(options.contrast, key=lambda pair: pair[1])[0] if options.contrast else None
     pairs = zip(table.measurements, options.accuracies, strict=True)
     for number, ((recorded, levels), bounds) in enumerate(pairs):
-        if number and levels.recorded_guessed and bounds.depend_on_order:
+        positive = {"x": treated, "y": table.outcome.event}.get(recorded.axis)
+        is_first = len(levels.recorded) == 2 and find(positive, levels.recorded) == 0
+        if number and (levels.recorded_guessed or is_first) and bounds.depend_on_order:
             yield DirectionWarning(
                 f"The bounds on {recorded.column!r} are taken in the order "
                 f"{preview(levels.recorded)}; for sensitivity and specificity, the last is the "
                 "positive level. To choose, pass levels to sensitivity_specificity_bounds."
             )
         if number and bounds.matched_by_guess:
+            own = bounds.stated_classes if recorded.validated is None else bounds.classes
             yield DirectionWarning(
-                f"The columns of the bounds on {recorded.column!r} are taken as "
-                f"{recorded.validated!r} = {preview(bounds.classes)}. Label them to choose."
+                f"The classes {preview(own or [])} of the bounds on {recorded.column!r} are taken "
+                "for its confounder's levels, in their order. To choose, label the columns of "
+                "every proxy's bounds with the confounder's own levels."
             )
         if mixed := [name for name in bounds.by if name in misclassified]:
             yield UserWarning(

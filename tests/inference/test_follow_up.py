@@ -163,3 +163,19 @@ def test_the_curves_take_timedeltas_and_fit_the_learners_once(tmp_path):
     assert_encloses(found[["ci_lower", "ci_upper"]], cohort.truth(180 / 365).ace_interval_, 0)
     assert f"{(frame['X'] == 1).sum():,}" in [text.get_text() for text in display.ax_.texts]
     assert json.loads((tmp_path / "r.json").read_text())["design"]["competing_events"] == [2]
+
+
+def cut_short(frame, rows, time):
+    """Those rows' follow-up ends at that time."""
+    late = rows & (frame["T"] > time)
+    return frame.assign(T=frame["T"].mask(late, time), Y=frame["Y"].mask(late, 0))
+
+
+def test_a_learner_does_not_guess_the_risk_of_those_whom_nobody_follows():
+    cohort = Cohort(loss=0.3, options={"learner": "auto", "covariates": "C"})
+    frame = cohort.sample(3000)
+    with pytest.raises(ValueError, match="rows with X = 1, nobody like them is followed past 0.4"):
+        cohort.estimator().fit(cut_short(frame, frame["X"] == 1, 0.4))
+    with pytest.warns(UserWarning) as caught:
+        cohort.estimator(subgroups="V").fit(cut_short(frame, frame["V"] == 1, 0.2))
+    assert any("subgroup V = 1, some arm has nobody" in str(each.message) for each in caught)

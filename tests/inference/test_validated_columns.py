@@ -104,3 +104,14 @@ def test_scores_that_are_never_validated_are_not_guessed():
         fit = world.estimator(random_state=0).fit(frame)
     assert_encloses(fit.ace_interval_, np.diff(world.risks))
     assert np.ptp(fit.ace_interval_) > 0.1
+
+
+@pytest.mark.parametrize("specificity", np.arange(80, 99) / 100)
+def test_rounding_never_turns_a_rate_of_zero_into_a_positive_one(specificity):
+    """Every recorded positive is validated and true, so a risk is that share over the sensitivity."""
+    rows = [(0, 1, 1, 0.255), (0, 0, np.nan, 0.245), (1, 1, 1, 0.34), (1, 0, np.nan, 0.16)]
+    bounds = sk.sensitivity_specificity_bounds((0.4, 0.9), (specificity, 1))
+    outcome = sk.Misclassified("Y", *bounds, validated="T")
+    fit = sk.ProxyBoundEstimator(proxy=None, measurements=[outcome], count="n")
+    fit.fit(pd.DataFrame(rows, columns=["X", "Y", "T", "n"]))
+    assert fit.ace_interval_ == pytest.approx([0.68 / 0.9 - 1, 1 - 0.51 / 0.9], abs=1e-6)

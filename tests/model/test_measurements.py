@@ -246,6 +246,7 @@ LEAK = sk.leakage_bounds(0.1)
         (lambda: [Misclassified("X", LEAK)], r"put a \* before"),
         (lambda: [Misclassified("X", *LEAK[::-1])], r"In Misclassified\('X'\): lower exceeds"),
         (lambda: [Misclassified("X", np.zeros((3, 2)), np.ones((3, 2)))], "must be square"),
+        (lambda: [Misclassified(c, validated="T") for c in "XY"], "validated column of two"),
         (lambda: ["X"], "list of Misclassified and Proxy"),
     ],
 )
@@ -309,3 +310,32 @@ def test_the_report_says_what_is_exact_and_what_each_error_costs(tmp_path):
     assert shares["X"] == pytest.approx(1 - (0.2014 - 0.0458) / (0.2854 - 0.0059), abs=2e-3)
     assert shares["Y"] == pytest.approx(1 - (0.1590 - 0.0610) / (0.2854 - 0.0059), abs=2e-3)
     assert "What each error costs" in (tmp_path / "r.html").read_text()
+
+
+def test_a_reverse_coded_proxy_keeps_its_own_positive_level():
+    world = Mismeasured("WV")
+    frame, words = world.population(), np.array(["no", "yes"])
+    expected = world.estimator(count="p").fit(frame).ace_interval_
+    first = accuracy((0.78, 0.82), (0.88, 0.92), levels=["no", "yes"])
+    never = Proxy("V", *accuracy((0.68, 0.72), (0.93, 0.97), levels=["yes", "no"]))
+    fit = ProxyBoundEstimator(*first, measurements=[never], count="p")
+    with pytest.warns(sk.DirectionWarning, match="bounds on 'V' are taken for its confounder's"):
+        fit.fit(frame.assign(W=words[frame["W"]], V=words[1 - frame["V"]]))
+    assert fit.ace_interval_ == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::skcausalbounds.DirectionWarning")
+def test_leakage_bounds_pair_their_classes_by_name():
+    frame, words = Mismeasured("WV").population(), np.array(["low", "high"])
+    ranges, leak = ((0.68, 0.72), (0.93, 0.97)), sk.leakage_bounds(0.25)
+    fit = ProxyBoundEstimator(*leak, measurements=[Proxy("V", *accuracy(*ranges))], count="p")
+    expected = fit.fit(frame).ace_interval_
+    fit.set_params(measurements=[Proxy("V", *accuracy(*ranges, levels=words))])
+    fit.fit(frame.assign(W=words[frame["W"]], V=words[frame["V"]]))
+    assert fit.ace_interval_ == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(("wrong", "options"), [("Y", {"event": 0}), ("X", {"contrast": (0, 1)})])
+def test_a_positive_level_that_is_not_the_event_or_the_treated_is_named(wrong, options):
+    with pytest.warns(sk.DirectionWarning, match="the last is the positive level"):
+        nhanes(wrong, **options).fit(as_frame(NHANES, "XYW"))

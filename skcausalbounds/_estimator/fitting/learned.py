@@ -18,7 +18,12 @@ from ..._data.table import tabulate_rows
 from ..._inference.confidence.constants import LEARNER_BIAS
 from ..._inference.confidence.rule import IntervalRule
 from ..._inference.designs.base import Predictions
-from ..._inference.designs.modelled_censoring import about_follow_up, at_horizon, earlier_tables
+from ..._inference.designs.modelled_censoring import (
+    about_follow_up,
+    at_horizon,
+    check_follow_up,
+    earlier_tables,
+)
 from ..._inference.designs.study import StudyDesign
 from ..._inference.diagnostics.balance import measure_balance
 from ..._inference.diagnostics.covariates import check_covariates
@@ -73,6 +78,7 @@ def _followed(
         how = options.random_state, options.n_jobs, own.form == "numeric"
         return learn_hazards(sample, table, frame, learner, folds, *how)
 
+    check_follow_up(sample, table)
     hazards, said = with_learner(inputs, sample, options.learner, run)
     followed = at_horizon(sample, hazards, int(table.outcome.values.argmax()), horizon)
     return replace(table, counts=followed.sampling().counts), followed, hazards, said
@@ -126,7 +132,8 @@ class LearnedStudy(Study):
         doubts = check_covariates(variables, sample, table.layout, problem.contrast)
         remarks = list(doubts) if variables else []
         table, sample, hazards, said = _followed(table, sample, inputs, folds, options)
-        remarks += [] if hazards is None else about_follow_up(sample, hazards)
+        members = members_of(sample.covariates, table.subgroups) if table.subgroups else None
+        remarks += [] if hazards is None else about_follow_up(sample, hazards, table, members)
         sample = with_scores(sample, factors, folds, seed, options.n_jobs)
         model, tables, complaints = learn_tables(
             sample, inputs, factors, options.learner, folds, seed, options.n_jobs, options.verbose
@@ -139,7 +146,6 @@ class LearnedStudy(Study):
             if variables:
                 balance, bias = measure_balance(*checked), measure_remaining_bias(*checked)
                 diagnostics = replace(diagnostics, balance=balance, remaining_bias=bias)
-        members = members_of(sample.covariates, table.subgroups) if table.subgroups else None
         return replace(
             study, diagnostics=diagnostics, variables=variables, members=members, hazards=hazards
         )
@@ -210,9 +216,10 @@ class LearnedStudy(Study):
 
     def estimate(self, rows: HeldOutRows, options: Options, bias: float | None = None) -> Learned:
         """All that the rows' problem asks for. Any ``bias`` is allowed for instead."""
-        if bias is None:  # the jackknife does not see a design's own weights
+        if bias is None:  # the jackknife sees neither a design's weights nor further errors
             bias = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
-            bias = min(bias, LEARNER_BIAS) if rows.design.is_cohort else LEARNER_BIAS
+            is_plain = rows.design.is_cohort and rows.problem.model.has_one_measurement
+            bias = min(bias, LEARNER_BIAS) if is_plain else LEARNER_BIAS
         rule = IntervalRule(options.confidence_level, options.ci_method)
         if rows.problem.ace_only or options.targets_only:
             return rows.estimate(rule, bias, None)

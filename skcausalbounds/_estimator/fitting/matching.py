@@ -72,17 +72,44 @@ def _square(bounds: ProxyBounds, column: Hashable, levels: list[Any]) -> ProxyBo
     return bounds.with_rows(rows, levels).with_columns(rows if None in columns else columns, levels)
 
 
-def _like(bounds: ProxyBounds, first: ProxyBounds, column: Hashable) -> ProxyBounds:
-    """A further proxy's bounds, with the first one's classes: by label, or else in turn."""
-    if len(bounds.classes) != len(first.classes):
+def _like(
+    bounds: ProxyBounds, levels: Levels, first: tuple[ProxyBounds, Levels], column: Hashable
+) -> ProxyBounds:
+    """A further proxy's bounds, with the classes of its confounder's first proxy.
+
+    Columns that are labelled as the confounder's levels go by those. Otherwise a class is named for
+    the proxy level in its place, and a positive level may have either name in the other proxy. So
+    where the names and the order disagree, the pairing is a guess.
+    """
+    (other, others), in_turn = first, list(range(len(bounds.classes)))
+    if len(bounds.classes) != len(other.classes):
         raise ValueError(
             f"The bounds of Proxy({column!r}) have {len(bounds.classes)} columns, and its "
-            f"confounder has {len(first.classes)} levels. For another confounder, set of."
+            f"confounder has {len(other.classes)} levels. For another confounder, set of."
         )
-    order = [find(label, bounds.classes) for label in first.classes]
-    are_labelled = bounds.proxy_levels is not None and first.proxy_levels is not None
-    by_label = are_labelled and None not in order
-    return bounds.with_columns(order if by_label else range(len(order)), first.classes)
+    if bounds.stated_classes is not None and bounds.classes == other.classes:
+        return bounds
+
+    def names(own: ProxyBounds, found: Levels) -> tuple[list[Any], bool]:
+        """The classes' names, and whether they are only the proxy's own."""
+        if own.proxy_levels is None and len(found.recorded) == len(own.classes):
+            return found.recorded, True
+        return own.classes, set(own.classes) == set(own.proxy_levels or own.classes)
+
+    (own_names, are_own), (wanted, _) = names(bounds, levels), names(other, others)
+    order: list[Any] = [find(name, own_names) for name in wanted]
+    if None in order and not are_own:
+        order = [find(name, own_names) for name in other.classes]
+    is_guess = are_own and order != in_turn
+    if None in order:
+        pairs = (bounds, levels), first
+        is_guess = any(own.proxy_levels is None and found.recorded_guessed for own, found in pairs)
+        order = in_turn
+    elif are_own and len(order) == 2 and not (bounds.are_symmetric or other.are_symmetric):
+        order = in_turn  # a sensitivity and a specificity have the negative class first
+    return bounds.with_columns(order, other.classes)._replace(
+        matched_by_guess=is_guess, stated_classes=[own_names[u] for u in order]
+    )
 
 
 def _matched(
@@ -101,11 +128,11 @@ def _matched(
 
 
 def _all_matched(table: CountTable, options: Options) -> list[ProxyBounds]:
-    found, first = list[ProxyBounds](), dict[tuple[str, int], ProxyBounds]()
+    found, first = list[ProxyBounds](), dict[tuple[str, int], tuple[ProxyBounds, Levels]]()
     for (recorded, levels), stated in zip(table.measurements, options.accuracies, strict=True):
         bounds = _matched(stated, recorded, levels, is_first=not found)
-        if first.setdefault(recorded.truth, bounds) is not bounds:
-            bounds = _like(bounds, first[recorded.truth], recorded.column)
+        if first.setdefault(recorded.truth, (bounds, levels))[0] is not bounds:
+            bounds = _like(bounds, levels, first[recorded.truth], recorded.column)
         found.append(bounds)
     check_sizes(table.layout.measurements, found)
     return found

@@ -150,6 +150,10 @@ class Refitter:
         levels = next(own.recorded for each, own in table.measurements if each.column == column)
         if column is None and family is None:
             raise ValueError("No column is mismeasured, so there is no error to vary. Give family.")
+        if column in table.scores and family is None:
+            raise ValueError(
+                f"{column!r} is a score, so it has no error rate to vary. Give family."
+            )
         given = leakage_bounds(value, len(levels)) if family is None else family(value)
         if isinstance(given, Mapping):
             return given

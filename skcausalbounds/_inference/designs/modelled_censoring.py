@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -17,11 +18,11 @@ import numpy as np
 from ..._arrays import divide, total
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ..nuisance.hazards import CENSORED, EVENT, OUTLASTED, Hazards, remaining_risks
 from ..nuisance.sample import AtHorizon, Sample
 from .base import Design, Predictions
-from .censoring import follow_up_record, independence
+from .censoring import FollowUp, follow_up_record, independence
 
 if TYPE_CHECKING:
     from .study import StudyDesign
@@ -98,8 +99,45 @@ def earlier_tables(tables: Floats, ratios: Floats, event: int) -> Floats:
     return found
 
 
-def about_follow_up(sample: Sample, hazards: Hazards) -> Iterator[str]:
-    """Where too few rows are followed to the horizon."""
+def _unresolved(sample: Sample, table: CountTable, cell: Ints) -> Floats:
+    """The mass at each row that is lost after its ``cell``'s last row has left follow-up."""
+    assert sample.time is not None and table.layout.horizon is not None
+    ended = table.outcome.values[sample.as_observed.seen.outcome] == 1
+    ended = ended if sample.competing is None else ended | sample.competing
+    follow_up = FollowUp.of(cell, sample.time, ended, table.layout.horizon)
+    factor, is_unresolved = follow_up.weights(sample.amount)
+    return np.asarray(sample.amount * factor * is_unresolved)
+
+
+def check_follow_up(sample: Sample, table: CountTable) -> None:
+    """Refuse a horizon past a cell's follow-up, where its hazards would be taken as zero."""
+    arm, (n_arms, _, n_proxy) = sample.seen.arm, sample.shape
+    unresolved = _unresolved(sample, table, arm * n_proxy + sample.seen.proxy)
+    shares = divide(*(np.bincount(arm, part, n_arms) for part in (unresolved, sample.amount)))
+    if shares.max() > _MOST_POORLY_FOLLOWED:
+        layout, worst = table.layout, int(shares.argmax())
+        last = np.asarray(sample.time)[(unresolved > 0) & (arm == worst)].min()
+        raise ValueError(
+            f"For {shares.max():.0%} of the rows with {layout.treatment} = {table.arms[worst]}, "
+            f"nobody like them is followed past {layout.as_time(last)}, so a learner cannot give "
+            "their risk at the horizon. Choose an earlier horizon, or set learner=None, which "
+            "bounds that risk."
+        )
+
+
+def about_follow_up(
+    sample: Sample, hazards: Hazards, table: CountTable, members: Ints | None
+) -> Iterator[str]:
+    """Where too few rows are followed to the horizon. ``members`` has the rows' subgroups."""
+    for own in () if members is None else members.T:
+        unresolved = _unresolved(sample, table, own * sample.shape[0] + sample.seen.arm)
+        shares = divide(np.bincount(own, unresolved), np.bincount(own, sample.amount))
+        for column, level, _ in compress(table.subgroups, shares > _MOST_POORLY_FOLLOWED):
+            yield (
+                f"In the subgroup {column} = {level}, some arm has nobody who is followed to the "
+                "horizon. Its risk there is extrapolated from the other subgroups, and its "
+                "confidence interval does not allow for that. Choose an earlier horizon."
+            )
     assert sample.at_horizon is not None
     poor = np.average(sample.at_horizon.chance < _POOR_CHANCE, weights=sample.amount)
     if poor > _MOST_POORLY_FOLLOWED:

@@ -24,6 +24,7 @@ def learner_record(result: Result) -> dict[str, Any] | None:
         "losses": [
             {"factor": factor.name, "log_loss": loss, "without_covariates": blind}
             for factor, loss, blind in zip(factors, found.losses, found.blind_losses, strict=False)
+            if factor.n_levels > 1
         ],
         "share_clipped": found.clipped,
         "share_moved": learned.moved,

@@ -24,7 +24,7 @@ def listing(
 
 
 def keys(index: pd.Index) -> list[tuple[Any, ...]]:
-    return [key if index.nlevels > 1 else (key,) for key in index[:_MAX_ROWS]]
+    return [key if isinstance(index, pd.MultiIndex) else (key,) for key in index[:_MAX_ROWS]]
 
 
 def ends_table(frame: pd.DataFrame, more: dict[str, list[str]]) -> list[Block]:

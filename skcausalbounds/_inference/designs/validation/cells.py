@@ -37,7 +37,7 @@ def lack_validation(checked: Floats) -> Bools:
 
 def _at_most(mass: Floats, rate: Floats) -> Floats:
     """The greatest class that sends no more than ``mass`` at that rate."""
-    return smallest(np.where(rate > 0, divide(mass, rate), 1.0), "wu->u")
+    return smallest(np.where(rate > _ROUNDING, divide(mass, rate), 1.0), "wu->u")
 
 
 def _at_least(mass: Floats, rate: Floats) -> Floats:
