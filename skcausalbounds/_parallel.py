@@ -1,10 +1,10 @@
-"""Run independent jobs through joblib, in order, with a progress bar."""
+"""Run independent jobs through joblib, in order, and show the progress of long work."""
 
 import os
 import signal
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 T = TypeVar("T")
+_QUIET_SECONDS, _TICK = 2.0, 0.5
 
 
 def n_workers(n_jobs: int | None) -> int:
@@ -29,6 +30,28 @@ def _thread_pools() -> ThreadpoolController:
 def one_thread() -> AbstractContextManager[Any]:
     """Keep BLAS to one thread, whose sums round alike in every worker."""
     return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@contextmanager
+def running(label: str, verbose: int) -> Iterator[None]:
+    """If ``verbose``, show a clock once the work is slow. A search has no steps to count."""
+    if not verbose:
+        yield
+        return
+    done = threading.Event()
+
+    def tick() -> None:
+        if not done.wait(_QUIET_SECONDS):
+            with tqdm(desc=label, bar_format="{desc}: {elapsed}", leave=False) as clock:
+                while not done.wait(_TICK):
+                    clock.refresh()
+
+    (thread := threading.Thread(target=tick, daemon=True)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 def _run(function: Callable[[Any], T], job: Any, parent: int) -> T:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import largest, some
+from .._arrays import largest, some, total
 from .._model.objective import Objective
 from .._parallel import n_workers, run_jobs
 from .._solver.ends import Ends
@@ -16,7 +16,7 @@ from .._solver.shortcuts import is_lp_free
 from .._typing import Bools, Floats
 from .feasibly import Minima, average, minimise_feasibly
 from .overall import Overall, bind, separate
-from .problem import BoundsProblem
+from .problem import INWARDS, BoundsProblem
 
 # Without LPs, fewer strata than this are done before a worker has started.
 _QUICK_STRATA = 2000
@@ -74,6 +74,31 @@ class Effects:
     def by_stratum(self) -> Floats:
         """The proven ends, of shape (sample, stratum, target, 2)."""
         return self.problem.report(self.ends.outer)
+
+    def risks_at(self, weights: Floats) -> Floats:
+        """A ratio's two risks (sample, side, 2), at the optima of the first two objectives.
+
+        Those must have the ``weights`` (..., side, 2) on the risks, which are in a `Ratio`'s order.
+        The risks are moved by any gap, so that they give the proven minimum.
+        """
+        problem, (least, span, values) = self.problem, self.problem.scaling
+        latent = np.asarray(self.ends.latent)[:, :, :2]
+        if self.overall:
+            latent = np.where(np.isnan(own := self.overall.latent[:, :, :2]), latent, own)
+        if latent.shape[-2] != len(values):  # the relaxed model's outcome is collapsed
+            values = np.array([0.0, 1.0])
+        each = Objective(INWARDS[:, None] * problem.ratio_sides, values, problem.population)
+        signed = each.value(latent[:, :, :, None]).reshape(*self.weights.shape, 4)
+        risks = INWARDS * average(self.weights, signed).reshape(-1, 2, 2)
+        gap = self.outer[:, :2, None] - total(weights * risks, "r->", keepdims=True)
+        return np.asarray(least + span * (risks + gap * weights / total(weights**2, "r->", True)))
+
+    def risks_at_ends(self) -> Floats:
+        """`risks_at` the ends of the ACE. They are NaN unless it is a plain difference."""
+        difference = INWARDS @ self.problem.ratio_sides[0]
+        if self.ends.latent is None or (difference != self.problem.contrast).any():
+            return np.full((len(self.weights), 2, 2), np.nan)
+        return self.risks_at(INWARDS)
 
     @cached_property
     def _gap_within(self) -> Floats:
@@ -138,7 +163,7 @@ def bound_objectives(
     started, (tables, weights) = time.perf_counter(), problem.strata(counts)
     within, shared = separate(problem, tables.shape[1])
     search = partial(_search, objectives=objectives, tolerance=tolerance, keep=keep or bool(shared))
-    ends, floor_refuted, broken = _in_parts(tables, within, search, n_jobs, verbose)
+    ends, floor_refuted, broken = free = _in_parts(tables, within, search, n_jobs, verbose)
     if not (restrictions := problem.model.restrictions):
         return Effects(problem, ends, weights, floor_refuted)
     places, overall = (
@@ -149,7 +174,7 @@ def bound_objectives(
     dropped[..., [places[restriction.number] for restriction in within.model.restrictions]] = broken
     if shared:
         left = problem.settings.time_limit - (time.perf_counter() - started) / len(counts)
-        overall = bind(counts, within.with_time(left), shared, objectives, tolerance, ends)
+        overall = bind(counts, within.with_time(left), shared, objectives, tolerance, free)
         dropped[..., [places[restriction.number] for restriction in shared]] = overall.dropped[
             :, None
         ]

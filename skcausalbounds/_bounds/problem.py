@@ -111,6 +111,11 @@ class BoundsProblem:
         """The treated and the control arm of a ratio."""
         return [int(self.contrast.argmax()), int(self.contrast.argmin())]
 
+    @property
+    def ratio_sides(self) -> Floats:
+        """Indicators (side, 2, x) of each side's first arm and its second; see `Ratio`."""
+        return np.eye(len(self.contrast))[[self.ratio_arms, self.ratio_arms[::-1]]]
+
     def with_time(self, seconds: float) -> "BoundsProblem":
         """The same, under another time limit."""
         return replace(self, settings=replace(self.settings, time_limit=max(seconds, 0.0)))

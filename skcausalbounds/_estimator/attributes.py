@@ -152,6 +152,8 @@ class FittedAttributes:
     def bootstrap_(self) -> pd.DataFrame:
         """With ``n_bootstrap``, every replicate's ``lower`` and ``upper`` end of the ACE.
 
-        ``projected``, ``converged`` and ``empty_arm`` say what befell it.
+        ``projected``, ``converged`` and ``empty_arm`` say what befell it. ``solved`` is
+        ``"search"`` if its ends are proven, ``"local"`` if the sample's optima were followed to it,
+        and ``"audit"`` if it was then searched too, to check those.
         """
         return _present(result_of(self).replicates, _NO_REPLICATES).copy()

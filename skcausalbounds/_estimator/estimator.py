@@ -16,6 +16,7 @@ from .._arguments import check_level
 from .._bounds.estimands import ODDS_RATIO, RISK_RATIO
 from .._data.frames import column_names
 from .._options.parameters import check_options
+from .._parallel import running
 from .._results import queries
 from .._results.cautions import about_row_order, unconverged, warn
 from .._results.pairs import Interval, SubgroupDifference, Tightness
@@ -142,7 +143,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
     n_jobs : int, default=None
         Workers for replicates, strata, folds and imputations, through joblib.
     verbose : int, default=0
-        If positive, show progress bars on standard error.
+        If positive, show progress bars on standard error, and a clock for any long search.
 
     Attributes
     ----------
@@ -287,7 +288,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         parameters = self.get_params(deep=False)
         options = check_options(parameters).seeded()
         data = Data(X, y, sample_weight, groups, survey_strata)
-        result = study_for(options).read(options, data).fit(options)
+        with running("Fit", options.verbose):
+            result = study_for(options).read(options, data).fit(options)
         del parameters["lower_P"], parameters["upper_P"]
         if not isinstance(options.learner, str | None):  # as they were at the fit
             parameters["learner"] = " ".join(repr(options.learner).split())
@@ -318,7 +320,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             correction.
         """
         result = result_of(self)
-        ends, cautions = study_for(result.options).predict(result, X)
+        with running("Prediction", self.verbose):
+            ends, cautions = study_for(result.options).predict(result, X)
         warn(cautions)
         return ends
 
@@ -339,7 +342,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             Zero if the ends do not move, and else negative.
         """
         result = result_of(self)
-        other = study_for(result.options).rescore(result, Data(X, y, sample_weight))
+        with running("Score", self.verbose):
+            other = study_for(result.options).rescore(result, Data(X, y, sample_weight))
         warn(about_row_order(other.table))
         if not other.estimate.converged:
             gap, delta = other.estimate.gap, other.problem.delta
@@ -456,7 +460,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             ``"yes"`` if one comes within ``2 * delta`` of the end, ``"no"`` if none attains it,
             and ``"undecided"`` if the search stopped too early to tell.
         """
-        return queries.tightness(result_of(self), target)
+        with running("Tightness", self.verbose):
+            return queries.tightness(result_of(self), target)
 
     def conservative_interval(self, confidence_level: float | None = None) -> Interval:
         """Bound the ACE over a finite-sample confidence region for the table.
@@ -478,7 +483,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         if level is None:
             level = result.options.confidence_level
         check_level(level)
-        interval, cautions = queries.conservative_interval(result, level)
+        with running("Conservative interval", self.verbose):
+            interval, cautions = queries.conservative_interval(result, level)
         warn(cautions)
         return interval
 
@@ -500,7 +506,8 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         path : str or path
             Ends in ``.html``, ``.md`` or ``.json``.
         """
-        write_report(result_of(self), path, _defaults())
+        with running("Report", self.verbose):
+            write_report(result_of(self), path, _defaults())
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())

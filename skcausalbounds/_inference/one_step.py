@@ -137,13 +137,10 @@ class OneStepEstimator:
     def _risks_at_least(self, ratio: Ratio, sides: Ints) -> tuple[Means, Floats, Effort]:
         """Each side's two risks where its ratio is least, by one of Dinkelbach's steps."""
         problem, (least, span, values) = self.problem, self.problem.scaling
-        n_arms, own = len(problem.contrast), np.eye(len(problem.contrast))
+        n_arms = len(problem.contrast)
         places, shift = n_arms * np.arange(2)[:, None] + sides, least / (span or 1.0)
         start = shift + np.clip(self._minima[0].value[-2 * n_arms :][places], 1e-9, 1 - 1e-9)
-        tangent = np.einsum("sp,spr->sr", INWARDS / ratio.quotient(start), ratio.slopes(start))
-        weights = np.einsum(
-            "sr,srx->sx", tangent / np.abs(tangent).max(1, keepdims=True), own[sides]
-        )
+        weights = np.einsum("sr,srx->sx", ratio.tangent(start), problem.ratio_sides)
         unit = min(
             1.0, 20 * ratio.quotient(np.column_stack([start[:, 0]] * 2)).min()
         )  # for a rare outcome

@@ -13,7 +13,8 @@ from .._bounds.estimands.base import Ratio
 from .._bounds.feasibly import average
 from .._bounds.problem import INWARDS, BoundsProblem
 from .._typing import Floats
-from .confidence.bootstrap import Replicates, replicate_ratio
+from .confidence.bootstrap import Replicates
+from .confidence.ratios import search_ratio, step_to_ratio
 from .confidence.rule import Allowances, IntervalRule, Spread, hull
 from .estimate import Estimate, RatioEnds
 from .subgroups import SubgroupEnds
@@ -161,7 +162,13 @@ class Stratified(Estimate):
         bootstrap, problem, how = self.bootstrap, self.problem, (n_jobs, verbose)
         limits = mean_ends(np.vstack([self.ends[None], bootstrap.replicates.bounds]), problem)
         known = limits[1:, problem.ratio_arms]
-        ratios, converged = replicate_ratio(bootstrap.replicates, known, problem, ratio, *how)
+        sample = self.fitted, self.effects
+        ratios = step_to_ratio(
+            bootstrap.replicates, sample, ratio, ends, bootstrap.rule.level, *how
+        )
+        converged = bootstrap.replicates.converged
+        if ratios is None:
+            ratios, converged = search_ratio(bootstrap.replicates, known, problem, ratio, *how)
         sides = np.array([problem.ratio_arms, problem.ratio_arms[::-1]]), np.arange(2)
         risks = np.minimum(limits[:, *sides], problem.outcome_values.max())
         quotients = _quotients(ratio, np.vstack([ends, ratios]), risks)

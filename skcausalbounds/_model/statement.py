@@ -144,5 +144,10 @@ class Programme:
     restricted: tuple[int, ...] = ()
 
     @property
+    def signature(self) -> Hashable:
+        """Programmes with the same one differ only in their numbers."""
+        return tuple(block.signature for block in self.blocks)
+
+    @property
     def products(self) -> tuple[Product, ...]:
         return tuple(product for block in self.blocks for product in block.products)

@@ -10,7 +10,7 @@ from .._bounds.problem import INWARDS
 from .._bounds.trace import objective_trace
 from .._data import labels
 from .._data.layout import CountTable
-from .._inference.confidence.bootstrap import Replicates
+from .._inference.confidence.bootstrap import SOLVED, Replicates
 from .._inference.estimate import Estimate
 from .._inference.stratified import Stratified
 from .._model.manski import assumption_free
@@ -76,9 +76,13 @@ def trace(table: CountTable, estimate: Stratified) -> pd.DataFrame:
 
 def replicates(found: Replicates) -> pd.DataFrame:
     """The ACE in each bootstrap replicate."""
+    solved = np.zeros(len(found.bounds), int) if found.solved is None else found.solved
     index = pd.RangeIndex(len(found.bounds), name="replicate")
     return labels.ends_frame(found.bounds[:, 0], index).assign(
-        projected=found.projected, converged=found.converged, empty_arm=found.empty_arm
+        projected=found.projected,
+        converged=found.converged,
+        empty_arm=found.empty_arm,
+        solved=pd.Categorical.from_codes(solved, pd.Index(SOLVED)),
     )
 
 

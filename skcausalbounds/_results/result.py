@@ -22,6 +22,7 @@ from .._inference.learned import Learned
 from .._inference.stratified import Bootstrap, Stratified
 from .._options.options import Options
 from .._options.refusals import Feature, refusal, refuse
+from .._parallel import running
 from .._typing import Floats
 from . import cautions, frames
 from .adjustment import balance_frame, readings
@@ -242,7 +243,8 @@ class Result:
         """A ratio's bounds."""
         if (key := (ratio.name, "bounds")) not in self._answers:
             self.require(Feature(ratio.key))
-            found = self.estimate.ratio(ratio)
+            with running(ratio.name.capitalize(), self.options.verbose):
+                found = self.estimate.ratio(ratio)
             stopped = cautions.unconverged_ratio(ratio, "", self.problem.delta)
             said: list[Warning] = [stopped] if found.n_unconverged else []
             self._answers[key] = Answer(Interval(*found.ends.tolist()), said)
@@ -257,7 +259,8 @@ class Result:
                     "A confidence interval needs replicates. Fit with n_bootstrap, such as 1000."
                 )
             (ends, said), how = self.ratio(ratio), (self.options.n_jobs, self.options.verbose)
-            found = self.estimate.ratio_interval(ratio, np.array(ends), *how)
+            with running("Confidence interval", self.options.verbose):
+                found = self.estimate.ratio_interval(ratio, np.array(ends), *how)
             if found.n_unconverged:
                 where = f" in {found.n_unconverged} replicate(s)"
                 said = [cautions.unconverged_ratio(ratio, where, self.problem.delta)]

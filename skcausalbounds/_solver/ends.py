@@ -13,6 +13,9 @@ TRACE = np.dtype(
     + [(name, float) for name in ("outer", "inner", "seconds", "rate")]
 )
 
+#: Stands for the iterations where only a local search ran.
+FOLLOWED = -1
+
 
 @dataclass(frozen=True)
 class Ends:
@@ -28,7 +31,7 @@ class Ends:
     latent : ndarray of shape (sample, stratum, objective, z, x, y, u), or None
         The tables that attain ``inner``, NaN where there is none. Kept on request.
     trace : ndarray of `TRACE` records, or None
-        The progress, for a single sample. Kept on request.
+        The progress, which is kept on request for a single sample.
     """
 
     outer: Floats

@@ -38,15 +38,18 @@ class Task(NamedTuple):
     floor: float
 
 
+def programme_of(table: Floats, model: Model) -> Programme:
+    """The one that all of a table's objectives share, in the two sharp models."""
+    return (unresolved_programme if model.unresolved else table_programme)(table, model)
+
+
 def table_tasks(
     table: Floats, model: Model, objectives: Sequence[Objective], tolerances: Floats
 ) -> list[Task]:
     """The tasks for one table. They share a programme, except in the relaxed model."""
-    shared = None
-    if model.unresolved:
-        shared = unresolved_programme(table, model)
-    elif model.name != "relaxed":
-        shared = table_programme(table, model)
+    shared = (
+        None if model.name == "relaxed" and not model.unresolved else programme_of(table, model)
+    )
     return [
         Task(
             *((shared, objective) if shared else relaxed_programme(table, model, objective)),

@@ -17,19 +17,17 @@ _STEPS = np.array([1.0, 0.75, 0.5, 0.3, 0.15, 0.05])
 _MAX_MOVES = 12
 
 
-def _gradient(objective: Objective, latent: Floats) -> Floats:
-    """The objective's gradient in the latent table, of shape (x, y, u), up to a positive factor."""
-    joint = total(latent, "zxyu->xyu")
+def gradient(objective: Objective, latent: Floats) -> Floats:
+    """That (..., x, y, u) of the objective times the population's mass, at any batch of tables."""
+    joint, weights = total(latent, "zxyu->xyu"), objective.weights[..., None]
     class_mass = total(joint, "xyu->xu")
     risk = divide(objective.values @ joint, class_mass)
-    inverse_propensity = objective.weights[:, None] * divide(
-        class_mass[objective.population].sum(0), class_mass
-    )
-    own = inverse_propensity[:, None] * (objective.values[:, None] - risk[:, None])
-    price = 0.0 if objective.price is None else objective.price
-    return np.asarray(
-        own + objective.population[:, None, None] * (objective.weights @ risk) + price
-    )
+    in_population = total(class_mass[..., objective.population, :], "xu->u", keepdims=True)
+    residuals = objective.values[:, None] - risk[..., None, :]
+    own = (weights * divide(in_population, class_mass))[..., None, :] * residuals
+    shared = objective.population[:, None] * total(weights * risk, "xu->u", keepdims=True)
+    price = 0.0 if objective.price is None else objective.price[..., None, :]
+    return np.asarray(own + (shared + price)[..., None, :])
 
 
 def line_search(tree: Tree, start: Floats, end: Floats) -> tuple[float, Floats]:
@@ -47,7 +45,7 @@ def descend(tree: Tree, start: Candidate) -> None:
     mass, value = root.programme.cell_mass[..., None], float(tree.values(start.share))
     cost, error = np.zeros(len(point)), start.error
     for _ in range(_MAX_MOVES):
-        cost[root.share] = mass * _gradient(tree.objective, mass * point[root.share])
+        cost[root.share] = mass * gradient(tree.objective, mass * point[root.share])
         target = root.minimise(cost).point
         if target is None or (end := root.candidate(target, root.lp)) is None:
             break

@@ -1,11 +1,13 @@
 """Choose the route for each table, and gather the results."""
 
+import contextlib
 import time
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._arrays import every, some
 from .._model import labels
@@ -15,9 +17,11 @@ from .._model.model import Model
 from .._model.objective import Objective
 from .._model.unresolved import split
 from .._typing import Bools, Floats, Ints
-from .ends import TRACE, Ends
-from .settings import NO_SEARCH, Settings
+from .ends import FOLLOWED, TRACE, Ends
+from .settings import NO_SEARCH, Guides, Settings
 from .shortcuts import Shortcut, shortcuts
+
+_FEW_TO_FOLLOW, _TABLES_A_STACK = 4, 50
 
 
 class _Jobs(NamedTuple):
@@ -89,7 +93,7 @@ class _Gathered:
             self.inner.reshape(shape),
             self.iterations.reshape(shape),
             None if self._latent is None else self._latent.reshape(shape + self._latent.shape[2:]),
-            self._trace() if self.keep else None,
+            self._trace() if self.keep and n_samples == 1 else None,
         )
 
 
@@ -110,10 +114,46 @@ def _with_lps(found: _Gathered, jobs: _Jobs, index: Ints, model: Model, settings
         found.add(index[[number]], ends)
 
 
+def _locally(
+    found: _Gathered, jobs: _Jobs, marked: Bools, model: Model, guides: Guides, deadline: float
+) -> Bools:
+    """Follow the nearest guide's optima to the ``marked`` tables, and give those left."""
+    from . import follow  # imports cvxpy
+    from .general import programme_of
+
+    left, index = marked.copy(), np.flatnonzero(marked)
+    flat = (each.reshape(len(each), -1) for each in (jobs.tables[index], guides.tables))
+    nearest = cdist(*flat).argmin(1)
+    for number in np.unique(nearest):
+        guide, own = programme_of(guides.tables[number], model), index[nearest == number]
+        if len(own) < _FEW_TO_FOLLOW:
+            continue
+        objectives, margin = jobs.objectives.only(own[0]).each(), float(guides.margin[number])
+        starts = follow.near_best(guide, guides.latent[number], objectives, margin, deadline)
+        for rows in np.array_split(own, -(-len(own) // _TABLES_A_STACK)):
+            built = {at: programme_of(jobs.tables[at], model) for at in rows}
+            rows = np.array([at for at in rows if built[at].signature == guide.signature], int)
+            if not len(rows):
+                continue
+            part = jobs.only(rows)
+            values, latent, settled = follow.follow(
+                [built[at] for at in rows], part.objectives, starts, part.tolerance, deadline
+            )
+            if settled.any():
+                ends = values[settled], values[settled], np.full(values[settled].shape, FOLLOWED)
+                found.add(rows[settled], Ends(*ends, latent[settled], np.zeros(0, TRACE)))
+                left[rows[settled]] = False
+    return left
+
+
 def _each_sample(
     found: _Gathered, jobs: _Jobs, marked: Bools, model: Model, settings: Settings, deadline: float
 ) -> None:
     """Search the tables ``marked`` (sample, stratum) with LPs. The samples get equal times."""
+    if settings.guides is not None and marked.any() and model.name != "relaxed":
+        with contextlib.suppress(TimeoutError):
+            left = _locally(found, jobs, marked.ravel(), model, settings.guides, deadline)
+            marked = left.reshape(marked.shape)
     if not marked.any() or (seconds := (deadline - time.perf_counter()) / len(marked)) <= 0:
         return
     for sample in np.flatnonzero(some(marked, "s->")):
@@ -184,6 +224,19 @@ def _kind_by_kind(
     return Ends.join(found).reordered(np.concatenate(order))
 
 
+def _known(tables: Floats, model: Model) -> Floats:
+    """The mass whose outcome and labels are known, in the form that `_closed` reads."""
+    return labels.known_part(split(tables)[0] if model.unresolved else tables, model)
+
+
+def _closed(model: Model) -> Model:
+    return (
+        replace(model, unresolved=False, labelled=())
+        if model.unresolved or model.labelled
+        else model
+    )
+
+
 def minimise(
     tables: Floats,
     model: Model,
@@ -218,15 +271,10 @@ def minimise(
     # A stratum that holds none of the population has no weight, and needs no search.
     wanted = some(jobs.tables[:, :, objectives.population], "zxyw->")
     found, is_open = _Gathered(jobs, wanted, model, keep), np.zeros_like(wanted)
-    seen, plain = jobs, model
-    if model.unresolved:  # most tables have no such mass, and take the usual routes
-        known, rest = split(jobs.tables)
-        is_open = wanted & some(rest, "zxyw->")
-        seen, plain = jobs._replace(tables=known), replace(model, unresolved=False)
-    if model.labelled:  # likewise
-        is_open |= wanted & labels.are_open(jobs.tables, model)
-        seen = seen._replace(tables=labels.known_part(seen.tables, model))
-        plain = replace(plain, labelled=())
+    seen, plain = jobs._replace(tables=_known(jobs.tables, model)), _closed(model)
+    if model.unresolved or model.labelled:  # most tables have no such mass
+        is_open = wanted & labels.are_open(jobs.tables, model)
+        is_open |= wanted & model.unresolved & some(split(jobs.tables)[1], "zxyw->")
     wanted, quick = wanted & ~is_open, np.zeros_like(wanted)
     for shortcut in shortcuts(seen.tables.shape[1:], plain, settings):
         fast = np.flatnonzero(
@@ -242,5 +290,7 @@ def minimise(
         sharp = replace(model, name="differential") if model.name == "relaxed" else model
         boxes = replace(settings, method="box")
         _each_sample(found, jobs, is_open.reshape(n_samples, -1), sharp, boxes, deadline)
+    if (guides := settings.guides) is not None:
+        settings = replace(settings, guides=guides._replace(tables=_known(guides.tables, model)))
     _each_sample(found, seen, (wanted & ~quick).reshape(n_samples, -1), plain, settings, deadline)
     return found.by_sample(n_samples, n_strata)

@@ -96,6 +96,7 @@ class Stack:
         self._rows = np.repeat(np.arange(len(template.lazy)), np.diff(template.pattern.indptr))
         self.shared: Shared | None = None
         self.basis: Any = None
+        self._last: tuple[Floats, tuple[Any, Floats]] | None = None
 
     @property
     def n_products(self) -> int:
@@ -118,6 +119,8 @@ class Stack:
 
     def _linearised(self, point: Floats) -> tuple[Any, Floats]:
         """The block-diagonal rows and their right-hand sides. Each block has the elastics last."""
+        if self._last and not self.n_products and np.array_equal(self._last[0], self.parameters):
+            return self._last[1]
         template, (n, width), (result, left, right) = self.template, point.shape, self._products
         height, each = len(template.lazy), np.arange(self.n_products)
         inequalities = np.arange(template.n_equalities, height)
@@ -139,7 +142,9 @@ class Stack:
         shape, block = (height + len(each), width + 2 * len(each) + 1), np.arange(n)[:, None]
         places = (rows + shape[0] * block).ravel(), (columns + shape[1] * block).ravel()
         stacked = sparse.csr_matrix((values.ravel(), places), (n * shape[0], n * shape[1]))
-        return stacked, np.hstack([rhs, -point[:, left] * point[:, right]])
+        rhs = np.hstack([rhs, -point[:, left] * point[:, right]])
+        self._last = self.parameters.copy(), (stacked, rhs)
+        return stacked, rhs
 
     def solve(
         self,

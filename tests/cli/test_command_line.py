@@ -228,7 +228,7 @@ def test_the_other_sources_of_bounds(frame, estimator):
 
 
 def test_flags_reach_the_estimator(frame, estimator, capsys):
-    assert set(estimator.get_params()) - {"lower_P", "upper_P"} <= set(
+    assert set(estimator.get_params()) - {"lower_P", "upper_P", "measurements"} <= set(
         vars(build_parser().parse_args(["fit", "f"]))
     )
     flags = "--treatment stage --contrast 4=1 1=-1 --covariates study"

@@ -174,7 +174,7 @@ def cut_short(frame, rows, time):
 def test_a_learner_does_not_guess_the_risk_of_those_whom_nobody_follows():
     cohort = Cohort(loss=0.3, options={"learner": "auto", "covariates": "C"})
     frame = cohort.sample(3000)
-    with pytest.raises(ValueError, match="rows with X = 1, nobody like them is followed past 0.4"):
+    with pytest.raises(ValueError, match=r"X = 1, nobody like them is followed past 0\.4"):
         cohort.estimator().fit(cut_short(frame, frame["X"] == 1, 0.4))
     with pytest.warns(UserWarning) as caught:
         cohort.estimator(subgroups="V").fit(cut_short(frame, frame["V"] == 1, 0.2))

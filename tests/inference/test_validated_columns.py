@@ -108,7 +108,7 @@ def test_scores_that_are_never_validated_are_not_guessed():
 
 @pytest.mark.parametrize("specificity", np.arange(80, 99) / 100)
 def test_rounding_never_turns_a_rate_of_zero_into_a_positive_one(specificity):
-    """Every recorded positive is validated and true, so a risk is that share over the sensitivity."""
+    """All recorded positives are validated and true, so a risk is their share over sensitivity."""
     rows = [(0, 1, 1, 0.255), (0, 0, np.nan, 0.245), (1, 1, 1, 0.34), (1, 0, np.nan, 0.16)]
     bounds = sk.sensitivity_specificity_bounds((0.4, 0.9), (specificity, 1))
     outcome = sk.Misclassified("Y", *bounds, validated="T")

@@ -138,7 +138,6 @@ def strata_of(worlds, sizes):
     return pd.concat(parts)
 
 
-@allows_a_gap
 @pytest.mark.parametrize("population", ["all", "treated"])
 def test_a_prevalence_binds_the_average_over_strata(population):
     """The oracle splits the prevalence between the two strata in every way, on a grid."""
@@ -166,8 +165,30 @@ def test_a_prevalence_binds_the_average_over_strata(population):
     assert_encloses(reached, found.ace_interval_, found.gap_ + 4e-3)
     assert np.ptp(found.ace_interval_) < np.ptp(free.ace_interval_) - 2 * found.delta
     assert found.strata_.equals(free.strata_)
-    assert found.converged_ or "left a gap" in str(found.cautions_)
+    assert found.converged_
     assert found.witness("lower").xs(1, level="U").sum() == pytest.approx(shares @ sizes, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("further", [[], [OutcomeAssociation(0.01, 100)]], ids=["linear", "not"])
+def test_branching_closes_the_gap_that_a_price_leaves(seed, further):
+    """Two copies of a table, whose prevalences average to ``p``. The oracle tries each split."""
+    own = world(seed, width=0.12)
+    p, frame = own.joint[..., 1].sum(), as_frame(own.table)
+    estimator, ends = ProxyBoundEstimator(own.lower, own.upper, count="n"), []
+    for share in p + np.linspace(-0.15, 0.15, 31):
+        try:
+            estimator.set_params(assumptions=[*further, Prevalence(*[share.clip(0, 1)] * 2)])
+            ends.append(estimator.fit(frame).ace_interval_)
+        except sk.IncompatibleBoundsError:
+            ends.append((np.nan, np.nan))
+    means = (np.array(ends) + ends[::-1]) / 2
+    reached = np.nanmin(means), np.nanmax(means)
+    estimator.set_params(covariates="S", assumptions=[*further, Prevalence(p, p)])
+    found = estimator.fit(strata_of([own, own], [0.5, 0.5]))
+    assert found.converged_
+    assert_encloses(found.ace_interval_, reached, 1e-4)
+    assert_encloses(reached, found.ace_interval_, 4e-3)
 
 
 @allows_a_gap

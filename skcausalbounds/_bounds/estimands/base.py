@@ -56,6 +56,11 @@ class Ratio(Estimand):
             [self.quotient(risks + step) - self.quotient(risks) for step in np.eye(2)], -1
         )
 
+    def tangent(self, risks: Floats) -> Floats:
+        """The gradient (..., 2) of its logarithm in two risks, scaled to a largest entry of one."""
+        found = np.einsum("...p,...pr->...r", INWARDS / self.quotient(risks), self.slopes(risks))
+        return np.asarray(found / np.abs(found).max(-1, keepdims=True))
+
     def reach(self, risks: Floats, moves: Floats, weights: Floats) -> Floats:
         """How far a weighted sum of each side's `quotient` falls, as the risks move outwards.
 

@@ -150,7 +150,7 @@ def _judge_batch(tables: Floats, model: Model, effort: int, deadline: float) -> 
             cells = cell_polytopes(tables[~fits, 0], model).exist
             fits[~fits] = cells.reshape((~fits).sum(), -1).all(1)
             return Verdicts(fits, ~fits)
-        for number in np.flatnonzero(~fits):
+        for number in np.flatnonzero(~fits) if effort else ():
             table = tables[number]
             fits[number], refuted[number] = _search_for_a_point(table, model, effort, deadline)
             check_clock(deadline)
@@ -161,8 +161,8 @@ def _judge_batch(tables: Floats, model: Model, effort: int, deadline: float) -> 
 def judge(tables: Floats, model: Model, effort: int = 1, deadline: float = math.inf) -> Verdicts:
     """Look for a latent table behind each of ``tables`` (n, z, x, y, w), by the bounds alone.
 
-    No verdict depends on the clock. Past the deadline this raises `OutOfTimeError`, unless one
-    batch of closed forms settles all.
+    With no ``effort``, only closed forms are tried. No verdict depends on the clock. Past the
+    deadline this raises `OutOfTimeError`, unless one batch of closed forms settles all.
     """
     found = Verdicts(*np.zeros((2, len(tables)), bool))
     if model.kind_of is not None:

@@ -24,6 +24,7 @@ _TINY = 1e-300
 _SAME = 1e-6
 # A deviance this small, for each observation, may be the optimiser's shortfall.
 _NEAR = 1e-3
+_UNMOVED = 1e-8
 _MAX_POLISHED = 400
 _N_STARTS = 4
 _Y, _W, _U = map("zxywu".index, "ywu")
@@ -207,9 +208,13 @@ def checkable(tables: Floats, model: Model) -> Floats:
     return np.where(_are_pooled(tables, model), pooled, known)
 
 
-def _nearest_unresolved(tables: Floats, model: Model, deadline: float) -> tuple[Floats, Bools]:
+def _nearest_unresolved(
+    tables: Floats, model: Model, deadline: float, is_local: bool
+) -> tuple[Floats, Bools]:
     """An arm with unresolved mass moves only its split by proxy level."""
-    fitted, moved = nearest(checkable(tables, model), replace(model, unresolved=False), deadline)
+    fitted, moved = nearest(
+        checkable(tables, model), replace(model, unresolved=False), deadline, is_local
+    )
     rest, margin = split(tables)[1], total(tables, "yw->w", keepdims=True)
     outcomes = np.where(margin > 0, divide(tables, margin), np.eye(tables.shape[-2])[-1, :, None])
     fitted = np.where(
@@ -220,20 +225,23 @@ def _nearest_unresolved(tables: Floats, model: Model, deadline: float) -> tuple[
     return fitted, moved
 
 
-def nearest(tables: Floats, model: Model, deadline: float = math.inf) -> tuple[Floats, Bools]:
+def nearest(
+    tables: Floats, model: Model, deadline: float = math.inf, is_local: bool = False
+) -> tuple[Floats, Bools]:
     """Compatible tables for ``tables`` (n, z, x, y, w), and which of them had to move.
 
     A fit cut short could be far from the nearest table, so past the deadline this raises
-    `OutOfTimeError`, as `judge` does.
+    `OutOfTimeError`, as `judge` does. With ``is_local``, nothing is proven: a table that no closed
+    form settles goes to one local search, which takes them all at once.
     """
     if model.kind_of is not None:
         fitted, moved = np.empty_like(tables), np.empty(len(tables), bool)
         for index, own in in_time(model.kinds(len(tables)), deadline):
-            fitted[index], moved[index] = nearest(tables[index], own, deadline)
+            fitted[index], moved[index] = nearest(tables[index], own, deadline, is_local)
         return fitted, moved
     if model.unresolved:
-        return _nearest_unresolved(tables, model, deadline)
-    verdicts = judge(tables, model, deadline=deadline)
+        return _nearest_unresolved(tables, model, deadline, is_local)
+    verdicts = judge(tables, model, 0 if is_local else 1, deadline)
     moved = ~verdicts.fits
     if not moved.any():
         return tables, moved
@@ -242,7 +250,7 @@ def nearest(tables: Floats, model: Model, deadline: float = math.inf) -> tuple[F
     if (ranges := binary_rate_ranges(parts, model)) is not None:
         runs = in_time(batches(len(parts), ranges.shape[1] * parts[0].size), deadline)
         fits = np.concatenate([_clip_rates(parts[rows], ranges) for rows in runs])
-    elif not model.has_one_measurement:
+    elif is_local or not model.has_one_measurement:
         from .successive import project  # imports cvxpy
 
         fits = project(parts, model, deadline)
@@ -254,9 +262,12 @@ def nearest(tables: Floats, model: Model, deadline: float = math.inf) -> tuple[F
     mass = total(strays, "zxyw->")
     shift = np.abs(fits - strays) - _SAME * strays.sum(-1, keepdims=True)
     differs = largest(shift, "zxyw->") > 1e-12 * mass
+    if is_local:  # a table that fits may still move by the last chords' length
+        differs &= total(deviance(strays, fits), "zxy->") > _UNMOVED * mass
     # A table that is not proven incompatible, and that nearly fits, may well fit exactly. Its
     # own bounds are valid if it does, whereas a nearby table's need not be.
     kept = (total(deviance(strays, fits), "zxy->") < _NEAR * mass) & ~verdicts.refuted[moved]
+    kept &= not is_local
     if (doubtful := kept & differs).any():
         kept[doubtful] = ~judge(parts[doubtful], model, 8, deadline).refuted
     fitted = tables.copy()

@@ -17,6 +17,8 @@ from .feasibility import OutOfTimeError
 # The chords' ends, on the scale of a probability's root. The last reaches to zero and to one.
 _ENDS = np.append([0.0, *3.0 ** np.arange(5)], np.inf)[:, None, None, None, None]
 _FIRST_CHORD, _SHRINKING, _N_ROUNDS = 4e-3, 0.45, 8
+# With an exposure proxy the likelihood has several peaks, by which class has the higher risk.
+_LEANS = 0.0, 0.2, -0.2
 _STEEPEST = PENALTY / 10
 
 
@@ -29,7 +31,8 @@ def _chords(tables: Floats, centre: Floats, shortest: float) -> tuple[Floats, Fl
     return lengths, np.clip(divide(np.diff(heights, axis=2), lengths), -_STEEPEST, _STEEPEST)
 
 
-def _project(tables: Floats, model: Model, deadline: float, inside: float) -> Floats:
+def _project(tables: Floats, model: Model, deadline: float, inside: float, lean: float) -> Floats:
+    """``lean`` says how far from the middle of their boxes the products' factors start."""
     programme = free_programme(tables.shape[1:], model, len(_ENDS) - 1)
     stack = Stack([programme] * len(tables), deadline)
     (lower, upper), factors = (stack.lower, stack.upper), stack.left_factors
@@ -42,7 +45,8 @@ def _project(tables: Floats, model: Model, deadline: float, inside: float) -> Fl
         inside * cells / model.n_classes / programme.cell_mass[..., None]
     )
     point, width = np.zeros_like(lower), (upper - lower)[:, factors]
-    middle = point[:, factors] = (lower + upper)[:, factors] / 2
+    pattern = (-1.0) ** np.bitwise_count(np.arange(len(factors)))
+    middle = point[:, factors] = (lower + upper)[:, factors] / 2 + lean * pattern * width
     for number in range(n_rounds := _N_ROUNDS + 4 * bool(len(factors))):
         shortest = _FIRST_CHORD * _SHRINKING**number
         upper[:, moves], cost[:, moves] = _chords(tables, centre, shortest)
@@ -67,8 +71,20 @@ def project(tables: Floats, model: Model, deadline: float, inside: float = 0.0) 
     shares = conditional(tables, "zxyw->")
     try:
         runs = batches(len(tables), 1000 * tables[0].size)
-        found = np.concatenate([_project(shares[rows], model, deadline, inside) for rows in runs])
+        fits = np.array(
+            [
+                np.concatenate(
+                    [_project(shares[rows], model, deadline, inside, lean) for rows in runs]
+                )
+                for lean in (_LEANS if tables.shape[1] > 1 else _LEANS[:1])
+            ]
+        )
     except TimeoutError:
         raise OutOfTimeError from None
+    # The arms may each have their best fit from another start, where nothing joins them.
+    are_apart = model.name == "differential" and not model.misclassified
+    losses = fits - shares * np.log(fits + 1e-100)
+    best = total(losses, "zxyw->x" if are_apart else "zxyw->", keepdims=True).argmin(0)
+    found = np.take_along_axis(fits, best[None], 0)[0]
     free = "zxyw->z" if "x" in model.misclassified else "zxyw->zx"
     return conditional(found, free) * total(tables, free, keepdims=True)

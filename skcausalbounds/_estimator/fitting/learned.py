@@ -16,7 +16,6 @@ from ..._data.sampling import Sampling
 from ..._data.subgroups import members_of
 from ..._data.table import tabulate_rows
 from ..._inference.confidence.constants import LEARNER_BIAS
-from ..._inference.confidence.rule import IntervalRule
 from ..._inference.designs.base import Predictions
 from ..._inference.designs.modelled_censoring import (
     about_follow_up,
@@ -58,7 +57,7 @@ from .held_out import HeldOutRows
 from .matching import for_rows, for_table
 from .memory import check_memory, for_learning
 from .prediction import predict_rows
-from .study import Data, Study, as_fitted, problem_for, refuse_misfit
+from .study import Data, Study, as_fitted, problem_for, refuse_misfit, rule_for
 
 
 def _read(layout: Layout, data: Data) -> tuple[CountTable, Sample, int]:
@@ -220,7 +219,7 @@ class LearnedStudy(Study):
             bias = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
             is_plain = rows.design.is_cohort and rows.problem.model.has_one_measurement
             bias = min(bias, LEARNER_BIAS) if is_plain else LEARNER_BIAS
-        rule = IntervalRule(options.confidence_level, options.ci_method)
+        rule = rule_for(options, rows.problem)
         if rows.problem.ace_only or options.targets_only:
             return rows.estimate(rule, bias, None)
         ratios, (within, shared) = (

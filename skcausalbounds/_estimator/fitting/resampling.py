@@ -11,7 +11,7 @@ from ..._data.layout import CountTable
 from ..._data.subgroups import columns_of
 from ..._inference.confidence.bootstrap import Draws, compatible, replicate
 from ..._inference.confidence.constants import FEW_DEGREES
-from ..._inference.confidence.rule import IntervalRule, Spread
+from ..._inference.confidence.rule import Spread
 from ..._inference.confidence.small_sample import SmallSample
 from ..._inference.confidence.thinness import one_step_share
 from ..._inference.designs.study import StudyDesign
@@ -21,6 +21,7 @@ from ..._options.options import Options
 from ..._typing import Floats
 from .matching import strata_members
 from .memory import check_memory, for_learning, for_replicates, for_strata
+from .study import rule_for
 from .thin_strata import across_strata
 
 
@@ -58,7 +59,7 @@ def with_subgroups(
     """The estimate with its subgroups. Any ``replicates`` are the strata's ends and weights."""
     if not table.subgroups or estimate.problem.ace_only or options.targets_only:
         return estimate
-    rule, rows = IntervalRule(options.confidence_level, options.ci_method), design.weighted
+    rule, rows = rule_for(options, estimate.problem), design.weighted
     small = SmallSample(rows, design.table, estimate.problem, rule, design.survey_degrees)
     members, effects, projected = strata_members(table), estimate.effects, 0.0
     ends, weights = effects.by_stratum[:, :, 0], effects.weights
@@ -78,13 +79,13 @@ def _bootstrap(
     estimate: Stratified, table: CountTable, design: StudyDesign, options: Options
 ) -> Stratified:
     effects = estimate.effects
-    problem, rule = effects.problem, IntervalRule(options.confidence_level, options.ci_method)
+    problem, rule = effects.problem, rule_for(options, effects.problem)
     units = design.rows.units if design.is_cohort else design.condensed()
     replicates, by_stratum, weights = replicate(
         Draws(units, options.random_state),
-        design.table,
-        problem,
+        (estimate.fitted, effects),
         options.n_bootstrap,
+        rule.level,
         options.n_jobs,
         options.verbose,
     )

@@ -1,6 +1,8 @@
 """What every way of fitting shares."""
 
+import math
 from abc import ABC, abstractmethod
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -12,6 +14,7 @@ from ..._data.layout import CountTable, Layout
 from ..._data.sampling import Sampling
 from ..._exceptions import IncompatibleBoundsError
 from ..._inference.compatibility.misfit import Misfit
+from ..._inference.confidence.rule import IntervalRule
 from ..._inference.designs.study import StudyDesign
 from ..._options.options import Options
 from ..._results.cautions import about_reading, about_sample
@@ -119,6 +122,12 @@ def as_fitted(result: Result) -> tuple[Layout, Options]:
     return layout, replace(
         result.options, contrast=contrast, n_bootstrap=0, on_incompatible="project", verbose=0
     )
+
+
+def rule_for(options: Options, problem: BoundsProblem) -> IntervalRule:
+    """The rule for a fit's confidence limits."""
+    proxies = Counter(proxy.truth for proxy in problem.model.proxies)
+    return IntervalRule(options.confidence_level, options.ci_method, math.prod(proxies.values()))
 
 
 def problem_for(table: CountTable, options: Options, ace_only: bool = False) -> BoundsProblem:

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 
 from ..._arguments import check_number
 from ..._data.durations import is_duration
+from ..._parallel import running
 from ..._results.cautions import warn
 from .refitter import Family, Refitter
 
@@ -103,6 +104,7 @@ def tipping_point(
     if use_ci and not estimator.n_bootstrap and estimator.learner is None:
         raise ValueError("use_ci=True needs an estimator with n_bootstrap, such as 1000.")
     refitter = Refitter.read(estimator, X, fit_params, bootstrap=use_ci)
-    point, cautions = refitter.tipping_point(family, between, null, use_ci, tolerance)
+    with running("Tipping point", refitter.options.verbose):
+        point, cautions = refitter.tipping_point(family, between, null, use_ci, tolerance)
     warn(refitter.cautions + cautions)
     return point

@@ -15,7 +15,8 @@ from ..._arrays import conditional, divide, largest, total
 from ..._bounds.estimands import RISK_RATIO
 from ..._bounds.estimands.base import Ratio
 from ..._bounds.problem import INWARDS
-from ..._inference.confidence.bootstrap import Replicates, replicate_ratio
+from ..._inference.confidence.bootstrap import Replicates
+from ..._inference.confidence.ratios import search_ratio
 from ..._inference.confidence.rule import hull, imbens_manski_tail
 from ..._inference.estimate import RatioEnds
 from ..._inference.stratified import Stratified, mean_ends
@@ -126,7 +127,7 @@ class ReleasedEstimate(Stratified):
     ) -> RatioEnds:
         stored, problem, how = self.bootstrap, self.problem, (n_jobs, verbose)
         risks = mean_ends(stored.replicates.bounds, problem)[:, problem.ratio_arms]
-        ratios, converged = replicate_ratio(stored.replicates, risks, problem, ratio, *how)
+        ratios, converged = search_ratio(stored.replicates, risks, problem, ratio, *how)
         ratios = np.where(np.isnan(ratios), [0.0, np.inf], ratios)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             shifted = ratios if stored.sizes is None else self._shifted(ratio, ratios, risks)

@@ -29,3 +29,10 @@ FEW_EVENTS, FEW_ROWS = 5, 25
 #: An unseen row of a misclassified column stands for one over its sensitivity, or over this if that
 #: is less. With so poor a measurement, the bounds themselves reach further than the allowance.
 LEAST_RECORDED = 0.2
+#: A shortcut passes its audit if each searched replicate agrees with it to this share of the
+#: interval's width. One more is searched for each so many.
+AUDIT_TOLERANCE, REPLICATES_AN_AUDIT = 0.02, 250
+#: An audit that is in doubt searches this many times as many more.
+SECOND_AUDIT = 5
+#: With fewer replicates than this, a shortcut and its audit would save next to nothing.
+FEW_REPLICATES = 20

@@ -98,10 +98,15 @@ def imbens_manski_tail(separation: Floats, level: float) -> Floats:
 
 
 class IntervalRule(NamedTuple):
-    """The confidence level, and whether to cover the identified set or only the effect."""
+    """The confidence level, and whether to cover the identified set or only the effect.
+
+    An end that is the tightest of several ``rivals``, one for each proxy of a confounder, leans
+    inwards. So they share its tail, by Bonferroni's rule.
+    """
 
     level: float
     method: str
+    rivals: int = 1
 
     @property
     def unseen_rows(self) -> float:
@@ -117,7 +122,7 @@ class IntervalRule(NamedTuple):
         if self.method == "imbens-manski":
             width = np.maximum(ends[..., 1] - ends[..., 0], 0.0)
             tail = imbens_manski_tail(width / np.maximum(errors.max(-1), 1e-100), self.level)
-        return np.asarray(np.minimum(tail, 0.499)[..., None])
+        return np.asarray(np.minimum(tail, 0.499)[..., None] / self.rivals)
 
     def _distance(self, spread: Spread, tail: Floats) -> Floats:
         degrees, inflation, unseen, _ = spread.allowances

@@ -165,21 +165,21 @@ def _first_rectangles(jobs: _Jobs, pieces: Floats, rests: Floats) -> tuple[Float
 
     An arm's lower edge matters only where its risk difference has a positive factor.
     """
+    sizes, weights = (array[jobs.pair].T for array in (jobs.sizes, jobs.weights))
     exists = ~np.isnan(Pieces(*pieces).start)
     sides = np.column_stack([np.ones(len(exists), bool), rests[1] > rests[0]])
     both = exists[:, :, None, 0, :, None] & exists[:, None, :, 1, None]
     job, side, *regimes, first, second = np.nonzero(
         sides[..., None, None, None, None] & both[:, None]
     )
-    rectangles = np.stack(
-        [pieces[:, job, regimes[0], 0, first], pieces[:, job, regimes[1], 1, second]], 1
-    )
-    sizes, weights = (array[jobs.pair][job].T for array in (jobs.sizes, jobs.weights))
-    own = weights * (sizes - 1) * rectangles[:2]
-    other = weights * (rests[side, job] + (sizes * rectangles[:2])[:, ::-1])
-    least, most = own.min(0) + other.min(0), own.max(0) + other.max(0)
-    needed = np.where(np.array(regimes) == 0, most >= 0, least < 0).all(0)
-    return rectangles[..., needed], np.array([job, side, *regimes])[:, needed]
+    places = np.ravel_multi_index((job, regimes, [[0], [1]], [first, second]), exists.shape)
+    flat = pieces.reshape(len(pieces), -1)
+    ends, sizes, weights = flat[:2].take(places, 1), sizes.take(job, 1), weights.take(job, 1)
+    own = weights * (sizes - 1) * ends
+    other = weights * (rests[side, job] + (sizes * ends)[:, ::-1])
+    least, most = np.minimum(*own) + np.minimum(*other), np.maximum(*own) + np.maximum(*other)
+    needed = np.flatnonzero(np.logical_and(*np.where(np.equal(regimes, 0), most >= 0, least < 0)))
+    return flat.take(places[:, needed], 1), np.array([job, side, *regimes]).take(needed, 1)
 
 
 def solve(

@@ -47,7 +47,7 @@ def _inside(plain: Floats, boxes: Floats) -> Floats:
 
 
 def _best_to_split(plain: Floats, target: Floats, weight: Floats) -> Ints:
-    """All of a few columns. Of many, those with the best single cuts, at some of their quantiles."""
+    """All of a few columns. Of many, those with the best single cuts at some quantiles."""
     if plain.shape[1] <= _MOST_SPLIT:
         return np.arange(plain.shape[1])
     pull, gains = (weight * (target - np.average(target, weights=weight))).astype(np.float32), []

@@ -34,7 +34,7 @@ def _log_loss(score: Floats, event: Floats, weight: Floats) -> float:
 class Ridge(NamedTuple):
     """Slopes on a design (row, column), with their prior variances and posterior covariance.
 
-    Only the ``active`` columns are fitted, and the covariance is theirs. The others' slopes are zero.
+    Only the ``active`` columns are fitted and have a covariance. The others' slopes are zero.
     """
 
     design: Floats

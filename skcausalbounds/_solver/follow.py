@@ -1,0 +1,152 @@
+"""Follow a sample's optima to tables near it, such as its bootstrap replicates. It proves nothing.
+
+A local search on the sample's own table finds each objective's near-best optima. Successive LPs
+then carry each of those to many nearby tables at once. A table on which they do not settle is left
+to the full search.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import every, some, total
+from .._model.objective import Objective
+from .._model.statement import Programme
+from .._typing import Bools, Floats
+from .local import gradient
+from .stack import PENALTY, Stack
+
+_MAX_STEPS, _SHRINKING, _MOST_STARTS, _N_CORNERS = 10, 0.35, 4, 8
+_LINE = np.array([0.25, 0.5, 0.75])[:, None, None]
+# The most by which a point may miss a product, or a linear constraint.
+_PRODUCT_ERROR, _BREACH = 2e-5, 1e-7
+# Optima whose shares differ by less than this are one.
+_SAME = 0.02
+
+
+class _Descent:
+    """Some programmes of one shape, each with its own point."""
+
+    def __init__(self, programmes: Sequence[Programme], deadline: float) -> None:
+        self.stack = Stack(programmes, deadline)
+        self.share, self._restricted = self.stack.columns("share"), programmes[0].restricted
+        self.unit = np.array([each.cell_mass for each in programmes])[..., None]
+
+    def _values(self, objective: Objective, point: Floats) -> Floats:
+        response = None
+        if self._restricted:
+            response = point[..., self.stack.columns("response")]
+            response = response if response.ndim == point.ndim + 2 else total(response, "xywu->xyu")
+            response = np.where(
+                np.isin(range(self.share.shape[-1]), self._restricted), response, np.nan
+            )
+        return objective.value(self.unit * point[..., self.share], response)
+
+    def at_shares(self, shares: Floats) -> Floats:
+        """Whole points with those shares. One LP gives the linear variables, and two the rest."""
+        stack, lower, upper = self.stack, self.stack.lower.copy(), self.stack.upper.copy()
+        lower[:, self.share], upper[:, self.share] = shares - 1e-7, shares + 1e-7
+        point = (lower + upper) / 2
+        for penalty in (0.0, PENALTY, PENALTY) if stack.n_products else ():
+            point = stack.solve(point, 0 * point, (lower, upper), penalty).point
+        return point
+
+    def run(
+        self, objective: Objective, point: Floats, tolerance: Floats
+    ) -> tuple[Floats, Floats, Bools]:
+        """The best values and their points, and the programmes that settled.
+
+        Each share has a trust region of its own, which shrinks whenever it turns back.
+        """
+        stack, share, n = self.stack, self.share.ravel(), len(point)
+        best, found, settled = np.full(n, np.inf), point.copy(), np.zeros(n, bool)
+        lower, upper, cost = stack.lower.copy(), stack.upper.copy(), np.zeros_like(point)
+        radius, was_feasible = np.ones((n, len(share))), np.zeros(n, bool)
+        last = np.zeros_like(radius)
+        size = total(
+            self.unit[:, :, objective.population]
+            * point[:, self.share][:, :, objective.population],
+            "zxyu->",
+        )
+        for number in range(_MAX_STEPS):
+            slopes = gradient(objective, self.unit * point[:, self.share]).clip(-1e2, 1e2)
+            cost[:, self.share] = self.unit * slopes[:, None]
+            lower[:, share] = np.maximum(stack.lower[:, share], point[:, share] - radius)
+            upper[:, share] = np.minimum(stack.upper[:, share], point[:, share] + radius)
+            step = stack.solve(point, cost, (lower, upper))
+            move = step.point - point
+            is_feasible = step.breach < _BREACH
+            if stack.n_products:
+                is_feasible &= stack.product_errors(step.point) < _PRODUCT_ERROR
+            tried = [(step.point, is_feasible)]
+            if number and not stack.n_products:
+                tried += [(each, is_feasible & was_feasible) for each in point + _LINE * move]
+            for each, counts in tried:
+                values = np.where(counts, self._values(objective, each), np.inf)
+                found[values < best], best = each[values < best], np.minimum(best, values)
+            if number:
+                settled |= is_feasible & (np.abs(total(cost * move, "c->")) < tolerance * size)
+                turned = move[:, share] * last < -1e-16
+                radius = np.where(turned, _SHRINKING * np.abs(move[:, share]), radius)
+                radius[~is_feasible & (step.breach >= _BREACH)] = 1.0
+                last = move[:, share]
+            if settled.all():
+                break
+            point, was_feasible = step.point, is_feasible
+        return best, found, settled
+
+
+def near_best(
+    guide: Programme, latent: Floats, objectives: list[Objective], margin: float, deadline: float
+) -> list[Floats]:
+    """For each objective, its distinct local optima within ``margin`` of the best, as whole points.
+
+    The search starts from each of some ``latent`` tables (k, z, x, y, u), and from some
+    corners of the feasible set.
+    """
+    unit = guide.cell_mass[..., None]
+    latent = latent[~some(np.isnan(latent), "zxyu->")]
+    shares = np.unique(np.round(latent / np.where(unit > 0, unit, np.inf), 9), axis=0)
+    if not len(shares):
+        return [np.zeros((0, 0))] * len(objectives)
+    shares = np.concatenate([shares, shares[np.arange(_N_CORNERS) % len(shares)]])
+    descent, found = _Descent([guide] * len(shares), deadline), []
+    start, cost = descent.at_shares(shares), np.zeros_like(descent.stack.lower)
+    cost[:, descent.share] = unit * np.random.default_rng(0).normal(size=shares.shape)
+    box = descent.stack.lower, descent.stack.upper
+    start[-_N_CORNERS:] = descent.stack.solve(start, cost, box).point[-_N_CORNERS:]
+    for objective in objectives:
+        values, points, _ = descent.run(objective, start, np.full(len(start), margin / 100))
+        kept = list[Floats]()
+        for k in np.argsort(values, kind="stable"):
+            is_new = all(np.abs(points[k] - other)[descent.share].max() > _SAME for other in kept)
+            if values[k] < values.min() + margin and is_new:
+                kept.append(points[k])
+        found.append(np.array(kept[:_MOST_STARTS]))
+    return found
+
+
+def follow(
+    programmes: Sequence[Programme],
+    objectives: Objective,
+    starts: list[Floats],
+    tolerance: Floats,
+    deadline: float,
+) -> tuple[Floats, Floats, Bools]:
+    """The values (n, objective) with their latent tables, and the programmes that settled.
+
+    The ``objectives`` have weights (n, objective, x), and ``starts`` is as `near_best` gives it.
+    """
+    descent, n = _Descent(programmes, deadline), len(programmes)
+    values: Floats = np.full(tolerance.shape, np.inf)
+    settled = np.zeros(tolerance.shape, bool)
+    latent = np.full((*tolerance.shape, *descent.share.shape), np.nan)
+    for g, points in enumerate(starts):
+        objective = replace(objectives.only(np.s_[:, g]), values=objectives.values[g])
+        for point in points:
+            best, found, is_done = descent.run(objective, np.tile(point, (n, 1)), tolerance[:, g])
+            better = best < values[:, g]
+            values[better, g], settled[better, g] = best[better], is_done[better]
+            latent[better, g] = (descent.unit * found[:, descent.share])[better]
+    return values, latent, every(settled, "g->")
