@@ -130,6 +130,7 @@ class _Branching:
     def run(self, outer: float, bracket: tuple[Point, Point, Floats], price: Floats) -> float:
         """The proven minimum, from what the prices gave at the root."""
         root, order = replace(self._root, tolerance=self._root.tolerance / 2), count()
+        low, high = self._allowed[:, None, None]
         nodes, stuck = [(outer, next(order), root, bracket)], np.inf
         for _ in range(_MAX_BRANCHINGS):
             if not nodes or self._is_done(nodes[0][0]):
@@ -141,7 +142,7 @@ class _Branching:
                 continue
             for child in children:
                 free = child.search(child.objectives, child.tolerance, np.ones(1, bool))
-                ascent = Ascent(child, free, *self._allowed[:, None, None], price)
+                ascent = Ascent(child, free, low, high, price)
                 ascent.best = ascent.best.where(ascent.best.value < self.best.value, self.best)
                 for _ in range(self._n_rounds):
                     ascent.raise_worst()
@@ -178,7 +179,7 @@ def bind(
             ascent.raise_worst()
         outer, best, (cheap, dear, way) = ascent.outer, ascent.best, ascent.bracket
         is_open = (best.value - outer > tolerance)[0] & may_branch
-        for g in np.flatnonzero(is_open):
+        for g in np.flatnonzero(is_open).tolist():
             allowed = np.vstack([low[0], high[0]])
             tree = _Branching(strata.only([g]), allowed, best.only(g), n_rounds)
             bracket = cheap.only(g), dear.only(g), way[:, [g]]

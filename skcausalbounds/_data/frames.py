@@ -121,7 +121,10 @@ def as_numbers(column: pd.Series, subject: str) -> Floats:
             raise TypeError(f"its type is {column.dtype}")
         if column.dtype.kind == "O":
             column = column.astype(object).where(column.notna(), np.nan)
-        numbers = column.to_numpy(dtype=float, na_value=np.nan)
+        if isinstance(column.dtype, np.dtype):
+            numbers = np.asarray(column.values, float)
+        else:
+            numbers = column.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{subject} must hold real numbers, but {error}. Recode it.") from None
     if (n_infinite := int(np.isinf(numbers).sum())) > 0:

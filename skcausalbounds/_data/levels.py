@@ -115,8 +115,22 @@ def too_many_levels(subject: str, found: str) -> ValueError:
     )
 
 
+def _of_small_integers(column: pd.Series, limit: int) -> Factor | None:
+    """The usual column of 0s and 1s needs no hashing or sorting."""
+    values = column.values
+    if not (isinstance(values, np.ndarray) and values.dtype.kind == "i" and len(values)):
+        return None
+    if values.min() < 0 or values.max() >= limit:
+        return None
+    is_used = np.zeros(int(values.max()) + 1, bool)
+    is_used[values] = True
+    return Factor((is_used.cumsum() - 1).astype(np.int16)[values], is_used.nonzero()[0].tolist())
+
+
 def factorize(column: pd.Series, subject: str, limit: int) -> Factor:
     """Code a column with no missing values, in categorical or else sorted order."""
+    if (small := _of_small_integers(column, limit)) is not None:
+        return small
     if isinstance(column.dtype, pd.CategoricalDtype):
         if len(column.dtype.categories) > limit:
             column = column.cat.remove_unused_categories()

@@ -19,7 +19,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 def fitted(name="all three", n=2000, **options):
     world = DESIGNS[name].world
-    return world.estimator(**{"n_bootstrap": 24, "random_state": 0} | options).fit(world.sample(n, 0))
+    return world.estimator(**{"n_bootstrap": 24, "random_state": 0} | options).fit(
+        world.sample(n, 0)
+    )
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,7 @@ def test_progress_and_a_clean_stop(wilms, estimator, capsys, monkeypatch):
     assert "600/600" in printed.err
     assert not printed.out
 
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(bootstrap, "bound_effects", interrupt)
