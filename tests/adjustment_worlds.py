@@ -164,4 +164,10 @@ UNTUNED = {
     "rare treatment in sites": Design(sites(50, (0.7, 0.7), shift=-2), 5000, effect=0.5),
     "sites, noisy proxy": Design(sites(15, (0.6, 0.6), of_u=0.5), 3000, "auto", 0.5, 0.05),
 }
-DESIGNS = SITES | RIGHT | WRONG | UNTUNED
+WIDE = {
+    "100 covariates, 800 rows": Design(normal(straight, 100), 800, effect=0.5),
+    "100 covariates, one bent": Design(
+        normal(lambda a, b, *_: 1.2 * np.abs(a) - 1 + 0.4 * b, 100), 2000
+    ),
+}
+DESIGNS = SITES | RIGHT | WRONG | UNTUNED | WIDE

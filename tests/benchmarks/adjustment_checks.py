@@ -22,7 +22,7 @@ from skcausalbounds._options.parameters import check_options
 
 SETS = {
     name.lower(): getattr(adjustment_worlds, name)
-    for name in ["SITES", "RIGHT", "WRONG", "UNTUNED"]
+    for name in ["SITES", "RIGHT", "WRONG", "UNTUNED", "WIDE"]
 }
 
 

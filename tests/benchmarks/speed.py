@@ -290,9 +290,9 @@ def steps():
         for label, change in changes.items():
             runs = []
             for fit in fits:
-                question = replace(fit.question, settings=replace(fit.question.settings, **change))
+                asked = replace(fit.problem, settings=replace(fit.problem.settings, **change))
                 started = time.perf_counter()
-                effects = bound_effects(fit.fitted[None], question)
+                effects = bound_effects(fit.fitted[None], asked)
                 runs.append(
                     (
                         time.perf_counter() - started,
