@@ -18,7 +18,7 @@ from .feasibility import OutOfTimeError
 _ENDS = np.append([0.0, *3.0 ** np.arange(5)], np.inf)[:, None, None, None, None]
 _FIRST_CHORD, _SHRINKING, _N_ROUNDS = 4e-3, 0.45, 8
 # With an exposure proxy the likelihood has several peaks, by which class has the higher risk.
-_LEANS = 0.0, 0.2, -0.2
+_LEANS = 0.0, 0.4, -0.4
 _STEEPEST = PENALTY / 10
 
 
