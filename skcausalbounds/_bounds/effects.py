@@ -20,6 +20,7 @@ from .problem import INWARDS, BoundsProblem
 
 # Without LPs, fewer strata than this are done before a worker has started.
 _QUICK_STRATA = 2000
+_MOST_OPTIMA = 6
 
 
 @dataclass(frozen=True)
@@ -75,30 +76,39 @@ class Effects:
         """The proven ends, of shape (sample, stratum, target, 2)."""
         return self.problem.report(self.ends.outer)
 
-    def risks_at(self, weights: Floats) -> Floats:
-        """A ratio's two risks (sample, side, 2), at the optima of the first two objectives.
-
-        Those must have the ``weights`` (..., side, 2) on the risks, which are in a `Ratio`'s order.
-        The risks are moved by any gap, so that they give the proven minimum.
-        """
-        problem, (least, span, values) = self.problem, self.problem.scaling
-        latent = np.asarray(self.ends.latent)[:, :, :2]
+    def _risks(self, n_objectives: int) -> Floats:
+        """A ratio's two scaled risks (sample, objective, side, 2), in a `Ratio`'s order."""
+        problem, values = self.problem, self.problem.scaling.values
+        latent = np.asarray(self.ends.latent)[:, :, :n_objectives]
         if self.overall:
-            latent = np.where(np.isnan(own := self.overall.latent[:, :, :2]), latent, own)
+            latent = np.where(
+                np.isnan(own := self.overall.latent[:, :, :n_objectives]), latent, own
+            )
         if latent.shape[-2] != len(values):  # the relaxed model's outcome is collapsed
             values = np.array([0.0, 1.0])
         each = Objective(INWARDS[:, None] * problem.ratio_sides, values, problem.population)
-        signed = each.value(latent[:, :, :, None]).reshape(*self.weights.shape, 4)
-        risks = INWARDS * average(self.weights, signed).reshape(-1, 2, 2)
-        gap = self.outer[:, :2, None] - total(weights * risks, "r->", keepdims=True)
-        return np.asarray(least + span * (risks + gap * weights / total(weights**2, "r->", True)))
+        signed = each.value(latent[:, :, :, None, None]).reshape(*self.weights.shape, -1)
+        return INWARDS * average(self.weights, signed).reshape(len(signed), -1, 2, 2)
+
+    def _proven(self, risks: Floats, weights: Floats) -> Floats:
+        """Those at the first two optima, moved by any gap so that they give the proven minima."""
+        own = risks[:, [0, 1], [0, 1]]
+        gap = self.outer[:, :2, None] - total(weights * own, "r->", keepdims=True)
+        return np.asarray(own + gap * weights / total(weights**2, "r->", True))
+
+    def risks_at(self, weights: Floats) -> Floats:
+        """A ratio's risks (sample, side, 2), where two objectives that so weigh them are least."""
+        least, span, _ = self.problem.scaling
+        return least + span * self._proven(self._risks(2), weights)
 
     def risks_at_ends(self) -> Floats:
-        """`risks_at` the ends of the ACE. They are NaN unless it is a plain difference."""
-        difference = INWARDS @ self.problem.ratio_sides[0]
-        if self.ends.latent is None or (difference != self.problem.contrast).any():
-            return np.full((len(self.weights), 2, 2), np.nan)
-        return self.risks_at(INWARDS)
+        """The same (sample, objective, side, 2) at each optimum; NaN but for a difference."""
+        problem, n_objectives = self.problem, min(self.ends.outer.shape[-1], _MOST_OPTIMA)
+        if self.ends.latent is None or (INWARDS @ problem.ratio_sides[0] != problem.contrast).any():
+            return np.full((len(self.weights), 1, 2, 2), np.nan)
+        risks = self._risks(2 if problem.model.name == "relaxed" else n_objectives)
+        risks[:, [0, 1], [0, 1]] = self._proven(risks, INWARDS)
+        return problem.scaling.least + problem.scaling.span * risks
 
     @cached_property
     def _gap_within(self) -> Floats:

@@ -56,14 +56,17 @@ def cases(frame):
 
 
 def with_report(fit, frame, n_bootstrap):
-    """Seconds for the fit, and then for its JSON report, which has both ratios' intervals."""
+    """The best of three times for the fit, and for its report, which has both ratios' intervals."""
     fit.set_params(n_bootstrap=0).fit(frame)
-    started = time.perf_counter()
-    fit.set_params(n_bootstrap=n_bootstrap).fit(frame)
-    fitted = time.perf_counter()
+    times = []
     with tempfile.TemporaryDirectory() as folder:
-        fit.report(Path(folder, "report.json"))
-    return {"fit": fitted - started, "report": time.perf_counter() - fitted}
+        for _ in range(3):
+            started = time.perf_counter()
+            fit.set_params(n_bootstrap=n_bootstrap).fit(frame)
+            fitted = time.perf_counter()
+            fit.report(Path(folder, "report.json"))
+            times.append({"fit": fitted - started, "report": time.perf_counter() - fitted})
+    return pd.DataFrame(times).min().to_dict()
 
 
 def replicates(frame):

@@ -18,7 +18,8 @@ from .feasibility import OutOfTimeError
 _ENDS = np.append([0.0, *3.0 ** np.arange(5)], np.inf)[:, None, None, None, None]
 _FIRST_CHORD, _SHRINKING, _N_ROUNDS = 4e-3, 0.45, 8
 # With an exposure proxy the likelihood has several peaks, by which class has the higher risk.
-_LEANS = 0.0, 0.4, -0.4
+# The further starts are tried where the first two come within so much log-likelihood.
+_LEANS, _FURTHER_LEANS, _CLOSE = (0.2, -0.2), (0.0, 0.4, -0.4), 15.0
 _STEEPEST = PENALTY / 10
 
 
@@ -69,22 +70,28 @@ def project(tables: Floats, model: Model, deadline: float, inside: float = 0.0) 
     Each class of each true cell gets at least ``inside`` of an even share of the recorded cell.
     """
     shares = conditional(tables, "zxyw->")
+    # The arms may each have their best fit from another start, where nothing joins them.
+    apart = "zxyw->x" if model.name == "differential" and not model.misclassified else "zxyw->"
+
+    def fit(own: Floats, lean: float) -> Floats:
+        runs = batches(len(own), 1000 * tables[0].size)
+        return np.concatenate([_project(own[rows], model, deadline, inside, lean) for rows in runs])
+
+    def loss(own: Floats, fits: Floats) -> Floats:
+        return total(fits - own * np.log(fits + 1e-100), apart, keepdims=True)
+
+    def best(own: Floats, fits: list[Floats]) -> Floats:
+        return np.asarray(np.choose(loss(own, np.array(fits)).argmin(0), fits))
+
     try:
-        runs = batches(len(tables), 1000 * tables[0].size)
-        fits = np.array(
-            [
-                np.concatenate(
-                    [_project(shares[rows], model, deadline, inside, lean) for rows in runs]
-                )
-                for lean in (_LEANS if tables.shape[1] > 1 else _LEANS[:1])
-            ]
-        )
+        fits = [fit(shares, lean) for lean in (_LEANS if tables.shape[1] > 1 else [0.0])]
+        found = best(shares, fits)
+        lead = total(np.ptp(loss(shares, np.array(fits)), axis=0), "zxyw->")
+        if len(fits) > 1 and (is_close := lead * total(tables, "zxyw->") < _CLOSE).any():
+            own = shares[is_close]
+            further = [fit(own, lean) for lean in _FURTHER_LEANS]
+            found[is_close] = best(own, [found[is_close], *further])
     except TimeoutError:
         raise OutOfTimeError from None
-    # The arms may each have their best fit from another start, where nothing joins them.
-    are_apart = model.name == "differential" and not model.misclassified
-    losses = fits - shares * np.log(fits + 1e-100)
-    best = total(losses, "zxyw->x" if are_apart else "zxyw->", keepdims=True).argmin(0)
-    found = np.take_along_axis(fits, best[None], 0)[0]
     free = "zxyw->z" if "x" in model.misclassified else "zxyw->zx"
     return conditional(found, free) * total(tables, free, keepdims=True)

@@ -67,7 +67,7 @@ class Replicates:
     ----------
     solved : int ndarray of shape (replicate,), or None
         Its place in `SOLVED`. With None, all were searched.
-    risks : ndarray of shape (replicate, side, 2), or None
+    risks : ndarray of shape (replicate, objective, side, 2), or None
         As `Effects.risks_at_ends` gives them.
     """
 
@@ -150,7 +150,7 @@ def in_batches(
     n_strata, _, _, n_outcomes, _ = shape
     size = max(1, (2000 if _is_quick(shape, problem) else 16) // (n_strata * n_outcomes**2))
     if problem.settings.guides is not None:  # each batch searches the sample's tables again
-        size = max(size, min(100, 20_000 // n_strata))
+        size = max(size, min(max(100, n_replicates // 4), 500, 20_000 // n_strata))
     batches = [
         range(start, min(start + size, n_replicates)) for start in range(0, n_replicates, size)
     ]

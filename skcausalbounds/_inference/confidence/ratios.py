@@ -1,6 +1,6 @@
 """A ratio's bounds in the bootstrap's replicates.
 
-The latent tables at the ends of the difference often attain the ends of a ratio too. So a
+The latent tables at the ends of the difference or of an arm's risk often attain a ratio's too. So a
 replicate's ratio is first read at those. If that fails its audit, each replicate takes one of
 Dinkelbach's steps from there, and if that fails too, they are all searched.
 """
@@ -88,6 +88,12 @@ def _logs(ratio: Ratio, risks: Floats) -> Floats:
     return np.asarray(INWARDS * np.log(quotients[..., 0] / quotients[..., 1]))
 
 
+def _best(ratio: Ratio, risks: Floats) -> Floats:
+    """Of some risks (sample, k, side, 2), those (sample, side, 2) at which each side is least."""
+    least = np.nan_to_num(INWARDS * _logs(ratio, risks), nan=np.inf).argmin(1)
+    return np.asarray(np.take_along_axis(risks, least[:, None, :, None], 1)[:, 0])
+
+
 def step_to_ratio(
     replicates: Replicates,
     sample: tuple[Floats, Effects],
@@ -117,6 +123,7 @@ def step_to_ratio(
     if risks is None or not may_take_shortcuts(problem, n):
         return None
     with np.errstate(divide="ignore", invalid="ignore"):
+        risks, own = _best(ratio, risks), _best(ratio, own)
         for is_last in (False, True):
             if not (are_clear(risks) and are_clear(own)):
                 break

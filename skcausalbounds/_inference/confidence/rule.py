@@ -20,7 +20,7 @@ from ..._bounds.problem import INWARDS
 from ..._typing import Floats
 from .constants import CURVATURE
 
-_N_HALVINGS, _LOG_RANGE = 50, 70.0
+_N_HALVINGS, _LOG_RANGE = 40, 70.0
 
 
 class Allowances(NamedTuple):
