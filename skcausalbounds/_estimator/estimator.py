@@ -19,7 +19,8 @@ from .._options.parameters import check_options
 from .._parallel import running
 from .._results import queries
 from .._results.cautions import about_row_order, unconverged, warn
-from .._results.pairs import Interval, SubgroupDifference, Tightness
+from .._results.main_table import e_value, main_table
+from .._results.pairs import EValue, Interval, SubgroupDifference, Tightness
 from .._results.reports.files import write_report
 from .._results.reports.summary import Summary, summarise
 from .._results.result import result_of
@@ -383,7 +384,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             the control risk can be zero. Both are infinite where it must be, and NaN if the treated
             risk must be too. With a learner, they are estimates.
         """
-        interval, cautions = result_of(self).ratio(RISK_RATIO)
+        interval, cautions, _ = result_of(self).ratio(RISK_RATIO)
         warn(cautions)
         return interval
 
@@ -396,7 +397,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             At ``confidence_level``, by ``ci_method``. It has no upper limit if the control risk
             may be zero.
         """
-        interval, cautions = result_of(self).ratio_ci(RISK_RATIO)
+        interval, cautions, _ = result_of(self).ratio_ci(RISK_RATIO)
         warn(cautions)
         return interval
 
@@ -412,7 +413,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             Risks of zero or one make them zero, infinite or NaN. With a learner, they are
             estimates.
         """
-        interval, cautions = result_of(self).ratio(ODDS_RATIO)
+        interval, cautions, _ = result_of(self).ratio(ODDS_RATIO)
         warn(cautions)
         return interval
 
@@ -424,9 +425,45 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         Interval
             At ``confidence_level``.
         """
-        interval, cautions = result_of(self).ratio_ci(ODDS_RATIO)
+        interval, cautions, _ = result_of(self).ratio_ci(ODDS_RATIO)
         warn(cautions)
         return interval
+
+    def results(self) -> pd.DataFrame:
+        """Give the main table: the bounds, beside the analyses that take every column as recorded.
+
+        Every row has the same design, weights and resamples. The ``"crude"`` analysis adjusts for
+        nothing, ``"covariates"`` for those alone, and ``"as recorded"`` for the proxies too.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``analysis`` and ``measure``, with the ends ``lower`` and ``upper``, their
+            standard errors ``se_lower`` and ``se_upper``, and ``ci_lower`` and ``ci_upper``. The
+            last four need ``n_bootstrap`` or a learner. The ratios are given where two arms' risks
+            are compared, with standard errors on the log scale. A point estimate has equal ends,
+            unless an arm has no rows at some level that it adjusts for.
+        """
+        frame, cautions = main_table(result_of(self))
+        warn(cautions)
+        return frame
+
+    def e_value(self) -> EValue:
+        """Say how strong a further confounder would have to be to explain the effect away.
+
+        The E-value (VanderWeele and Ding, 2017) is the least risk ratio that it would need with
+        both the treatment and the outcome, beyond all that the fit allows for.
+
+        Returns
+        -------
+        EValue
+            That of the risk ratio's end nearest 1, ``bounds``, and that of its confidence limit,
+            ``ci``. Each is 1 if its interval holds 1. The second is NaN without ``n_bootstrap`` or
+            a learner.
+        """
+        found, cautions = e_value(result_of(self))
+        warn(cautions)
+        return found
 
     def witness(self, side: str) -> pd.Series:
         """Give the latent table that attains an end of the ACE, to within ``gap_``.
@@ -484,7 +521,7 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             level = result.options.confidence_level
         check_level(level)
         with running("Conservative interval", self.verbose):
-            interval, cautions = queries.conservative_interval(result, level)
+            interval, cautions, _ = queries.conservative_interval(result, level)
         warn(cautions)
         return interval
 

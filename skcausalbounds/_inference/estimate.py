@@ -3,17 +3,28 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import BoundsProblem
 from .._typing import Floats
 from .subgroups import SubgroupEnds
 
 
+def unknown(*shape: int) -> Floats:
+    """Pairs (..., 2) of figures that a fit lacks."""
+    return np.full((*shape, 2), np.nan)
+
+
 class RatioEnds(NamedTuple):
-    """Two ends for a ratio, and how many of the searches behind them stopped short."""
+    """Two ends for a ratio, and how many of the searches behind them stopped short.
+
+    Confidence limits come with the standard ``errors`` of the logarithms of the ratio's own ends.
+    """
 
     ends: Floats
     n_unconverged: int = 0
+    errors: Floats = unknown()
 
 
 class Estimate(ABC):
@@ -51,9 +62,17 @@ class Estimate(ABC):
     def converged(self) -> bool:
         return self.gap <= self.problem.largest_gap
 
+    @property
     @abstractmethod
-    def proxy_adjusted(self) -> Floats:
-        """The ACE's two ends if the proxy were the confounder."""
+    def errors(self) -> Floats:
+        """The standard errors of the ACE's two ends, or NaN."""
+
+    @abstractmethod
+    def compared(self, ratio: Ratio | None = None) -> Floats:
+        """The ACE, or a ratio, in each of the `ANALYSES`, as (analysis, 3, 2).
+
+        Each has its ends, their standard errors and its confidence interval, or NaN for those two.
+        """
 
     @abstractmethod
     def ratio(self, ratio: Ratio) -> RatioEnds:

@@ -4,12 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._bounds.estimands import DIFFERENCE
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import INWARDS, BoundsProblem
+from .._bounds.standardised import ANALYSES
 from .._typing import Floats
 from .confidence.rule import hull
 from .diagnostics.held_out import Diagnostics
-from .estimate import Estimate, RatioEnds
+from .estimate import Estimate, RatioEnds, unknown
 from .influence.optima import Effort
 from .nuisance.crossfit import NuisanceModels
 from .subgroups import SubgroupEnds
@@ -34,8 +36,8 @@ class Learned(Estimate):
         The fewest degrees of freedom behind the ACE's interval.
     moved : float
         The share of rows whose table lay outside the model.
-    adjusted : ndarray, or None
-        The proxy-adjusted ACE, if it was asked for.
+    standard_errors, comparators : dict
+        By each measure's name, its ends' standard errors, and what `compared` gives.
     ratios : dict
         By each ratio's name, its ends and then its confidence interval, if it was asked for.
     unmet : float
@@ -54,7 +56,8 @@ class Learned(Estimate):
     moved: float
     model: NuisanceModels
     diagnostics: Diagnostics
-    adjusted: Floats | None = None
+    standard_errors: dict[str, Floats] = field(default_factory=dict)
+    comparators: dict[str, Floats] = field(default_factory=dict)
     ratios: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
     unmet: float = 0.0
     dropped_shared: bool = False
@@ -102,9 +105,12 @@ class Learned(Estimate):
             with_fewer=np.array([other.ends[0] for other in looser]),
         )
 
-    def proxy_adjusted(self) -> Floats:
-        assert self.adjusted is not None
-        return self.adjusted
+    @property
+    def errors(self) -> Floats:
+        return self.standard_errors.get(DIFFERENCE.name, unknown())
+
+    def compared(self, ratio: Ratio | None = None) -> Floats:
+        return self.comparators.get((ratio or DIFFERENCE).name, unknown(len(ANALYSES), 3)).copy()
 
     def ratio(self, ratio: Ratio) -> RatioEnds:
         return RatioEnds(self.ratios[ratio.name][0])
@@ -112,4 +118,6 @@ class Learned(Estimate):
     def ratio_interval(
         self, ratio: Ratio, ends: Floats, n_jobs: int | None, verbose: int
     ) -> RatioEnds:
-        return RatioEnds(self.ratios[ratio.name][1])
+        return RatioEnds(
+            self.ratios[ratio.name][1], 0, self.standard_errors.get(ratio.name, unknown())
+        )

@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import total
+from .._arrays import conditional, total
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import INWARDS, BoundsProblem
+from .._bounds.standardised import ANALYSES
 from .._model.objective import Objective
 from .._typing import Floats, Ints
 from .confidence.means import Averager, Means
@@ -114,6 +115,12 @@ class OneStepEstimator:
         gap = np.clip(self.optima.effort.gap, problem.delta / 100, problem.delta)
         return problem.clip(ends), problem.clip(intervals - INWARDS * size * gap)
 
+    @property
+    def errors(self) -> Floats:
+        """The standard errors of the ACE's two ends."""
+        plan = self.problem.plan
+        return np.asarray(abs(plan.scale[0]) * self._minima[0].error[plan.objective[0]])
+
     def in_subgroups(self, subgroups: Subgroups) -> SubgroupEnds:
         """The ACE in each. No restriction may bind the mean of all rows."""
         optima, sample = self.optima, self.sample
@@ -125,14 +132,6 @@ class OneStepEstimator:
         return subgroups.of_rows(
             Averager(sample, in_population), values, self._minima[1][:2], self.bias
         )
-
-    def proxy_adjusted(self) -> Floats:
-        """The usual doubly robust estimate, with the proxy taken for the confounder."""
-        problem, (_, *cells, n_proxy) = replace(self.problem, ace_only=True), self.tables.shape
-        objectives, same = problem.ace_objectives, np.tile(np.eye(n_proxy), (1, 2, *cells, 1, 1))
-        influence = InfluenceFunction(objectives, same, self._largest_weight, self.cells.sum())
-        minima, _ = self._means(influence, np.zeros(len(self.tables), int), _whole(objectives))
-        return problem.clip(np.sort(problem.report(minima.value)))[0]
 
     def _risks_at_least(self, ratio: Ratio, sides: Ints) -> tuple[Means, Floats, Effort]:
         """Each side's two risks where its ratio is least, by one of Dinkelbach's steps."""
@@ -151,11 +150,10 @@ class OneStepEstimator:
         )
         means, fall = self._means(self._influence_at(optima), self.near, _by_arm(2, n_arms))
         risks = means.value[places] - np.outer(optima.shortfall / weights.max(1), [1, 0])
-        covariances = means.covariance[places[:, :, None], places[:, None]]
-        return Means(risks, covariances, means.degrees[places]), fall[places], optima.effort
+        return means.only(places)._replace(value=risks), fall[places], optima.effort
 
-    def ratio(self, ratio: Ratio) -> tuple[Floats, Floats, Effort]:
-        """The ratio's ends and their interval. The upper is the inverse of the second side's."""
+    def ratio(self, ratio: Ratio) -> tuple[Floats, Floats, Floats, Effort]:
+        """The ratio's ends, their standard errors and their interval."""
         (least, span, values), arms = self.problem.scaling, self.problem.ratio_arms
         sides = np.array([arms, arms[::-1]])
         (risks, covariances, own_degrees), fall, effort = self._risks_at_least(ratio, sides)
@@ -167,12 +165,7 @@ class OneStepEstimator:
         is_one = ((self.cells @ (1 - values))[sides] == 0) & (1 - risks < reach[sides, 0])
         risks = np.where(is_one, 1.0, risks.clip(0, 1)) + least / (span or 1.0)
         unseen, quotients = np.hypot(reach[sides, np.arange(2)], fall), ratio.quotient(risks)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            lowest = quotients[:, 0] / quotients[:, 1]
-            # Where just one side is 0 / 0, the ratio is defined, and that side says nothing.
-            lowest = lowest if np.isnan(lowest).all() else np.nan_to_num(lowest, posinf=np.inf)
-            ends = np.sort(lowest**INWARDS)
-        most_degrees = self._allowances.degrees[0]
+        ends, most_degrees = ratio.ends(quotients), self._allowances.degrees[0]
 
         def spread(weights: Floats) -> Spread:
             slopes = np.einsum("sp,spr->sr", weights, ratio.slopes(risks))
@@ -183,7 +176,45 @@ class OneStepEstimator:
             own = Allowances(degrees, unseen=ratio.reach(risks, unseen, weights))
             return Spread(error, self.bias * error, own)
 
-        return ends, self.small.rule.ratio_interval(ends, quotients, spread), effort
+        return ends, *self.small.rule.ratio_interval(ends, quotients, spread), effort
+
+    def as_analysed(self, analysis: str, by_proxy: Floats, counts: Floats) -> "OneStepEstimator":
+        """The estimator of one of the `ANALYSES`, given tables and counts by proxy level."""
+        sample, kept, small = (
+            self.sample,
+            ANALYSES[analysis],
+            self.small.as_analysed(counts, analysis),
+        )
+        seen = sample.seen._replace(proxy=sample.seen.proxy * ("w" in kept), mix=None)
+        sample = replace(sample, seen=seen, doubts=None)
+        tables = by_proxy if "w" in kept else total(by_proxy, "xyw->xy", keepdims=True)
+        if "s" not in kept:  # no learner has a part in it
+            pooled = np.zeros(tables.shape[1:])
+            for outcome, part in seen.pieces(tables.shape[2]):
+                np.add.at(pooled, (seen.arm, outcome, 0), part * sample.amount)
+            tables = np.broadcast_to(conditional(pooled.clip(0), "xyw->"), tables.shape)
+        rest = np.zeros(len(sample), int), self.cells, small, self.bias * ("s" in kept)
+        return _AsRecorded(small.problem, sample, tables, self.route, *rest)
+
+
+class _AsRecorded(OneStepEstimator):
+    """The usual doubly robust estimator, with the proxy as the confounder. It needs no search."""
+
+    def _optimise(
+        self, objectives: Objective, unit: float = 1.0, start: Floats | None = None
+    ) -> Optima:
+        return Optima(objectives, np.zeros(0), np.zeros(0), np.zeros(2), Effort(0))
+
+    def _influence_at(self, optima: Optima) -> Influence:
+        _, *cells, n_proxy = self.tables.shape
+        same = np.tile(np.eye(n_proxy), (1, 2, *cells, 1, 1))
+        return InfluenceFunction(optima.objectives, same, self._largest_weight, self.cells.sum())
+
+    def _risks_at_least(self, ratio: Ratio, sides: Ints) -> tuple[Means, Floats, Effort]:
+        """No constraint joins the arms, so a ratio is least where the difference is."""
+        n_arms = len(self.problem.contrast)
+        places = 2 + n_arms * np.arange(2)[:, None] + sides
+        return self._minima[0].only(places), np.zeros((2, 2)), Effort(0)
 
 
 def _whole(objectives: Objective) -> Floats:

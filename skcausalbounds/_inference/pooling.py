@@ -59,6 +59,18 @@ class Pooling(NamedTuple):
         return np.asarray(share + (1 - share) * 2 / (degrees + 3))
 
 
+def _centre(ends: Floats) -> Floats:
+    """The imputations' mean; or where that is undefined, the outermost of their ends."""
+    with np.errstate(invalid="ignore"):
+        mean = ends.mean(0)
+    return np.where(np.isnan(mean), hull(list(ends)), mean)
+
+
+def _pooled_error(ends: Floats, errors: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(np.square(errors).mean(0) + (1 + 1 / len(ends)) * ends.var(0, ddof=1))
+
+
 @dataclass(frozen=True)
 class PooledEstimate(Estimate):
     """The estimates from each imputation, as one. Ratios are pooled on the log scale."""
@@ -119,8 +131,21 @@ class PooledEstimate(Estimate):
         too_small = np.any([own.too_small for own in found], axis=0)
         return SubgroupEnds(found[0].pairs, ends.mean(0), intervals, too_small)
 
-    def proxy_adjusted(self) -> Floats:
-        return np.asarray(np.mean([part.proxy_adjusted() for part in self.parts], axis=0))
+    @property
+    def errors(self) -> Floats:
+        return _pooled_error(self._stacked[0][:, 0], np.array([part.errors for part in self.parts]))
+
+    def compared(self, ratio: Ratio | None = None) -> Floats:
+        ends, errors, limits = np.moveaxis([part.compared(ratio) for part in self.parts], -2, 0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ends, limits = (ends, limits) if ratio is None else (np.log(ends), np.log(limits))
+            centre, limits = _centre(ends), self.pooling.interval(ends, limits)
+        limits = np.where(np.isnan(limits), np.nan, hull([centre, limits]))
+        if ratio is None:
+            return np.stack(
+                [centre, _pooled_error(ends, errors), limits.clip(*self.problem.limits[0])], -2
+            )
+        return np.stack([np.exp(centre), _pooled_error(ends, errors), np.exp(limits)], -2)
 
     @staticmethod
     def _logs(found: list[RatioEnds]) -> tuple[Floats, int]:
@@ -129,18 +154,14 @@ class PooledEstimate(Estimate):
 
     def ratio(self, ratio: Ratio) -> RatioEnds:
         logs, n_open = self._logs([part.ratio(ratio) for part in self.parts])
-        with np.errstate(invalid="ignore"):
-            mean = logs.mean(0)
-        return RatioEnds(np.exp(np.where(np.isnan(mean), hull(list(logs)), mean)), n_open)
+        return RatioEnds(np.exp(_centre(logs)), n_open)
 
     def ratio_interval(
         self, ratio: Ratio, ends: Floats, n_jobs: int | None, verbose: int
     ) -> RatioEnds:
         own = [part.ratio(ratio) for part in self.parts]
         pairs = zip(self.parts, own, strict=True)
-        logs, n_open = self._logs(
-            [part.ratio_interval(ratio, each.ends, n_jobs, verbose) for part, each in pairs]
-        )
-        return RatioEnds(
-            hull([ends, np.exp(self.pooling.interval(self._logs(own)[0], logs))]), n_open
-        )
+        found = [part.ratio_interval(ratio, each.ends, n_jobs, verbose) for part, each in pairs]
+        logs, (limits, n_open) = self._logs(own)[0], self._logs(found)
+        errors = _pooled_error(logs, np.array([each.errors for each in found]))
+        return RatioEnds(hull([ends, np.exp(self.pooling.interval(logs, limits))]), n_open, errors)

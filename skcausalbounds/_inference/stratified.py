@@ -10,13 +10,13 @@ import numpy as np
 from .._arrays import total
 from .._bounds.effects import Effects
 from .._bounds.estimands.base import Ratio
-from .._bounds.feasibly import average
 from .._bounds.problem import INWARDS, BoundsProblem
+from .._bounds.standardised import contrasted, standardised_means
 from .._typing import Floats
 from .confidence.bootstrap import Replicates
 from .confidence.ratios import search_ratio, step_to_ratio
 from .confidence.rule import Allowances, IntervalRule, Spread, hull
-from .estimate import Estimate, RatioEnds
+from .estimate import Estimate, RatioEnds, unknown
 from .subgroups import SubgroupEnds
 
 
@@ -32,6 +32,8 @@ class Bootstrap:
         That for unseen outcomes in the ends of each arm's mean, from which ratios get theirs.
     by_stratum : ndarray of shape (stratum, 2), or None
         The confidence interval of each stratum's ACE.
+    unseen_compared : ndarray of shape (analysis, x, 2), or None
+        Like ``unseen_risks``, for the analyses that the bounds are compared with.
     """
 
     replicates: Replicates
@@ -39,10 +41,49 @@ class Bootstrap:
     allowances: Allowances
     unseen_risks: Floats
     by_stratum: Floats | None = None
+    unseen_compared: Floats | None = None
 
     def spread(self, ends: Floats) -> Spread:
         """The sampling error of the targets' ends."""
         return Spread.of_replicates(INWARDS * (ends - self.replicates.bounds), self.allowances)
+
+    def of_ratio(
+        self, ratio: Ratio, ends: Floats, quotients: Floats, risks: Floats, unseen: Floats
+    ) -> tuple[Floats, Floats]:
+        """A ratio's standard errors and its confidence interval.
+
+        ``quotients`` has the sample's and then each replicate's. The other two are by side and
+        risk: the sample's risks, and how far unseen outcomes may move them.
+        """
+        degrees, inflation, _, projected = self.allowances
+
+        def spread(weights: Floats) -> Spread:
+            own = Allowances(
+                degrees[0], inflation[0], ratio.reach(risks, unseen, weights), projected
+            )
+            return Spread.of_replicates(total(weights * (quotients[0] - quotients[1:]), "p->"), own)
+
+        return self.rule.ratio_interval(ends, quotients[0], spread)
+
+    def of_analysis(
+        self, number: int, means: Floats, problem: BoundsProblem, ratio: Ratio | None
+    ) -> tuple[Floats, Floats]:
+        """The same for one of the `ANALYSES`, whose arms' ``means`` have the ends (x, 2)."""
+        assert self.replicates.compared is not None and self.unseen_compared is not None
+        means = np.vstack([means[None], self.replicates.compared[:, number]])
+        unseen, contrast = self.unseen_compared[number], problem.contrast
+        own = replace(self, allowances=self.allowances._replace(projected=0.0))
+        if ratio is not None:
+            risks = by_side(means, problem)
+            quotients = ratio.quotient(risks).clip(0)
+            ends = ratio.ends(quotients[0])
+            return own.of_ratio(ratio, ends, quotients, risks[0], by_side(unseen, problem))
+        ends, (degrees, inflation, *_) = contrasted(means, contrast), self.allowances
+        reach = np.sqrt(contrast**2 @ np.where(contrast[:, None] < 0, unseen[:, ::-1], unseen) ** 2)
+        spread = Spread.of_replicates(
+            INWARDS * (ends[0] - ends[1:]), Allowances(degrees[0], inflation[0], reach)
+        )
+        return spread.standard_error, self.rule.interval(ends[0], spread).clip(*problem.limits[0])
 
 
 class Companion(NamedTuple):
@@ -66,6 +107,11 @@ def mean_ends(bounds: Floats, problem: BoundsProblem) -> Floats:
     """From the targets' ends (replicate, target, 2), those (replicate, x, 2) of the arms' means."""
     ends = np.maximum(bounds[:, 1:], 0.0).reshape(len(bounds), len(problem.contrast), -1, 2)
     return np.asarray(ends[:, :, 0] if problem.continuous else problem.outcome_values @ ends)
+
+
+def by_side(ends: Floats, problem: BoundsProblem) -> Floats:
+    """From the arms' ends (..., x, 2), each side's least first risk and greatest second."""
+    return ends[..., np.array([problem.ratio_arms, problem.ratio_arms[::-1]]), np.arange(2)]
 
 
 def _quotients(ratio: Ratio, ends: Floats, risks: Floats) -> Floats:
@@ -145,11 +191,34 @@ class Stratified(Estimate):
             return False
         return bool(np.isnan(trace["rate"][trace["objective"] == 0]).any())
 
-    def proxy_adjusted(self) -> Floats:
-        problem = replace(self.problem, ace_only=True)
-        tables, weights = problem.strata(self.observed)
-        by_stratum = problem.ace_objectives.value(problem.completed(tables))
-        return problem.report(average(weights, by_stratum))[0]
+    @property
+    def errors(self) -> Floats:
+        return (
+            unknown()
+            if self.bootstrap is None
+            else self.bootstrap.spread(self.ends).standard_error[0]
+        )
+
+    def compared(self, ratio: Ratio | None = None) -> Floats:
+        """Thin strata do not bias these, so only a companion's bootstrap can widen them."""
+        problem, means = self.problem, standardised_means(self.observed, self.problem)
+        found = unknown(len(means), 3)
+        found[:, 0] = (
+            contrasted(means, problem.contrast)
+            if ratio is None
+            else [ratio.ends(own) for own in ratio.quotient(by_side(means, problem)).clip(0)]
+        )
+        if isinstance(own := self.bootstrap, Bootstrap) and own.unseen_compared is not None:
+            for number, n_levels in enumerate([0, len(self.observed), self.observed.shape[-1]]):
+                found[number, 1:] = (
+                    found[number - 1, 1:]  # it has nothing more to adjust for
+                    if n_levels == 1
+                    else own.of_analysis(number, means[number], problem, ratio)
+                )
+        for other, *_ in self.companions:
+            if isinstance(other, Stratified):
+                found[:, 2] = hull([found[:, 2], other.compared(ratio)[:, 2]])
+        return found
 
     def ratio(self, ratio: Ratio) -> RatioEnds:
         ends, converged = ratio.bound(self.fitted[None], self.problem)
@@ -169,23 +238,14 @@ class Stratified(Estimate):
         converged = bootstrap.replicates.converged
         if ratios is None:
             ratios, converged = search_ratio(bootstrap.replicates, known, problem, ratio, *how)
-        sides = np.array([problem.ratio_arms, problem.ratio_arms[::-1]]), np.arange(2)
-        risks = np.minimum(limits[:, *sides], problem.outcome_values.max())
+        risks = np.minimum(by_side(limits, problem), problem.outcome_values.max())
         quotients = _quotients(ratio, np.vstack([ends, ratios]), risks)
-        degrees, inflation, _, projected = bootstrap.allowances
-
-        def spread(weights: Floats) -> Spread:
-            own = ratio.reach(risks[0], bootstrap.unseen_risks[sides], weights)
-            outwards = total(weights * (quotients[0] - quotients[1:]), "p->")
-            return Spread.of_replicates(
-                outwards, Allowances(degrees[0], inflation[0], own, projected)
-            )
-
-        found = bootstrap.rule.ratio_interval(ends, quotients[0], spread)
+        unseen = by_side(bootstrap.unseen_risks, problem)
+        errors, found = bootstrap.of_ratio(ratio, ends, quotients, risks[0], unseen)
         n_open = int((~converged).sum())
         for companion in self.companions:
             other = companion.estimate.ratio_interval(ratio, ends, *how)
             with np.errstate(all="ignore"):  # by each side's least ratio, which is finite
                 least = companion.adjust(*INWARDS * np.array([ends, found, other.ends]) ** INWARDS)
                 found, n_open = np.abs(least) ** INWARDS, n_open + other.n_unconverged
-        return RatioEnds(found, n_open)
+        return RatioEnds(found, n_open, errors)

@@ -1,17 +1,29 @@
 """The estimator's parameters, as a fit keeps them once they are checked."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from .._arguments import check_number
 from .._data.layout import Layout
 from .._data.proxy_bounds import ProxyBounds
 from .._model.assumption import Assumption
 from .._model.measurement import Measurement
 from .._model.model import Model
 from .._solver.settings import Settings
+
+
+def seed_from(state: Any) -> int:
+    """One number that repeats whatever a ``random_state`` seeds."""
+    if isinstance(state, np.random.Generator):
+        return int(state.integers(2**32))
+    if state is None or isinstance(state, np.random.RandomState):
+        return int((state or np.random).randint(2**31))
+    check_number("random_state", state, 0, math.inf, whole=True)
+    return int(state)
 
 
 @dataclass(frozen=True)
@@ -69,13 +81,6 @@ class Options:
 
     def seeded(self) -> Self:
         """With ``random_state`` as one number that repeats the fit; None if nothing is random."""
-        state = self.random_state
-        if not self.has_intervals:
-            seed = None
-        elif isinstance(state, np.random.Generator):
-            seed = int(state.integers(2**32))
-        elif state is None or isinstance(state, np.random.RandomState):
-            seed = int((state or np.random).randint(2**31))
-        else:
-            seed = int(state)
-        return replace(self, random_state=seed)
+        return replace(
+            self, random_state=seed_from(self.random_state) if self.has_intervals else None
+        )

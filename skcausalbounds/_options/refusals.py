@@ -61,6 +61,8 @@ class Feature(StrEnum):
 
     RISK_RATIO = "risk_ratio"
     ODDS_RATIO = "odds_ratio"
+    E_VALUE = "e_value"
+    BIAS_ANALYSIS = "bias_analysis"
     WITNESS = "witness"
     TIGHTNESS = "tightness"
     CONSERVATIVE_INTERVAL = "conservative_interval"
@@ -195,7 +197,7 @@ REFUSALS = (
         "their levels.",
     ),
     Refusal(
-        (F.CASE_CONTROL, F.ODDS_RATIO),
+        (F.CASE_CONTROL, F.ODDS_RATIO, F.E_VALUE),
         (F.NO_EVENT,),
         "It needs cases and controls. Set event to the cases' level.",
     ),
@@ -267,7 +269,7 @@ REFUSALS = (
         "bounds' envelope.",
     ),
     Refusal(
-        (F.RISK_RATIO, F.ODDS_RATIO),
+        (F.RISK_RATIO, F.ODDS_RATIO, F.E_VALUE),
         (F.NO_PAIR,),
         "A ratio compares two levels. Set contrast=(treated, control).",
     ),
@@ -275,6 +277,24 @@ REFUSALS = (
         (F.RISK_RATIO,),
         (F.NEGATIVE,),
         "A ratio needs an outcome that is never negative. Use ace_interval_.",
+    ),
+    Refusal(
+        (F.BIAS_ANALYSIS,),
+        (F.VALIDATED, F.VALIDATED_MEASUREMENT),
+        "The validated rows measure the accuracy, and the confidence interval has their sampling "
+        "error. To draw from priors instead, leave the validated column out.",
+    ),
+    Refusal(
+        (F.BIAS_ANALYSIS,),
+        (F.DIRECT_EFFECT,),
+        "A known accuracy then still leaves a range of effects, so a draw has no single answer. "
+        "Use sensitivity_curve.",
+    ),
+    Refusal(
+        (F.BIAS_ANALYSIS,),
+        (F.ASSUMPTIONS, F.MIN_MASS),
+        "A draw's accuracies fix the confounder's whole distribution, and leave nothing to "
+        "restrict. Leave that option out, and narrow the priors instead.",
     ),
     Refusal(
         _QUERIES,

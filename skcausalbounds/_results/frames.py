@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._arrays import every, total
 from .._bounds.problem import INWARDS
+from .._bounds.standardised import contrasted, standardised_means
 from .._bounds.trace import objective_trace
 from .._data import labels
 from .._data.layout import CountTable
@@ -89,12 +90,12 @@ def replicates(found: Replicates) -> pd.DataFrame:
 def comparators(table: CountTable, estimate: Estimate) -> pd.DataFrame:
     """The ACE under no adjustment, adjustment for the proxy, and no assumption."""
     problem = replace(estimate.problem, ace_only=True)
-    objectives = problem.ace_objectives
     counts = estimate.observed if isinstance(estimate, Stratified) else table.counts
     tables = problem.completed(total(counts, "szxyw->zxyw"))
-    one_class = total(tables, "zxyw->xy", keepdims=True)
     seen = replace(problem.model, unresolved=False)
-    minima = [objectives.value(one_class), assumption_free(tables, seen, objectives)]
-    crude, unassuming = problem.report(np.array(minima))[:, 0]
+    unassuming = problem.report(assumption_free(tables, seen, problem.ace_objectives))[0]
+    crude, _, adjusted = estimate.compared()[:, 0]
+    if np.isnan(crude).any():  # a learner's fit in format 1 did not keep it
+        crude = contrasted(standardised_means(counts, problem)[0], problem.contrast)
     index = pd.Index(["crude", "proxy-adjusted", "assumption-free"], name="estimate")
-    return labels.ends_frame(np.array([crude, estimate.proxy_adjusted(), unassuming]), index)
+    return labels.ends_frame(np.array([crude, adjusted, unassuming]), index)

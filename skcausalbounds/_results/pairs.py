@@ -17,6 +17,13 @@ class Tightness(NamedTuple):
     upper: str
 
 
+class EValue(NamedTuple):
+    """The E-values of the risk ratio's ``bounds``, and of their confidence interval or NaN."""
+
+    bounds: float
+    ci: float
+
+
 class SubgroupDifference(NamedTuple):
     """The bounds on a difference between two subgroups' effects, and any confidence interval."""
 

@@ -17,7 +17,7 @@ from .._inference.compatibility.misfit import Misfit
 from .._inference.designs.base import Design
 from .._inference.designs.study import D, find_design
 from .._inference.designs.validation.design import Validation
-from .._inference.estimate import Estimate
+from .._inference.estimate import Estimate, unknown
 from .._inference.learned import Learned
 from .._inference.stratified import Bootstrap, Stratified
 from .._options.options import Options
@@ -33,10 +33,14 @@ from .widths import Widths, measure_widths
 
 
 class Answer(NamedTuple):
-    """An interval that took a search of its own after the fit, and any warnings of that search."""
+    """An interval that took a search of its own after the fit, and any warnings of that search.
+
+    A confidence interval comes with the standard ``errors`` of the ends that it is around.
+    """
 
     interval: Interval
     cautions: list[Warning]
+    errors: Floats = unknown()
 
 
 class Curve(NamedTuple):
@@ -239,6 +243,21 @@ class Result:
     def _answers(self) -> dict[tuple[str, str], Answer]:
         return {}
 
+    @cached_property
+    def _compared(self) -> dict[Ratio | None, Floats]:
+        return {}
+
+    def compared(self, ratio: Ratio | None = None) -> Floats:
+        """As `Estimate.compared` gives it."""
+        if ratio not in self._compared:
+            self._compared[ratio] = self.estimate.compared(ratio)
+        return self._compared[ratio]
+
+    @property
+    def ratios(self) -> list[Ratio]:
+        """Those that compare two arms' risks of an event."""
+        return event_ratios(self.options, self.table, self.problem)
+
     def ratio(self, ratio: Ratio) -> Answer:
         """A ratio's bounds."""
         if (key := (ratio.name, "bounds")) not in self._answers:
@@ -258,19 +277,24 @@ class Result:
                 raise ValueError(
                     "A confidence interval needs replicates. Fit with n_bootstrap, such as 1000."
                 )
-            (ends, said), how = self.ratio(ratio), (self.options.n_jobs, self.options.verbose)
+            (ends, said, _), how = self.ratio(ratio), (self.options.n_jobs, self.options.verbose)
             with running("Confidence interval", self.options.verbose):
                 found = self.estimate.ratio_interval(ratio, np.array(ends), *how)
             if found.n_unconverged:
                 where = f" in {found.n_unconverged} replicate(s)"
                 said = [cautions.unconverged_ratio(ratio, where, self.problem.delta)]
-            self._answers[key] = Answer(Interval(*found.ends.tolist()), said)
+            self._answers[key] = Answer(Interval(*found.ends.tolist()), said, found.errors)
         return self._answers[key]
 
 
 def offered_ratios(options: Options, table: CountTable, problem: BoundsProblem) -> list[Ratio]:
     """The ratios that a fit has."""
     return [r for r in RATIOS if not refusal(options, (table, problem.contrast), Feature(r.key))]
+
+
+def event_ratios(options: Options, table: CountTable, problem: BoundsProblem) -> list[Ratio]:
+    """The same, but none for a mean."""
+    return [] if table.outcome.event is None else offered_ratios(options, table, problem)
 
 
 def result_of(estimator: Any) -> Result:

@@ -8,8 +8,10 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from .._data.labels import confounder, ends_frame, truth_of
+from .._data.layout import CountTable
 from .._exceptions import ProjectionWarning, ReliabilityWarning
 from .._model.assumption import Wording
+from .._typing import Floats
 from .result import Curve, Result
 from .subgroups import TOO_SMALL
 
@@ -28,21 +30,24 @@ def quantity(result: Result) -> str:
     return f"P({name} = {outcome.event}{by})"
 
 
-def pair(result: Result) -> tuple[object, object] | None:
+def pair(table: CountTable, weights: Floats) -> tuple[object, object] | None:
     """The treated and the control level, if the contrast is a plain difference."""
-    weights, arms = result.problem.contrast, result.table.arms
     if sorted(weights[weights != 0]) != [-1, 1]:
         return None
-    return arms[weights.argmax()], arms[weights.argmin()]
+    return table.arms[weights.argmax()], table.arms[weights.argmin()]
+
+
+def compared_levels(table: CountTable, weights: Floats) -> str:
+    """The contrast, such as ``drug = 1 against 0``."""
+    if levels := pair(table, weights):
+        return f"{table.layout.treatment} = {levels[0]} against {levels[1]}"
+    terms = (f"{weights[i]:+g} at {table.arms[i]}" for i in np.flatnonzero(weights))
+    return f"{table.layout.treatment} weighted {', '.join(terms)}"
 
 
 def contrast(result: Result) -> str:
-    """The contrast, such as ``drug = 1 against 0``."""
-    name, weights = result.table.layout.treatment, result.problem.contrast
-    if levels := pair(result):
-        return f"{name} = {levels[0]} against {levels[1]}"
-    terms = (f"{weights[i]:+g} at {result.table.arms[i]}" for i in np.flatnonzero(weights))
-    return f"{name} weighted {', '.join(terms)}"
+    """The same for a fit."""
+    return compared_levels(result.table, result.problem.contrast)
 
 
 def effect(result: Result) -> str:
@@ -86,7 +91,10 @@ def _verdict(result: Result) -> str:
 
 def conclusion(result: Result) -> str:
     """The result in one plain sentence."""
-    levels, among = pair(result), "" if result.problem.population.all() else " among the treated"
+    levels, among = (
+        pair(result.table, result.problem.contrast),
+        "" if result.problem.population.all() else " among the treated",
+    )
     span = "between {} and {}".format(*numbers(*result.ace))
     premise, lies, changes = "If the assumptions hold", "lies", "changes"
     if result.learned:

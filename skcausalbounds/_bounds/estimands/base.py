@@ -50,6 +50,14 @@ class Ratio(Estimand):
     def quotient(self, risks: Floats) -> Floats:
         """The numerator and the denominator (..., 2). Each is linear in either of the risks."""
 
+    def ends(self, quotients: Floats) -> Floats:
+        """Its two ends, from each side's least `quotient` (side, 2)."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lowest = quotients[:, 0] / quotients[:, 1]
+            # Where just one side is 0 / 0, the ratio is defined, and that side says nothing.
+            lowest = lowest if np.isnan(lowest).all() else np.nan_to_num(lowest, posinf=np.inf)
+            return np.sort(lowest**INWARDS)
+
     def slopes(self, risks: Floats) -> Floats:
         """Those of the `quotient` in each risk, as (..., part, risk)."""
         return np.stack(

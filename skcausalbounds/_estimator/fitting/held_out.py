@@ -7,8 +7,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..._arrays import batches, conditional, largest, some, total
+from ..._bounds.estimands import DIFFERENCE
 from ..._bounds.estimands.base import Ratio
 from ..._bounds.problem import BoundsProblem
+from ..._bounds.standardised import ANALYSES
 from ..._data.labels import cell_axes, product_index, proxy_axes
 from ..._data.layout import CountTable
 from ..._data.subgroups import columns_of
@@ -19,6 +21,7 @@ from ..._inference.confidence.small_sample import SmallSample
 from ..._inference.designs.base import Design
 from ..._inference.designs.study import StudyDesign
 from ..._inference.diagnostics.held_out import Diagnostics
+from ..._inference.estimate import unknown
 from ..._inference.influence.closed_form import cell_by_cell
 from ..._inference.influence.optima import Effort, route_for
 from ..._inference.influence.representatives import UNMOVED, Representatives, move_into_model
@@ -135,7 +138,7 @@ class HeldOutRows:
 
         ``bias`` is that to allow for, in standard errors. If time runs out, the estimate does
         without the constraints that join cells, and has an infinite gap. With None for the
-        ``ratios``, the proxy-adjusted estimate is left out too.
+        ``ratios``, the comparators are left out too.
         """
         try:
             return self._estimate(rule, bias, ratios)
@@ -153,8 +156,9 @@ class HeldOutRows:
         found = Learned(
             self.problem, limits, limits, np.inf, effort, 0.0, self.model, self.diagnostics
         )
-        unknown = {each.name: (any_ratio, any_ratio) for each in ratios}
-        return replace(found, adjusted=limits[0], ratios=unknown)
+        anything = {each.name: (any_ratio, any_ratio) for each in ratios}
+        compared = np.tile([limits[0], unknown(), limits[0]], (len(ANALYSES), 1, 1))
+        return replace(found, comparators={DIFFERENCE.name: compared}, ratios=anything)
 
     def _estimate(self, rule: IntervalRule, bias: float, ratios: list[Ratio] | None) -> Learned:
         problem, sample, design, near = (
@@ -187,10 +191,18 @@ class HeldOutRows:
             found = replace(found, subgroups=estimator.in_subgroups(subgroups))
         if ratios is None:
             return found
-        by_proxy = replace(sample, seen=sample.seen._replace(mix=None), doubts=None)
-        adjusted = replace(estimator, sample=by_proxy, tables=self.by_proxy).proxy_adjusted()
+        others = [estimator.as_analysed(each, self.by_proxy, design.by_proxy) for each in ANALYSES]
+        found.standard_errors[DIFFERENCE.name] = estimator.errors
+        found.comparators[DIFFERENCE.name] = np.array(
+            [
+                (ends[0], each.errors, limits[0])
+                for each in others
+                for ends, limits in [each.targets()]
+            ]
+        )
         for ratio in ratios:
-            ends, interval, more = estimator.ratio(ratio)
+            ends, found.standard_errors[ratio.name], interval, more = estimator.ratio(ratio)
             found.ratios[ratio.name] = ends, interval
+            found.comparators[ratio.name] = np.array([each.ratio(ratio)[:3] for each in others])
             found = replace(found, effort=found.effort.merged(more))
-        return replace(found, adjusted=adjusted)
+        return found

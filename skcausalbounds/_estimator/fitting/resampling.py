@@ -7,6 +7,7 @@ import numpy as np
 from ..._arrays import divide
 from ..._bounds.effects import bound_effects
 from ..._bounds.problem import INWARDS, BoundsProblem
+from ..._bounds.standardised import ANALYSES
 from ..._data.layout import CountTable
 from ..._data.subgroups import columns_of
 from ..._inference.confidence.bootstrap import Draws, compatible, replicate
@@ -109,6 +110,9 @@ def _bootstrap(
                 of_risks, reach(*(mean_ends(each, problem) for each in (ends, replicates.bounds)))
             )
     bootstrap = Bootstrap(replicates, rule, allowances, of_risks)
+    if not (problem.ace_only or options.targets_only):
+        unseen = [small.as_analysed(design.by_proxy, each).of_risks() for each in ANALYSES]
+        bootstrap = replace(bootstrap, unseen_compared=problem.scaling.span * np.array(unseen))
     estimate = replace(estimate, bootstrap=bootstrap, degrees=float(allowances.degrees[0, 0]))
     if not table.layout.covariates:
         return estimate

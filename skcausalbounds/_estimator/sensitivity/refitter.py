@@ -23,6 +23,7 @@ from ..._options.parameters import check_options
 from ..._parallel import run_jobs
 from ..._results.cautions import unconverged
 from ..._results.pairs import Interval
+from ..._results.result import Result
 from ..fitting.choice import study_for
 from ..fitting.study import Data, Study
 
@@ -183,6 +184,11 @@ class Refitter:
                 study.cautions(options)
             )
         return _Job(study, options)
+
+    def fit(self, changes: Mapping[str, Any]) -> Result:
+        """A whole fit, with some parameters changed."""
+        study, options = self._under(lambda _: changes, None)
+        return study.fit(options)
 
     def curve(
         self, values: Iterable[Any], family: Family | None

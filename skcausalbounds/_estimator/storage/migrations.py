@@ -192,6 +192,9 @@ def _from_format_1(value: Any, assumptions: Sequence[Any] = ()) -> Any:
             for name, old in (("risk ratio", "ratio"), ("odds ratio", "odds"))
         }
         new["ratios"] = {name: pair for name, pair in found.items() if pair[0] is not None}
+        compared = np.full((3, 3, 2), np.nan)  # of these, only the proxy-adjusted ACE was kept
+        compared[2, 0] = new.pop("adjusted")
+        new["comparators"] = {"difference": compared}
     elif kind == "table model" and new["learner"]["kind"] == "auto":
         _as_classifier(new)
     return new

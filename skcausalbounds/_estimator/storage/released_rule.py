@@ -106,6 +106,10 @@ class ReleasedEstimate(Stratified):
         own = self.bootstrap.rule.interval(self.ends, replicates, shifted)
         return problem.clip(hull([own, *(np.asarray(e.intervals) for e, *_ in self.companions)]))
 
+    @property
+    def errors(self) -> Floats:
+        return np.asarray(self.bootstrap.replicates.bounds[:, 0].std(0, ddof=1))
+
     def _shifted(self, ratio: Ratio, ratios: Floats, risks: Floats) -> Floats:
         values, added = (
             self.problem.outcome_values,
@@ -132,6 +136,7 @@ class ReleasedEstimate(Stratified):
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             shifted = ratios if stored.sizes is None else self._shifted(ratio, ratios, risks)
             own = np.exp(stored.rule.interval(*map(np.log, (ends, ratios, shifted))))
+            errors = np.log(ratios).std(0, ddof=1)
         others = [other.ratio_interval(ratio, ends, *how) for other, *_ in self.companions]
         n_open = int((~converged).sum()) + sum(other.n_unconverged for other in others)
-        return RatioEnds(hull([own, ends, *(other.ends for other in others)]), n_open)
+        return RatioEnds(hull([own, ends, *(other.ends for other in others)]), n_open, errors)

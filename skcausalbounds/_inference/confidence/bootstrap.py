@@ -18,6 +18,7 @@ from ..._bounds.overall import separate
 from ..._bounds.problem import BoundsProblem
 from ..._bounds.projection.feasibility import OutOfTimeError
 from ..._bounds.projection.likelihood import nearest
+from ..._bounds.standardised import standardised_means
 from ..._data.sampling import Units
 from ..._parallel import run_jobs
 from ..._solver.ends import FOLLOWED
@@ -44,10 +45,16 @@ class Draws(NamedTuple):
         """Whether to keep the tables, since no fit keeps rows."""
         return isinstance(self.units, StudyDesign) or self.units.parts is not None
 
+    def drawn(self, numbers: Sequence[int] | Ints) -> tuple[Floats, Floats]:
+        """The tables to bound, and the same by the proxy's own levels."""
+        streams = (np.random.default_rng([self.seed, i]) for i in numbers)
+        if isinstance(self.units, Units):
+            return (tables := np.array([self.units.resample(each) for each in streams])), tables
+        found = [self.units.resample(each) for each in streams]
+        return np.array([own.counts for own in found]), np.array([own.by_proxy for own in found])
+
     def tables(self, numbers: Sequence[int] | Ints) -> Floats:
-        return np.array(
-            [self.units.resample(np.random.default_rng([self.seed, i])) for i in numbers]
-        )
+        return self.drawn(numbers)[0]
 
 
 class _Stored(NamedTuple):
@@ -69,6 +76,8 @@ class Replicates:
         Its place in `SOLVED`. With None, all were searched.
     risks : ndarray of shape (replicate, objective, side, 2), or None
         As `Effects.risks_at_ends` gives them.
+    compared : ndarray of shape (replicate, analysis, x, 2), or None
+        As `standardised_means` gives them.
     """
 
     bounds: Floats
@@ -78,6 +87,7 @@ class Replicates:
     source: Draws | _Stored
     solved: Ints | None = None
     risks: Floats | None = None
+    compared: Floats | None = None
 
 
 class _Batch(NamedTuple):
@@ -89,6 +99,7 @@ class _Batch(NamedTuple):
     empty_arm: Bools
     solved: Ints
     risks: Floats
+    compared: Floats
     by_stratum: Floats
     weights: Floats
     tables: Floats
@@ -113,7 +124,8 @@ def _is_quick(shape: tuple[int, ...], problem: BoundsProblem) -> bool:
 def _bound_batch(
     numbers: Sequence[int] | Ints, draws: Draws, problem: BoundsProblem, occupied: Bools
 ) -> _Batch:
-    counts, deadline = draws.tables(numbers), time.perf_counter() + problem.settings.time_limit
+    counts, by_proxy = draws.drawn(numbers)
+    deadline = time.perf_counter() + problem.settings.time_limit
     fitted, projected, problem = compatible(counts, problem)
     effects = bound_effects(fitted, problem, keep=not problem.ace_only)
     converged = effects.converged
@@ -132,6 +144,7 @@ def _bound_batch(
         some(lost, "sx->"),
         np.where(is_local, _LOCAL, _SEARCH).astype(np.int8),
         effects.risks_at_ends(),
+        standardised_means(by_proxy, problem),
         effects.by_stratum[:, :, :1].astype(np.float32),
         effects.weights.astype(np.float32),
         counts if draws.are_of_rows else counts[:0],
@@ -217,5 +230,5 @@ def replicate(
         else:
             found.bounds[passed[0]], found.solved[passed[0]] = passed[1], _AUDIT
     source = _Stored(found.tables) if len(found.tables) else draws
-    replicates = Replicates(*found[:4], source, found.solved, found.risks)
+    replicates = Replicates(*found[:4], source, found.solved, found.risks, found.compared)
     return replicates, found.by_stratum, found.weights

@@ -22,6 +22,11 @@ class Means(NamedTuple):
     def error(self) -> Floats:
         return np.sqrt(np.diag(self.covariance))
 
+    def only(self, places: Ints) -> "Means":
+        """Some sets (set, k) of them, with the covariance within each."""
+        covariance = self.covariance[places[:, :, None], places[:, None]]
+        return Means(self.value[places], covariance, self.degrees[places])
+
 
 @dataclass(frozen=True)
 class Averager:

@@ -72,6 +72,11 @@ class Spread(NamedTuple):
         bias = np.maximum(-mean, 0.0) * (1 + math.sqrt(2) * allowances.projected)
         return cls(error, bias, allowances, np.sort(outwards - centre, axis=0))
 
+    @property
+    def standard_error(self) -> Floats:
+        """With the correction for few groups."""
+        return np.asarray(self.error * self.allowances.inflation)
+
     def quantile(self, tail: Floats) -> Floats:
         """The error that is exceeded with probability ``tail``."""
         if self.deviations is None:
@@ -133,20 +138,23 @@ class IntervalRule(NamedTuple):
 
     def interval(self, ends: Floats, spread: Spread) -> Floats:
         """The confidence intervals around ends (..., 2) that are in order."""
-        tail = self._tail(ends, spread.error * spread.allowances.inflation)
+        tail = self._tail(ends, spread.standard_error)
         return ends - INWARDS * self._distance(spread, tail)
 
     def ratio_interval(
         self, ends: Floats, quotients: Floats, spread: Callable[[Floats], Spread]
-    ) -> Floats:
-        """Fieller's limits: the least ratio of each side that the same rule does not reject.
+    ) -> tuple[Floats, Floats]:
+        """The standard errors of a ratio's logarithm, and Fieller's limits.
+
+        A limit is the least ratio of its side that the same rule does not reject.
 
         ``quotients`` (side, 2) has each side's numerator and denominator, and ``spread`` gives the
         error of their sum under some weights (side, 2).
         """
-        logs, errors = np.zeros(2), np.ones(2)
+        logs, errors, reported = np.zeros(2), np.ones(2), np.full(2, np.nan)
         if (quotients > 0).all():
-            logs, errors = np.log(ends), spread(INWARDS / quotients).error
+            logs, own = np.log(ends), spread(INWARDS / quotients)
+            errors, reported = own.error, own.standard_error
         tail, low, high = self._tail(logs, errors), np.full(2, -_LOG_RANGE), np.full(2, _LOG_RANGE)
         for _ in range(_N_HALVINGS):
             middle = (low + high) / 2
@@ -154,7 +162,8 @@ class IntervalRule(NamedTuple):
             rejected = (weights * quotients).sum(1) > self._distance(spread(weights), tail)
             low, high = np.where(rejected, middle, low), np.where(rejected, high, middle)
         with np.errstate(divide="ignore"):
-            return hull([np.where(low > -_LOG_RANGE, np.exp(low), 0.0) ** INWARDS, ends])
+            limits = np.where(low > -_LOG_RANGE, np.exp(low), 0.0) ** INWARDS
+        return reported, hull([limits, ends])
 
 
 def hull(intervals: Sequence[Floats]) -> Floats:

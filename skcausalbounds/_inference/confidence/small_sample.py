@@ -5,13 +5,14 @@ as far as Clopper and Pearson's limit for the outcome that is least favourable t
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..._arrays import conditional, divide, largest, some, total
 from ..._bounds.problem import INWARDS, BoundsProblem
+from ..._bounds.standardised import as_analysed, exactly_measured
 from ..._data.sampling import Sampling
 from ..._model.labels import known_part
 from ..._model.model import Model
@@ -177,6 +178,15 @@ class SmallSample:
         degrees, inflation, unseen, _ = self.allowances(plan.weights, plan.values)
         unseen = np.abs(plan.scale)[:, None] * unseen.ravel()[plan.objective]
         return Allowances(degrees[plan.estimand], inflation[plan.estimand], unseen)
+
+    def as_analysed(self, by_proxy: Floats, analysis: str) -> "SmallSample":
+        """For one of the `ANALYSES` of the same rows. What is known of them alone is kept."""
+        counts = as_analysed(by_proxy, analysis)
+        model = exactly_measured(self.problem, counts.shape[-1])
+        problem = replace(self.problem, model=model, ace_only=True)
+        other = replace(self, counts=counts, problem=problem)
+        vars(other).update({name: own for name, own in vars(self).items() if name[0] == "_"})
+        return other
 
     def of_risks(self) -> Floats:
         """How far unseen outcomes may move the ends (x, side) of each arm's scaled mean."""

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
+from ..._arrays import total
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
 from ..._model.model import Model
@@ -26,6 +27,11 @@ class Tabulated(NamedTuple):
     counts: Floats
     by_class: Floats | None = None
     contradicted: Bools | None = None
+
+    @property
+    def by_proxy(self) -> Floats:
+        """The table by the proxy's own levels."""
+        return self.counts if self.by_class is None else total(self.by_class, "wu->w")
 
 
 class Predictions(NamedTuple):

@@ -154,23 +154,22 @@ class StudyDesign:
     @property
     def by_proxy(self) -> Floats:
         """The same by the proxy's own levels."""
-        by_class = self.tabulated.by_class
-        return self.table if by_class is None else total(by_class, "wu->w")
+        return self.tabulated.by_proxy
 
     def condensed(self) -> Self:
         """The same study in as few rows as will do."""
         rows = reduce(lambda rows, each: each.condensed(rows), self.designs, self.rows)
         return replace(self, rows=rows.condensed())
 
-    def resample(self, random: np.random.Generator) -> Floats:
-        """`table`, for a resample."""
+    def resample(self, random: np.random.Generator) -> Tabulated:
+        """`tabulated`, for a resample."""
         rows = self.rows
         if rows.group is None:
             drawn = self.strata.resample(random)[: len(rows.entry)]
-            return self._tabulate(drawn if rows.weight is None else drawn * rows.weight).counts
+            return self._tabulate(drawn if rows.weight is None else drawn * rows.weight)
         units = rows.units if rows.survey_stratum is None else None
         drawn = units.draw(random) if units else self.strata.resample(random)
-        return self._tabulate(rows.amount * drawn[rows.group]).counts
+        return self._tabulate(rows.amount * drawn[rows.group])
 
     def doubted(self) -> list[Floats]:
         """`table`, as each design may have left something unseen in it."""

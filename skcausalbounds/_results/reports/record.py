@@ -45,9 +45,9 @@ def ratio_figures(result: Result) -> dict[Ratio, RatioFigures]:
     found = {}
     is_event = result.table.outcome.event is not None
     for ratio in offered_ratios(result.options, result.table, result.problem) if is_event else ():
-        (bounds, cautions), ci = result.ratio(ratio), None
+        (bounds, cautions, _), ci = result.ratio(ratio), None
         if result.ace_ci:
-            ci, cautions = result.ratio_ci(ratio)
+            ci, cautions, _ = result.ratio_ci(ratio)
         found[ratio] = RatioFigures(bounds, ci, not cautions)
     return found
 

@@ -1,0 +1,1 @@
+"""Probabilistic bias analysis: the effect under draws from priors on the accuracies."""
