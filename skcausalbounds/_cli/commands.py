@@ -11,14 +11,13 @@ from dataclasses import replace
 from typing import Any
 
 from .._bounds.estimands import RATIOS
-from .._bounds.estimands.base import Ratio
 from .._data.frames import check_names
 from .._estimator.estimator import ProxyBoundEstimator
 from .._options.accuracy.known import sensitivity_specificity_bounds
+from .._options.options import seed_from
 from .._options.parameters import check_options
 from .._options.refusals import Feature, refuse
 from .._results import wording
-from .._results.reports.files import check_destination
 from .._results.result import result_of
 from ..datasets import load_wilms
 from .assumptions import assumptions_from
@@ -26,7 +25,9 @@ from .bounds import check_source, joint_confidence, proxy_bounds
 from .files import Data, Reading, Wanted, read_data
 from .further import check_further, curves_for, difference_in_words
 from .measurements import flagged
+from .outputs import check_outputs, e_value_in_words, finish, ratio_in_words
 from .parser import PASSED
+from .priors import bias_analysis_for, check_priors
 from .sensitivity import analyse, check_sensitivity
 
 _EXTRAS = ("sample_weight", "groups", "survey_strata")
@@ -40,17 +41,11 @@ _COLUMNS = (
     "follow_up",
     "imputation",
 )
-
-
-def _finish(
-    estimator: ProxyBoundEstimator, reports: Sequence[str], more: Sequence[str] = ()
-) -> None:
-    try:
-        print("\n\n".join([estimator.summary(), *more]))
-    finally:  # a closed pipe must not cost the report
-        for path in reports:
-            estimator.report(path)
-            print(f"Wrote {path}", file=sys.stderr)
+_WILMS_LABELS = [
+    ["late_stage", "late stage"],
+    ["histology_local", "the local hospital's reading"],
+    ["confounder", "unfavourable histology"],
+]
 
 
 @contextmanager
@@ -72,8 +67,6 @@ def _noted(notes: list[str], said: Sequence[str] = ()) -> Iterator[None]:
 
 def demo(arguments: Namespace) -> None:
     """Analyse the Wilms tumour study."""
-    for path in arguments.report:
-        check_destination(path)
     estimator = ProxyBoundEstimator(
         *sensitivity_specificity_bounds((0.64, 0.81), (0.95, 0.99)),
         treatment="late_stage",
@@ -82,11 +75,13 @@ def demo(arguments: Namespace) -> None:
         n_bootstrap=1000,
         random_state=0,
     )
+    arguments.label, arguments.source = _WILMS_LABELS, []
+    check_outputs(arguments, check_options(estimator.get_params()).layout)
     print(
         "Does a late stage of Wilms tumour raise the risk of relapse? The tumour's histology\n"
         "confounds the two, and the local hospital's reading of it is a noisy proxy.\n"
     )
-    _finish(estimator.fit(load_wilms()), arguments.report)
+    finish(estimator.fit(load_wilms()), arguments)
 
 
 def _contrast(words: list[str] | None, data: Data, column: str) -> Any:
@@ -115,15 +110,6 @@ def _contrast(words: list[str] | None, data: Data, column: str) -> Any:
 
 def _knots(numbers: list[float] | None) -> Any:
     return int(numbers[0]) if numbers and len(numbers) == 1 and numbers[0].is_integer() else numbers
-
-
-def _ratio(estimator: ProxyBoundEstimator, ratio: Ratio) -> str:
-    name = f"Estimated {ratio.name}" if estimator.learner else ratio.name.capitalize()
-    text = f"{name}: {wording.interval(*getattr(estimator, ratio.key)())}"
-    if hasattr(estimator, "ace_ci_"):
-        interval = getattr(estimator, f"{ratio.key}_ci")()
-        text += f", with confidence interval {wording.interval(*interval)}"
-    return text
 
 
 @contextmanager
@@ -187,10 +173,10 @@ def fit(arguments: Namespace) -> None:
     check_source(arguments)
     check_sensitivity(arguments)
     check_further(arguments)
+    check_priors(arguments, estimator)
     if arguments.conservative:
         refuse(options, asked=Feature.CONSERVATIVE_INTERVAL)
-    for path in arguments.report:
-        check_destination(path)
+    check_outputs(arguments, options.layout)
 
     reading = Reading(**{name: given[name] for name in Reading._fields})
     notes, levels = list[str](), {}
@@ -228,34 +214,50 @@ def fit(arguments: Namespace) -> None:
         if measured:
             estimator.set_params(measurements=[each.read(data, reading) for each in measured])
     contrast = _contrast(arguments.contrast, data, arguments.treatment)
-    estimator.set_params(
-        lower_P=lower_P, upper_P=upper_P, contrast=contrast, count=data.count, **levels
-    )
+    # Whatever is random takes the file's own rows, so that a seed does as it does in Python.
+    is_random = options.has_intervals or bool(arguments.prior)
+    frame, count = (data.rows(), arguments.count) if is_random else (data.frame, data.count)
+    estimator.set_params(lower_P=lower_P, upper_P=upper_P, contrast=contrast, count=count, **levels)
+    command = arguments.words
+    if is_random and arguments.random_state is None:
+        estimator.set_params(random_state=seed_from(None))
+        command = (*command, "--random-state", str(estimator.random_state))
     extras = {name: given[name] for name in _EXTRAS}
     with _naming_lines(data, extras):
-        result = result_of(estimator.fit(data.frame, **extras))
+        result = result_of(estimator.fit(frame, **extras))
     notes += joint_confidence(arguments, result.options.confidence_level)
-    estimator._result = result = replace(result, notes=(*notes, *result.notes))
+    estimator._result = result = replace(
+        result,
+        notes=(*notes, *result.notes),
+        parameters=result.parameters | {"count": arguments.count},
+        origin=result.origin._replace(command=command),
+    )
 
     more = []
     try:
         said = list[str]()
-        estimator.set_params(random_state=result.options.random_state)
         with _noted(said, said=[str(caution) for caution in result.cautions]):
-            curve = analyse(arguments, estimator, data.frame, extras)
-            risks = curves_for(arguments, estimator, data.frame, extras)
+            curve = analyse(arguments, estimator, frame, extras)
+            risks = curves_for(arguments, estimator, frame, extras)
+            drawn = bias_analysis_for(arguments, estimator, data, frame, extras)
         estimator._result = replace(
-            result, notes=(*result.notes, *said), curve=curve, risk_curves=risks
+            result,
+            notes=(*result.notes, *said),
+            curve=curve,
+            risk_curves=risks,
+            bias_analysis=drawn,
         )
         more += [
             difference_in_words(estimator, data, *each) for each in arguments.subgroup_difference
         ]
         for ratio in RATIOS:
             if given[ratio.key]:
-                more.append(_ratio(estimator, ratio))
+                more.append(ratio_in_words(estimator, ratio))
+        if arguments.e_value:
+            more.append(e_value_in_words(estimator))
         if arguments.conservative:
             more.append(
                 f"Conservative interval: {wording.interval(*estimator.conservative_interval())}"
             )
     finally:  # the fit is worth having even if an extra is refused
-        _finish(estimator, arguments.report, more)
+        finish(estimator, arguments, more)

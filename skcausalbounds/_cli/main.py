@@ -47,6 +47,12 @@ _PHRASES = {
     "et censored to": "et --censored to",
     "et event and censored to": "et --event and --censored to",
     "leave imputation out": "leave --imputation out",
+    "digits must": "--digits must",
+    "labels names": "--label names",
+    "labels gives": "--label gives",
+    "sources names": "--source names",
+    "bias_analysis is": "--prior is",
+    "e_value is": "--e-value is",
     "cv must": "--cv must",
     "epsilon must": "--leakage must",
     "Use None for": "Leave it out for",
@@ -76,6 +82,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = build_parser().parse_args(argv)
+    arguments.words = ("skcausalbounds", *(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label that the console lacks must not stop it
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -2,7 +2,7 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -64,20 +64,28 @@ def _value(key: str, text: str) -> Any:
     return float(text) if key == "leakage" else text
 
 
-def _flagged(name: str, words: list[str]) -> Flagged:
-    keys = (*_OF_BOUNDS, "validated", *["of"] * (name == "further_proxy"))
-    flag, given = f"--{name.replace('_', '-')} {words[0]}", dict[str, Any]()
-    for word in words[1:]:
+def settings(flag: str, words: list[str], keys: Sequence[str]) -> dict[str, str]:
+    """A flag's words of the form KEY=VALUE."""
+    found: dict[str, str] = {}
+    for word in words:
         key, _, text = word.partition("=")
-        if key not in keys or not text or key in given:
+        if key not in keys or not text or key in found:
             raise ValueError(
                 f"{flag} takes each of {', '.join(f'{key}=' for key in keys)} once at most, with a "
                 f"value; got {word!r}."
             )
+        found[key] = text
+    return found
+
+
+def _flagged(name: str, words: list[str]) -> Flagged:
+    keys = (*_OF_BOUNDS, "validated", *["of"] * (name == "further_proxy"))
+    flag, given = f"--{name.replace('_', '-')} {words[0]}", dict[str, Any]()
+    for key, text in settings(flag, words[1:], keys).items():
         try:
             given[key] = _value(key, text)
         except ValueError:
-            raise ValueError(f"{flag} needs a number, or LO:HI, in {word!r}.") from None
+            raise ValueError(f"{flag} needs a number, or LO:HI, in '{key}={text}'.") from None
     own = {key: given.pop(key, None) for key in (*_OF_BOUNDS, *_NOT_OFFERED)}
     return Flagged(name, Namespace(proxy=words[0], confounder=given.get("validated"), **own), given)
 

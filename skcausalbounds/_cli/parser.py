@@ -53,7 +53,7 @@ PASSED: dict[str, dict[str, dict[str, Any]]] = {
         "random_state": {
             "type": int,
             "metavar": "SEED",
-            "help": "seeds the bootstrap or the folds",
+            "help": "seeds the bootstrap, the folds and any draws",
         },
         "n_jobs": {"type": int, "metavar": "N", "help": "workers; -1 for every core"},
     },
@@ -238,6 +238,25 @@ def _add_sensitivity(fit: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_priors(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument_group(
+        "probabilistic bias analysis",
+        "The SETTINGs are sensitivity=PRIOR specificity=PRIOR [positive=LEVEL]. A PRIOR\n"
+        "is a number, uniform:LO:HI, beta:A:B, triangular:LO:MODE:HI or\n"
+        "trapezoidal:LO:MODE:MODE:HI. For an accuracy that differs by group, repeat the\n"
+        "flag with by=COLUMN level=LEVEL [correlation=R].",
+    ).add_argument
+    add(
+        "--prior",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar=("COLUMN", "SETTING"),
+        help="on the accuracy of a proxy, the treatment or the outcome; may be repeated",
+    )
+    add("--n-draws", type=int, metavar="N", help="default: 5000")
+
+
 def _add_reading(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group(
         "reading files; needed only where a file is ambiguous"
@@ -281,6 +300,21 @@ def build_parser() -> argparse.ArgumentParser:
             metavar="OUT",
             help="write a .html, .md or .json report; may be repeated",
         )
+        command.add_argument("--results", metavar="OUT", help="write the results table as .csv")
+        command.add_argument("--digits", type=int, metavar="N", help="a report's decimals")
+    for flag, about in (
+        ("--label", "a name for readers; the COLUMN 'confounder' is the hidden one"),
+        ("--source", "the citation for a column's accuracy"),
+    ):
+        fit.add_argument(
+            flag,
+            nargs=2,
+            action="append",
+            default=[],
+            metavar=("COLUMN", "TEXT"),
+            help=f"{about}; may be repeated",
+        )
+    fit.add_argument("--e-value", action="store_true", help="also print the E-value")
     fit.add_argument("--risk-ratio", action="store_true", help="also print the risk ratio")
     fit.add_argument("--odds-ratio", action="store_true", help="also print the odds ratio")
     fit.add_argument(
@@ -314,5 +348,6 @@ def build_parser() -> argparse.ArgumentParser:
             group.add_argument(f"--{name.replace('_', '-')}", default=None, **options, **choices)
     add_assumptions(fit)
     _add_sensitivity(fit)
+    _add_priors(fit)
     _add_reading(fit)
     return parser

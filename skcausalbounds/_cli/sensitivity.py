@@ -14,6 +14,13 @@ from .._model.assumptions.max_differential import MaxDifferential
 from .._results.result import Curve
 from .parser import VARIED
 
+_MEANINGS = {
+    "leakage": "Each error rate replaces the stated bounds on the accuracy, and is not added to "
+    "them: "
+    "a rate of 0.2 allows any sensitivity and specificity from 80% to 100%.",
+    "widening": "Each value moves the stated bounds on the accuracy outwards by that much.",
+}
+
 
 def _between(arguments: Namespace) -> tuple[float, float]:
     values = arguments.tipping_point or arguments.curve or (0.0, 1.0)
@@ -84,4 +91,5 @@ def analyse(
         point = tipping_point(
             estimator, frame, family, between=between, tolerance=tolerance, **extras
         )
-    return Curve(VARIED[vary], points, point, between)
+    meaning = _MEANINGS.get(vary, f"Each value replaces any stated {VARIED[vary]}.")
+    return Curve(VARIED[vary], points, point, between, meaning)

@@ -11,6 +11,14 @@ from .levels import no_yes, number
 
 # The highest numbers of each width, or one digit repeated, with either sign; or -1 to -9.
 _CODE = re.compile(r"-?(9*[7-9]|9+[56]|([5-8])\2+|9+\.9*[7-9])|-[1-9]")
+_NO_ANSWER = re.compile(
+    r"^(\w|[^\w]*(n[./ ]?[ads]|nan|null|none|nil|dk|unk|ref|nk|rf|dna|tbd|pending|blank|empty)\W*)$"
+    r"|unknown|missing|refus|declin|unsure|uncertain|unclear|undetermined|indeterminate|unspecified"
+    r"|unavailable|inapplicable|unanswered|invalid|skip|omitted|withheld|\bknow|\bprefer|\brather"
+    r"|\bn(ot?|o |on-?) ?(sure|asked|answer|applic|avail|record|report|stated|specif|done|test"
+    r"|assess|ascertain|given|collect|measur|respon|data|info|in universe)|remember|recall|\bdk\b"
+    r"|unbekannt|keine angabe|wei(ss|ß) nicht|inconnu|sait pas|desconocid|no sabe|ignorad|onbekend"
+)
 _MOST_WORDS, _SHORT_SCALE = 8, 10
 # A scale whose last value has under this share of the rows ends in a tail, which may have gaps.
 _THIN = 0.05
@@ -62,11 +70,17 @@ def _among_numbers(counts: Mapping[float, float]) -> list[float]:
     return low + _past_a_gap(counts, values[len(low) :])
 
 
+def _means_unknown(level: Any) -> bool:
+    """Whether a label is a sign, a number, or a usual way to say that there is no answer."""
+    text = str(level).strip().casefold()
+    return not any(map(str.isalpha, text)) or bool(_NO_ANSWER.search(text))
+
+
 def _among_words(levels: list[Any]) -> list[Any]:
-    """Any beside a yes and a no; or else signs, and numbers like codes, beside some words."""
+    """Any such beside a yes and a no; or else signs, and numbers like codes, beside some words."""
     pairs = combinations(levels, 2) if len(levels) <= _MOST_WORDS else ()
     if pair := next((pair for pair in pairs if no_yes(pair)), None):
-        return [level for level in levels if level not in pair]
+        return [level for level in levels if level not in pair and _means_unknown(level)]
     numbers = {level: value for level in levels if (value := number(level)) is not None}
     words = [w for w in levels if w not in numbers and any(map(str.isalnum, str(w)))]
     if len(words) < 2 or not all(map(_is_code, numbers.values())):

@@ -117,7 +117,7 @@ def confounder(table: CountTable) -> str:
     """The confounder's own column, or a name that no column in use has."""
     if table.layout.confounder is not None:
         return str(table.layout.confounder)
-    return free_name("U", [name for _, name in table.layout.roles])
+    return free_name(table.layout.hidden_name, [name for _, name in table.layout.roles])
 
 
 def truth_of(table: CountTable, recorded: Recorded) -> str:

@@ -108,6 +108,8 @@ class Layout:
         The columns of the first proxy's bounds, or zero if it has none.
     reads_scores : bool
         There is a learner, so a validated column's record may be a continuous score.
+    hidden_name : str
+        What to call a confounder that has no column.
     """
 
     treatment: Hashable
@@ -135,6 +137,7 @@ class Layout:
     further: Sequence[Recorded] = ()
     n_classes: int = 0
     reads_scores: bool = False
+    hidden_name: str = "U"
 
     @property
     def has_learner(self) -> bool:

@@ -1,7 +1,7 @@
 """The scikit-learn estimator."""
 
 import inspect
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from datetime import timedelta
 from os import PathLike
@@ -23,7 +23,8 @@ from .._results.main_table import e_value, main_table
 from .._results.pairs import EValue, Interval, SubgroupDifference, Tightness
 from .._results.reports.files import write_report
 from .._results.reports.summary import Summary, summarise
-from .._results.result import result_of
+from .._results.reports.view import View, check_presentation
+from .._results.result import Origin, result_of
 from .._results.subgroups import difference
 from .._typing import Floats
 from .attributes import FittedAttributes
@@ -296,9 +297,10 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
             parameters["learner"] = " ".join(repr(options.learner).split())
         if not isinstance(options.cv, int):
             parameters["cv"] = repr(options.cv) if hasattr(options.cv, "split") else "listed folds"
-        result = replace(result, parameters=parameters)
-        warn(result.cautions)
         names = column_names(X)
+        origin = Origin(options.bounds, data.used(names, options.layout.outcome))
+        result = replace(result, parameters=parameters, origin=origin)
+        warn(result.cautions)
         self.n_features_in_ = len(names)
         if all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, dtype=object)
@@ -533,18 +535,36 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         str
             Text to print, which a notebook shows as tables.
         """
-        return summarise(result_of(self))
+        return summarise(View(result_of(self)))
 
-    def report(self, path: str | PathLike[str]) -> None:
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        labels: Mapping[Hashable, str] | None = None,
+        digits: int | None = None,
+        sources: Mapping[Hashable, str] | None = None,
+    ) -> None:
         """Write a self-contained report. If writing fails, an older file stays whole.
 
         Parameters
         ----------
         path : str or path
             Ends in ``.html``, ``.md`` or ``.json``.
+        labels : dict, default=None
+            Names for readers, by column. The key ``"confounder"`` names the hidden confounder.
+        digits : int, default=None
+            Decimals for percentage points, means and ratios. By default there are one or two, and
+            more where a number would be mistaken for no effect. JSON is never rounded.
+        sources : dict, default=None
+            The citation for each mismeasured column's accuracy.
         """
+        result, others = result_of(self), list(getattr(self, "feature_names_in_", []))
+        view = View(
+            result, *check_presentation(result.table.layout, others, labels, digits, sources)
+        )
         with running("Report", self.verbose):
-            write_report(result_of(self), path, _defaults())
+            write_report(view, path, _defaults())
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())

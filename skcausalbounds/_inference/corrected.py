@@ -74,7 +74,7 @@ class Correction(NamedTuple):
         return cls(inverses.copy(), axes, singular.reshape(-1, singular.shape[-1]).any(0))
 
     def __call__(self, tables: Floats, kind: Ints, power: int = 1) -> Floats:
-        """From tables (*axes, draw) whose strata have some kinds, the true ones (s, x, y, u, draw)."""
+        """From tables (*axes, draw) with strata of some kinds, the true ones (s, x, y, u, d)."""
         moved = np.moveaxis(tables, self.axes, range(len(self.axes)))
         by_level = moved.reshape(-1, *moved.shape[len(self.axes) :])
         found = sum(

@@ -191,7 +191,7 @@ class OneStepEstimator:
         if "s" not in kept:  # no learner has a part in it
             pooled = np.zeros(tables.shape[1:])
             for outcome, part in seen.pieces(tables.shape[2]):
-                np.add.at(pooled, (seen.arm, outcome, 0), part * sample.amount)
+                np.add.at(pooled[..., 0], (seen.arm, outcome), part * sample.amount)
             tables = np.broadcast_to(conditional(pooled.clip(0), "xyw->"), tables.shape)
         rest = np.zeros(len(sample), int), self.cells, small, self.bias * ("s" in kept)
         return _AsRecorded(small.problem, sample, tables, self.route, *rest)

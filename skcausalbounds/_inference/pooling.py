@@ -136,7 +136,9 @@ class PooledEstimate(Estimate):
         return _pooled_error(self._stacked[0][:, 0], np.array([part.errors for part in self.parts]))
 
     def compared(self, ratio: Ratio | None = None) -> Floats:
-        ends, errors, limits = np.moveaxis([part.compared(ratio) for part in self.parts], -2, 0)
+        ends, errors, limits = np.stack([part.compared(ratio) for part in self.parts]).transpose(
+            2, 0, 1, 3
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             ends, limits = (ends, limits) if ratio is None else (np.log(ends), np.log(limits))
             centre, limits = _centre(ends), self.pooling.interval(ends, limits)

@@ -1,6 +1,6 @@
 """The user's priors on a binary column's accuracy, and draws from them."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
@@ -68,7 +68,7 @@ def _check_accuracy(accuracy: Any, subject: str) -> None:
     if median.shape != (1,) or np.isnan(median).any() or callable(accuracy):
         raise ValueError(
             f"{subject} must be a number or one frozen SciPy distribution with valid parameters, "
-            f"such as scipy.stats.beta(75, 25) or trapezoidal(0.6, 0.7, 0.8, 0.9); got {accuracy!r}."
+            f"such as scipy.stats.beta(75, 25); got {accuracy!r}."
         )
 
 
@@ -144,14 +144,14 @@ class Prior:
         keyed = (own for own in (self.sensitivity, self.specificity) if isinstance(own, Mapping))
         return list(next(keyed, [None]))
 
-    def _parts(self) -> Iterator[tuple[str, Any]]:
+    def _parts(self, label: Callable[[Any], Any] = str) -> Iterator[tuple[str, Any]]:
         """Each accuracy that is drawn, under its name."""
         for name in ACCURACIES:
             if isinstance(given := getattr(self, name), Mapping):
                 for group in self._groups:
-                    yield f"{name} of {self.column} ({self.by}={group})", given[group]
+                    yield f"{name} of {label(self.column)} ({label(self.by)}={group})", given[group]
             else:
-                yield f"{name} of {self.column}", given
+                yield f"{name} of {label(self.column)}", given
 
     def _outside(self) -> str | None:
         """The name of any accuracy that has mass outside 0 to 1."""

@@ -1,18 +1,13 @@
 """The result of a probabilistic bias analysis."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.labels import product_index
 from .._options.priors import Prior
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from .plots.bias import BiasDistribution
 
 ERRORS = "systematic", "total"
 
@@ -56,7 +51,8 @@ class BiasAnalysis:
         bounds: Callable[[], pd.DataFrame],
     ) -> None:
         self.draws, self.priors, self.level, self.seed = draws, priors, level, seed
-        self._comparison, self._bounds = comparison, bounds
+        self._comparison = comparison
+        self._bounds: Callable[[], pd.DataFrame] | pd.DataFrame = bounds
         index = product_index([("measure", measures), ("error", ERRORS)])
         shares, rows = [0.5, (1 - level) / 2, (1 + level) / 2], []
         for key in index:  # no interpolation, since a ratio can be infinite
@@ -72,15 +68,9 @@ class BiasAnalysis:
 
         A column on whose accuracy the estimator has no bounds gets the range of its possible draws.
         """
-        if callable(self._bounds):
-            self._bounds = self._bounds()  # type: ignore[assignment]
-        return pd.DataFrame(self._bounds).copy()
-
-    def plot(self, ax: "Axes | None" = None, *, measure: str = "difference") -> "BiasDistribution":
-        """Draw one ``measure``'s distribution inside its bounds, and return the display."""
-        from .plots.bias import BiasDistribution  # imports matplotlib
-
-        return BiasDistribution(self, measure=measure).plot(ax)
+        if not isinstance(self._bounds, pd.DataFrame):
+            self._bounds = self._bounds()
+        return self._bounds.copy()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_bounds": self.bounds}  # and so no rows

@@ -30,8 +30,8 @@ def _of_ratio(result: Result, ratio: Ratio) -> tuple[Floats, list[Warning]]:
 def main_table(result: Result, with_ratios: bool = True) -> tuple[pd.DataFrame, list[Warning]]:
     """The frame of ``results``, and any warnings of the ratios' searches."""
     ratios, cautions = result.ratios if with_ratios else [], list[Warning]()
-    own = [result.ace, result.estimate.errors, result.ace_ci or unknown()]
-    by_measure = [np.vstack([result.compared(), [own]])]
+    own = np.array([result.ace, result.estimate.errors, result.ace_ci or unknown()])
+    by_measure = [np.vstack([result.compared(), own[None]])]
     by_measure[0][0, 0] = result.comparators.loc["crude"]
     if result.ace_ci and not result.problem.scaling.span:
         by_measure[0][:, 2] = result.ace_ci

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from .._bounds.estimands import DIFFERENCE, RATIOS
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import BoundsProblem
 from .._data.layout import CountTable
+from .._data.proxy_bounds import ProxyBounds
 from .._inference.compatibility.misfit import Misfit
 from .._inference.designs.base import Design
 from .._inference.designs.study import D, find_design
@@ -26,6 +27,7 @@ from .._parallel import running
 from .._typing import Floats
 from . import cautions, frames
 from .adjustment import balance_frame, readings
+from .bias import BiasAnalysis
 from .compatibility import Compatibility
 from .pairs import Interval
 from .subgroups import subgroup_frame
@@ -44,12 +46,34 @@ class Answer(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """What was varied; `sensitivity_curve`'s frame; and the tipping point, with its range."""
+    """What was varied; `sensitivity_curve`'s frame; and the tipping point, with its range.
+
+    ``meaning`` is a sentence on what a value does to the stated analysis.
+    """
 
     varied: str
     points: pd.DataFrame | None
     tipping_point: float | None
     between: tuple[float, float]
+    meaning: str = ""
+
+
+class Origin(NamedTuple):
+    """What repeats a fit, beside its parameters.
+
+    Attributes
+    ----------
+    bounds : ProxyBounds or None
+        The proxy's, before they were matched to the data.
+    columns : dict or None
+        Each argument of ``fit`` that was used, with its column's name if it had one.
+    command : tuple of str
+        The words of any command that made the fit, with its seed.
+    """
+
+    bounds: ProxyBounds | None = None
+    columns: dict[str, Hashable | None] | None = None
+    command: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -72,7 +96,7 @@ class Result:
     designs : list of Design
     curve : Curve or None
         A sensitivity analysis that the command line ran beside the fit.
-    risk_curves : DataFrame or None
+    risk_curves, bias_analysis : DataFrame and BiasAnalysis, or None
         Likewise.
     """
 
@@ -86,6 +110,27 @@ class Result:
     designs: list[Design] = field(default_factory=list)
     curve: Curve | None = None
     risk_curves: pd.DataFrame | None = None
+    bias_analysis: BiasAnalysis | None = None
+    origin: Origin = Origin()  # noqa: RUF009
+
+    def sharing_answers_with(self, other: "Result") -> Self:
+        """Take another's searches and cautions, where the two differ only in names."""
+        shared = ["cautions", "_answers", "_compared"]
+        vars(self).update({name: getattr(other, name) for name in shared})
+        return self
+
+    @property
+    def design_columns(self) -> dict[str, Hashable | None]:
+        """As `Origin` has them. A fit of format 1 kept no names."""
+        if self.origin.columns is not None:
+            return self.origin.columns
+        table = self.table
+        used = {
+            "sample_weight": table.weighted,
+            "groups": table.clustered,
+            "survey_strata": table.surveyed,
+        }
+        return {name: None for name, is_used in used.items() if is_used}
 
     @property
     def problem(self) -> BoundsProblem:
@@ -106,6 +151,10 @@ class Result:
     def require(self, asked: Feature) -> None:
         """Raise if the table of refusals does not offer something for this fit."""
         refuse(self.options, (self.table, self.problem.contrast), asked)
+
+    def offers(self, asked: Feature) -> bool:
+        """Whether it does."""
+        return not refusal(self.options, (self.table, self.problem.contrast), asked)
 
     def strata_for(self, asked: Feature) -> Stratified:
         """The estimate, for a function that works only on a table of strata."""

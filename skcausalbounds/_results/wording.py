@@ -1,33 +1,53 @@
 """The fitted problem in words, with the user's own labels."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from .._data.labels import confounder, ends_frame, truth_of
+from .._data.labels import confounder, ends_frame
 from .._data.layout import CountTable
+from .._data.levels import no_yes
 from .._exceptions import ProjectionWarning, ReliabilityWarning
 from .._model.assumption import Wording
 from .._typing import Floats
 from .result import Curve, Result
 from .subgroups import TOO_SMALL
+from .units import MEAN, PERCENT, PLAIN, Units
+
+
+def listed(items: Iterable[Any]) -> str:
+    """Some names, as a sentence lists them."""
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def capitalised(text: str) -> str:
+    """The start of a sentence. Any later capitals stay."""
+    return text[:1].upper() + text[1:]
+
+
+def event(result: Result) -> str:
+    """The outcome's event, such as ``relapse`` or ``status = dead by years 5``."""
+    outcome, layout = result.table.outcome, result.table.layout
+    is_plain = outcome.levels == [0, 1] or no_yes(outcome.levels)
+    speaks_for_itself = is_plain and outcome.event == max(outcome.levels) and not outcome.competing
+    text = str(layout.outcome) if speaks_for_itself else f"{layout.outcome} = {outcome.event}"
+    if layout.horizon is not None:
+        time = layout.as_time(layout.horizon)
+        text += f" by {time}" if layout.time_unit else f" by {layout.follow_up or 'time'} = {time}"
+    return text
 
 
 def quantity(result: Result) -> str:
-    """What the effect is an effect on, such as ``P(relapse = 1)``."""
-    outcome, name = result.table.outcome, result.table.layout.outcome
-    if outcome.event is None:
-        return f"mean {name}"
-    layout = result.table.layout
-    by = (
-        "" if layout.horizon is None else f" by {layout.follow_up} {layout.as_time(layout.horizon)}"
-    )
-    if outcome.competing:
-        return f"the cumulative incidence of {name} = {outcome.event}{by}"
-    return f"P({name} = {outcome.event}{by})"
+    """What the effect is an effect on, such as ``the risk of relapse``."""
+    if result.table.outcome.event is None:
+        return f"the mean of {result.table.layout.outcome}"
+    risk = "cumulative incidence" if result.table.outcome.competing else "risk"
+    return f"the {risk} of {event(result)}"
 
 
 def pair(table: CountTable, weights: Floats) -> tuple[object, object] | None:
@@ -50,10 +70,23 @@ def contrast(result: Result) -> str:
     return compared_levels(result.table, result.problem.contrast)
 
 
+def difference(result: Result) -> str:
+    """The ACE's name in the field."""
+    is_risk = result.table.outcome.event is not None
+    if pair(result.table, result.problem.contrast):
+        return "risk difference" if is_risk else "mean difference"
+    return "weighted sum of risks" if is_risk else "weighted sum of means"
+
+
+def among(result: Result) -> str:
+    """The population, unless it is everyone."""
+    return "" if result.problem.population.all() else " among the treated"
+
+
 def effect(result: Result) -> str:
     """A label for the ACE."""
-    among = "" if result.problem.population.all() else ", among the treated"
-    return f"Effect on {quantity(result)} of {contrast(result)}{among}"
+    of = result.table.layout.outcome if result.table.outcome.event is None else event(result)
+    return f"{capitalised(difference(result))} in {of}{among(result)}, for {contrast(result)}"
 
 
 def whom(result: Result) -> str:
@@ -61,54 +94,64 @@ def whom(result: Result) -> str:
     return "everyone" if result.problem.population.all() else "the treated"
 
 
+def units_of(result: Result) -> Units:
+    """Those in which a reader expects the ACE."""
+    return MEAN if result.table.outcome.event is None else PERCENT
+
+
 def answers(result: Result, own: str) -> pd.DataFrame:
     """The ACE's bounds, under the name ``own``, above the comparators."""
     layout = result.table.layout
     given = [*map(str, layout.proxies)]
-    if layout.learned or (layout.covariates and not given):
+    if layout.learned or layout.covariates:
         given.append("covariates")
-    adjusted = f"Adjusted for {' and '.join(given)}" if given else "As recorded"
+    adjusted = f"Adjusted for {listed(given)}" if given else "As recorded"
     names = [own, "Crude", adjusted, "No assumptions"]
     return ends_frame(np.vstack([result.ace, result.comparators]), pd.Index(names))
+
+
+def doubts(result: Result) -> list[Warning]:
+    """The cautions that keep the conclusion from naming a direction."""
+    kinds: tuple[type[Warning], ...] = ProjectionWarning, ReliabilityWarning
+    if result.learned:
+        kinds += (ConvergenceWarning,)
+    return [c for c in result.cautions if isinstance(c, kinds) and not str(c).startswith(TOO_SMALL)]
 
 
 def _verdict(result: Result) -> str:
     """A direction is named only where sampling error and the cautions leave it standing."""
     lower, upper = result.ace_ci or result.ace
-    doubts: tuple[type[Warning], ...] = ProjectionWarning, ReliabilityWarning
-    if result.learned:
-        doubts += (ConvergenceWarning,)
     if result.ace.lower <= 0 <= result.ace.upper:
         return ", so its direction is not settled"
     if lower <= 0 <= upper:
         return " in this sample, but with sampling error its direction is not settled"
     if result.ace_ci is None and not result.table.exact:
         return " in this sample; without a confidence interval, its direction is not settled"
-    if any(isinstance(c, doubts) and not str(c).startswith(TOO_SMALL) for c in result.cautions):
+    if doubts(result):
         return "; given the cautions, its direction is not settled"
     return ", an increase" if lower > 0 else ", a decrease"
 
 
-def conclusion(result: Result) -> str:
+def is_point(result: Result) -> bool:
+    """Whether the effect is identified, and the bounds differ only by the search's gap."""
+    layout = result.table.layout
+    return bool(layout.validated or not layout.proxies) and " to " not in PLAIN.span(*result.ace)
+
+
+def conclusion(result: Result, units: Units | None = None) -> str:
     """The result in one plain sentence."""
-    levels, among = (
-        pair(result.table, result.problem.contrast),
-        "" if result.problem.population.all() else " among the treated",
-    )
-    span = "between {} and {}".format(*numbers(*result.ace))
-    premise, lies, changes = "If the assumptions hold", "lies", "changes"
-    if result.learned:
-        premise += " and the learner fits"
-        lies, changes = "is estimated to lie", "is estimated to change"
-    if (result.table.layout.validated or not result.table.layout.proxies) and len(
-        set(numbers(*result.ace))
-    ) == 1:
-        span = f"about {numbers(*result.ace)[0]}"
-        lies = lies.replace("lies", "is").replace("to lie", "to be")
+    units, levels = units or units_of(result), pair(result.table, result.problem.contrast)
+    lower, upper = units.numbers(*result.ace)
+    span = f"about {lower}" if is_point(result) else f"between {lower} and {upper}"
+    span += " percentage points" * units.are_percent
+    premise, target = "If the assumptions hold", quantity(result) + among(result)
+    premise += " and the adjustment's models fit" * bool(result.learned)
     if levels is None:
-        return f"{premise}, {quantity(result)}{among}, with {contrast(result)}, {lies} {span}."
+        verb = "is estimated to be" if result.learned else "is"
+        return f"{premise}, {target}, with {contrast(result)}, {verb} {span}."
     change = f"setting {result.table.layout.treatment} to {levels[0]} rather than {levels[1]}"
-    return f"{premise}, {change} {changes} {quantity(result)}{among} by {span}{_verdict(result)}."
+    verb = "is estimated to change" if result.learned else "changes"
+    return f"{premise}, {change} {verb} {target} by {span}{_verdict(result)}."
 
 
 def restrictions(result: Result) -> list[str]:
@@ -140,58 +183,23 @@ def steps(result: Result) -> pd.DataFrame | None:
 
 
 def tipping(curve: Curve) -> str | None:
-    """The tipping point in a sentence, if one was sought."""
+    """The tipping point in a few sentences, if one was sought."""
     point, span = curve.tipping_point, "from {:g} to {:g}".format(*curve.between)
     if point is None:
         return None
     if math.isnan(point):
-        return (
+        text = (
             f"There is no tipping point: at the first {curve.varied} {span} that the data allow, "
             "if any, the bounds already include zero."
         )
-    if math.isinf(point):
-        return f"The bounds exclude zero at every {curve.varied} {span} that the data allow."
-    return (
-        f"The tipping point is a {curve.varied} of {point:.3g}: just past it, the bounds include "
-        "zero. It leaves sampling error out."
-    )
-
-
-class Graph(NamedTuple):
-    """Each node's name by its key, the edges between keys, and the keys of the hidden nodes.
-
-    The keys are ``x``, ``y`` and ``z``; ``x*`` and ``y*`` for their records; and ``u`` or ``w``
-    followed by a confounder's or a proxy's number.
-    """
-
-    names: dict[str, str]
-    edges: list[tuple[str, str]]
-    hidden: list[str]
-
-
-def graph(result: Result) -> Graph:
-    """The causal graph, with every measurement."""
-    table, layout = result.table, result.table.layout
-    names, edges, hidden = {"x": str(layout.treatment), "y": str(layout.outcome)}, [], []
-    for number, each in enumerate(layout.measurements):
-        if each.column is None:
-            continue
-        true, recorded = (
-            (f"u{each.confounder}", f"w{number}")
-            if each.axis == "w"
-            else (each.axis, f"{each.axis}*")
+    elif math.isinf(point):
+        text = f"The bounds exclude zero at every {curve.varied} {span} that the data allow."
+    else:
+        text = (
+            f"The tipping point is a {curve.varied} of {point:.3g}: just past it, the bounds "
+            "include zero."
         )
-        if each.axis == "w" and true not in hidden:
-            edges += [(true, "x"), (true, "y")]
-        names |= {true: truth_of(table, each), recorded: str(each.column)}
-        edges.append((true, recorded))
-        hidden.append(true)
-    edges.append(("x", "y"))
-    if result.problem.model.proxy_affects_outcome:
-        edges.append(("w0", "y"))
-    if layout.exposure_proxy is not None:
-        names["z"], edges = str(layout.exposure_proxy), [*edges, ("u0", "z"), ("z", "x")]
-    return Graph(names, edges, hidden)
+    return f"{text} This leaves sampling error out. {curve.meaning}".rstrip()
 
 
 def level(result: Result) -> str:
@@ -204,13 +212,6 @@ def ci_label(result: Result) -> str:
     return f"{level(result)} confidence interval"
 
 
-def numbers(*values: float) -> list[str]:
-    """Numbers with the same decimals: four, or more where all are small."""
-    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
-    decimals = min(max(4, 2 - math.floor(math.log10(largest))), 10) if largest > 1e-9 else 4
-    return [f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values]
-
-
 def interval(lower: float, upper: float) -> str:
-    """Two ends in brackets."""
-    return "[{}, {}]".format(*numbers(lower, upper))
+    """Two ends in brackets, as a program gets them."""
+    return "[{}, {}]".format(*PLAIN.numbers(lower, upper))

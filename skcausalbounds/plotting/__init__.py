@@ -14,6 +14,7 @@ from .._results.plots.intervals import (
 )
 from .._results.plots.overlap import OverlapDisplay
 from .._results.plots.progress import BootstrapDisplay, ConvergenceDisplay
+from ._bias import BiasAnalysisDisplay
 from ._risks import RiskCurveDisplay
 from ._sensitivity import SensitivityCurveDisplay, SensitivityMapDisplay
 
@@ -21,6 +22,7 @@ __all__ = [
     "ArmBoundsDisplay",
     "AssumptionsDisplay",
     "BalanceDisplay",
+    "BiasAnalysisDisplay",
     "BootstrapDisplay",
     "ConvergenceDisplay",
     "IntervalDisplay",

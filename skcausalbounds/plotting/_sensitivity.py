@@ -8,26 +8,31 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 from sklearn.base import BaseEstimator
 
-from .._arguments import check_number
-from .._data.durations import in_days
-from .._estimator.sensitivity.refitter import Family, Refitter
+from .._arguments import as_list, check_number
+from .._estimator.sensitivity.naming import varied
+from .._estimator.sensitivity.refitter import Family, Refitter, check_use_ci, in_numbers
 from .._options.accuracy.known import sensitivity_specificity_bounds
 from .._results.cautions import warn
-from .._results.plots.base import BLUE, INK, LITERAL, ORANGE, Display, legend, wrap
+from .._results.plots.base import (
+    BLUE,
+    INK,
+    PALE,
+    Display,
+    fitted,
+    legend,
+    room,
+    x_label,
+    y_label,
+)
 from .._results.plots.curve import CurveDisplay
 
 
 def _effect(estimator: BaseEstimator) -> str:
     effect = "Effect" if estimator.learner is None else "Estimated effect"
     return f"{effect} of {estimator.treatment} on {estimator.outcome}"
-
-
-def _by_days(family: Family | None) -> Family | None:
-    return None if family is None else lambda days: family(pd.Timedelta(days=days))
 
 
 class SensitivityCurveDisplay(CurveDisplay):
@@ -62,33 +67,25 @@ class SensitivityCurveDisplay(CurveDisplay):
         """Compute and plot the curve, for ``values`` from the narrowest bounds to the widest.
 
         The other arguments are those of `sensitivity_curve`. The tipping point is that of the
-        bounds, not of their confidence interval.
+        bounds, not of their confidence interval. Without ``xlabel``, the axis is named for the
+        parameter or the accuracy that follows the values.
         """
         check_number("null", null, -1e300, 1e300)
         refitter = Refitter.read(estimator, X, fit_params)
-        curve, cautions = refitter.curve(values, family)
+        curve, cautions = refitter.curve(values := list(values), family)
         warn(refitter.cautions + cautions)
-        is_timed = curve["value"].dtype.kind == "m"
         reached, point = (curve["lower"] <= null) & (curve["upper"] >= null), math.nan
         if not reached.all() and (last := np.flatnonzero(~reached)[-1]) < len(curve) - 1:
-            safe, lost = curve["value"].iloc[last : last + 2]
-            along = family
-            if is_timed:  # the search needs numbers
-                (safe, lost), along = in_days([safe, lost], "values"), _by_days(family)
+            along, (safe, lost) = in_numbers(family, values[last : last + 2])
             point, cautions = refitter.tipping_point(
                 along, (safe, lost), null, use_ci=False, tolerance=abs(lost - safe) / 100
             )
             warn(cautions)
-        default = (
-            f"Largest error rate of {estimator.proxy}"
-            if family is None
-            else f"Bounds on {estimator.proxy}"
-        )
         return cls(
             curve,
             tipping_point=point,
             null=null,
-            xlabel=xlabel or ("Horizon" if is_timed else default),
+            xlabel=xlabel or varied(refitter, family, values),
             ylabel=_effect(estimator),
         ).plot(ax)
 
@@ -99,11 +96,12 @@ class SensitivityMapDisplay(Display):
     Parameters
     ----------
     grid : DataFrame
-        ``sensitivity`` and ``specificity``, and the columns of `sensitivity_curve`.
+        ``sensitivity`` and ``specificity``, and the columns of `sensitivity_curve`. With confidence
+        limits, a cell is hatched where sampling error leaves its sign in doubt.
     null : float, default=0.0
         The effect that the bounds are compared with.
     proxy, label : str
-        The proxy's name, and the effect's.
+        The mismeasured column's name, and the effect's.
     """
 
     def __init__(
@@ -126,77 +124,83 @@ class SensitivityMapDisplay(Display):
         *,
         levels: Sequence[Any] | None = None,
         null: float = 0.0,
+        use_ci: bool = False,
         ax: Axes | None = None,
         **fit_params: Any,
     ) -> Self:
         """Compute and plot the map. Each cell allows anything from its two values up to one.
 
         ``levels`` is as for `sensitivity_specificity_bounds`; by default, the row labels of the
-        estimator's bounds. The other arguments are those of `sensitivity_curve`.
+        estimator's bounds. ``use_ci`` shows sampling error, and needs ``n_bootstrap``; with a
+        learner it is always shown. The other arguments are those of `sensitivity_curve`.
         """
-        if levels is None and isinstance(estimator.lower_P, pd.DataFrame):
-            levels = estimator.lower_P.index.get_level_values(-1).unique().tolist()
+        check_use_ci(estimator, use_ci)
+        first = next((each.lower for each in as_list(estimator.measurements)), None)
+        stated = first if estimator.proxy is None else estimator.lower_P
+        if levels is None and isinstance(stated, pd.DataFrame):
+            levels = stated.index.get_level_values(-1).unique().tolist()
         pairs = list(product(sorted(set(sensitivities)), sorted(set(specificities))))
 
         def family(least: tuple[float, float]) -> tuple[Any, Any]:
             return sensitivity_specificity_bounds((least[0], 1), (least[1], 1), levels=levels)
 
-        refitter = Refitter.read(estimator, X, fit_params, bootstrap=False)
+        refitter = Refitter.read(estimator, X, fit_params, bootstrap=use_ci)
         grid, cautions = refitter.curve(pairs, family)
         warn(refitter.cautions + cautions)
         grid = pd.DataFrame(pairs, columns=["sensitivity", "specificity"]).join(
             grid.drop(columns="value")
         )
-        return cls(grid, null=null, proxy=str(estimator.proxy), label=_effect(estimator)).plot(ax)
+        return cls(grid, null=null, proxy=str(refitter.column), label=_effect(estimator)).plot(ax)
 
-    def _size(self) -> tuple[float, float]:
-        return 7.0, 5.0
+    def _height(self) -> float:
+        return 4.4
+
+    def _kinds(self) -> list[tuple[pd.Series, str, dict[str, Any]]]:
+        """The cells of each kind, with its name and style. Their shades differ in grey too."""
+        grid, null = self.grid, self.null
+        found: list[tuple[pd.Series, str, dict[str, Any]]] = []
+        signs = (
+            ("Above", "lower", 1, BLUE, "#BFDCEE", "///"),
+            ("Below", "upper", -1, "#F0A24B", "#FBE6CD", "\\\\\\"),
+        )
+        for word, end, sign, colour, tint, hatch in signs:
+            is_so = sign * (grid[end] - null) > 0
+            is_sure = sign * (grid.get(f"ci_{end}", grid[end]) - null) > 0
+            found.append((is_sure, f"{word} {null:g}", {"facecolor": colour}))
+            style = {"facecolor": tint, "hatch": hatch, "edgecolor": colour}
+            found.append((is_so & ~is_sure, f"{word} {null:g}, but not its CI", style))
+        either = (grid["lower"] <= null) & (grid["upper"] >= null)
+        found.append((either, f"Includes {null:g}", {"facecolor": "white", "edgecolor": "#BBBBBB"}))
+        return [*found, (grid["refuted"].astype(bool), "Refuted", {"facecolor": INK})]
 
     def _draw(self, ax: Axes) -> None:
-        grid = self.grid
-        kinds = {
-            f"Above {self.null:g}": ORANGE,
-            f"Below {self.null:g}": BLUE,
-            "Refuted": INK,
-            "Either": "#E6E6E6",
-        }
-        kind = np.select(
-            [grid["lower"] > self.null, grid["upper"] < self.null, grid["refuted"]], [0, 1, 2], 3
-        )
-        cells = grid.assign(kind=kind).pivot(
-            index="sensitivity", columns="specificity", values="kind"
-        )
-        colours = ListedColormap(list(kinds.values()))
-        ax.pcolormesh(
-            cells.columns,
-            cells.index,
-            cells,
-            cmap=colours,
-            vmin=0,
-            vmax=3,
-            shading="nearest",
-            edgecolors="white",
-            linewidth=0.5,
-        )
-        if max(cells.shape) <= 8:  # room for the ends themselves
-            for row, dark in zip(grid.itertuples(), kind < 3, strict=True):
-                text = "" if row.refuted else f"{row.upper:.3f}\n{row.lower:.3f}"
-                ax.text(
-                    row.specificity,
-                    row.sensitivity,
-                    text,
-                    ha="center",
-                    va="center",
-                    fontsize="x-small",
-                    color="white" if dark else INK,
-                )
-            ax.set(xticks=cells.columns, yticks=cells.index)
-        ax.set_xlabel(wrap(f"Least specificity of {self.proxy}"), **LITERAL)
-        ax.set_ylabel(wrap(f"Least sensitivity of {self.proxy}", 45), **LITERAL)
-        handles = [
-            Patch(color=colour, label=name)
-            for i, (name, colour) in enumerate(kinds.items())
-            if i in kind
-        ]
-        legend(ax, 4, handles)
-        ax.set_title(wrap(self.label), loc="left", pad=24, fontsize="medium", **LITERAL)
+        grid, handles = self.grid, []
+        across, up = (np.unique(grid[name]) for name in ("specificity", "sensitivity"))
+        has_room = len(across) <= 1.5 * room(ax) and len(up) <= 1.3 * room(ax)
+        for cells, name, own in self._kinds():
+            style: dict[str, Any] = {"edgecolor": PALE, "linewidth": 0.5, **own}
+            handles += [Patch(label=name, **style)] * int(cells.any())
+            for row in grid[cells].itertuples():
+                x, y = across.searchsorted(row.specificity), up.searchsorted(row.sensitivity)
+                ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, **style))
+                if has_room and not row.refuted:
+                    colour = "white" if style["facecolor"] == BLUE else INK
+                    box = {"facecolor": style["facecolor"], "pad": 0.5, "linewidth": 0}
+                    text = f"{row.upper:.3f}\n{row.lower:.3f}"
+                    ax.text(
+                        x,
+                        y,
+                        text,
+                        ha="center",
+                        va="center",
+                        fontsize="small",
+                        color=colour,
+                        bbox=box,
+                    )
+        for axis, values in ((ax.xaxis, across), (ax.yaxis, up)):
+            step = math.ceil(len(values) / (1.5 * room(ax)))
+            axis.set_ticks(range(len(values))[::step], [f"{value:.3g}" for value in values[::step]])
+        ax.set(xlim=(-0.5, len(across) - 0.5), ylim=(-0.5, len(up) - 0.5))
+        x_label(ax, f"Least specificity of {self.proxy}")
+        y_label(ax, f"Least sensitivity of {self.proxy}")
+        legend(ax, handles, 0.8, fitted(ax, self.label, 0.8))

@@ -4,6 +4,7 @@ import importlib
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -47,14 +48,18 @@ def reading_of(
 
 
 def _distinct(chunk: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
-    """The distinct rows, and their repeats. By way of codes, no whole number becomes a float."""
+    """The distinct rows, and each row's. By way of codes, no whole number becomes a float."""
     codes, cells = {}, {}
     for name, column in chunk.items():
         codes[name], found = pd.factorize(column)
         cells[name] = np.append(np.asarray(found.astype(object)), np.array([None]))
-    repeats = pd.DataFrame(codes).value_counts(sort=False)
-    rows = {name: cells[name][repeats.index.get_level_values(i)] for i, name in enumerate(cells)}
-    return pd.DataFrame(rows, dtype=object), repeats.to_numpy()
+    order = np.zeros(len(chunk), int)
+    for name, own in codes.items():
+        order = pd.factorize(order * len(cells[name]) + own + 1)[0]
+    a_row = np.zeros(order.max(initial=-1) + 1, int)
+    a_row[order] = np.arange(len(order))
+    rows = {name: cells[name][own[a_row]] for name, own in codes.items()}
+    return pd.DataFrame(rows, dtype=object), order.astype(np.int32)
 
 
 def tally_chunks(chunks: Iterable[pd.DataFrame], columns: dict[str, str]) -> Tally:
@@ -62,7 +67,9 @@ def tally_chunks(chunks: Iterable[pd.DataFrame], columns: dict[str, str]) -> Tal
     parts = [_distinct(chunk[list(columns.values())]) for chunk in chunks]
     frames = [rows for rows, _ in parts] or [pd.DataFrame(columns=list(columns))]
     frame = pd.concat(frames, ignore_index=True).set_axis(list(columns), axis=1)
-    return Tally(frame, np.concatenate([[], *(repeats for _, repeats in parts)]))
+    starts = accumulate((len(rows) for rows, _ in parts), initial=0)
+    orders = (order + start for (_, order), start in zip(parts, starts, strict=False))
+    return Tally(frame, np.concatenate([np.zeros(0, np.int32), *orders]))
 
 
 def own_names(header: list[str], wanted: Wanted, source: Source) -> dict[str, str]:

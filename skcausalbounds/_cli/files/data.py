@@ -29,13 +29,22 @@ class Data:
     """A file's distinct rows, under the column names that the user typed.
 
     ``codes`` has the stored values of the columns that show value labels in their place, and
-    ``first_missing`` the line or row where a column first lacks a value.
+    ``first_missing`` the line or row where a column first lacks a value. ``order`` is as in
+    `Tally`, and ``each_count`` is any count column as the file has it.
     """
 
     frame: pd.DataFrame
     count: str
     codes: dict[str, pd.Series]
     first_missing: dict[Hashable, str]
+    order: Ints
+    each_count: pd.Series | None
+
+    def rows(self) -> pd.DataFrame:
+        """The file's own rows in their order, as a program that read it would have them."""
+        frame = self.frame.drop(columns=self.count)
+        frame = frame if self.each_count is None else frame.assign(**{self.count: self.each_count})
+        return frame.take(self.order).reset_index(drop=True)
 
     def _position(self, column: str, word: Any) -> int | None:
         for values in (self.frame[column], self.codes.get(column, self.frame[column])):
@@ -152,15 +161,13 @@ def read_data(
         if frame[amount].dtype.kind in "if":
             each = frame[amount].to_numpy(float, na_value=0.0)
             check_margins(frame.drop(columns=amounts), each, tally, source)
+    each_count = frame.get(count)
     if count in frame:
-        frame[count] *= tally.repeats
+        frame = frame.assign(**{str(count): frame[count] * tally.repeats})
     else:
         count = free_name("rows", list(frame))
-        frame[count] = tally.repeats
-    # A fixed order of rows makes a seed give the same replicates from every format.
-    frame = frame.sort_values(list(frame), kind="stable")
-    codes = {name: column[frame.index].reset_index(drop=True) for name, column in codes.items()}
-    return Data(frame.reset_index(drop=True), str(count), codes, first_missing)
+        frame = frame.assign(**{count: tally.repeats})
+    return Data(frame, str(count), codes, first_missing, tally.order, each_count)
 
 
 def _n_labels(header: list[str], rows: list[list[str]], proxy: str) -> int:

@@ -4,8 +4,10 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..._data.levels import preview
@@ -41,8 +43,9 @@ class Wanted(NamedTuple):
 
 @dataclass
 class Tally:
-    """Distinct raw rows, and how often each occurs.
+    """Distinct raw rows, and where each occurs.
 
+    ``order`` has the distinct row that each row of the file is, in the file's order.
     ``value_labels`` maps a column's codes to their labels, and ``ordered`` names the columns
     whose codes the file itself declares to be in order. ``lines`` has the first line of each row,
     where people may have typed among the data, and ``notes`` are warnings about those lines.
@@ -50,13 +53,17 @@ class Tally:
     """
 
     frame: pd.DataFrame
-    repeats: Floats
+    order: Ints
     lines: Ints | None = None
     notes: Sequence[str] = ()
     delimiter: str | None = None
     value_labels: dict[str, dict[Any, Any]] = field(default_factory=dict)
     ordered: set[str] = field(default_factory=set)
     clocks: dict[str, Clock] = field(default_factory=dict)
+
+    @cached_property
+    def repeats(self) -> Floats:
+        return np.bincount(self.order, minlength=len(self.frame)).astype(float)
 
 
 def tidy(cell: object) -> str:

@@ -64,7 +64,7 @@ def without_extras(tally: Tally, columns: list[Column], source: Source) -> Tally
         return replace(
             tally,
             frame=tally.frame[kept].reset_index(drop=True),
-            repeats=tally.repeats[kept],
+            order=(kept.cumsum() - 1)[tally.order[kept[tally.order]]],
             lines=lines[kept],
         )
     if (odd := odd | subtotals(columns, tally)).any():

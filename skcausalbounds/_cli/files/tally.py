@@ -1,5 +1,6 @@
 """Count the distinct rows below a header, and heed the gaps between them."""
 
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 from typing import Any
@@ -75,27 +76,27 @@ def tally_rows(
     places = locate(header, wanted, source.name)
     pick = itemgetter(*places.values())
     names = [folded(cell) for cell in pick(header)]
-    counts, lines = dict[Any, int](), dict[Any, int]()
+    numbers, lines, order = dict[Any, int](), list[int](), array("i")
     between, is_between = _Between(source), False
     for line, row in rows:
-        if is_known := (key := pick(row)) in counts:
-            counts[key] += 1
+        if is_known := (number := numbers.get(key := pick(row))) is not None:
+            order.append(number)
             if not is_between:
                 continue
         first = folded(key[0]) if isinstance(key[0], str) else None
         if first == "" and not any(map(tidy, key)):
-            between.add(line, row, bool(counts))
+            between.add(line, row, bool(numbers))
             is_between = True
             continue
         is_header = first == names[0] and list(map(folded, key)) == names
         if is_between:
-            between.resume(line, bool(counts), is_header)
+            between.resume(line, bool(numbers), is_header)
             is_between = False
         if not (is_known or is_header):
-            counts[key], lines[key] = 1, line
+            order.append(numbers.setdefault(key, len(numbers)))
+            lines.append(line)
     if lacking := between.lacking:
-        blank = ("",) * len(places)
-        counts[blank], lines[blank] = len(lacking), min(lacking)
-    frame = pd.DataFrame(list(counts), columns=list(places), dtype=object)
-    repeats, firsts = np.fromiter(counts.values(), float), np.fromiter(lines.values(), int)
-    return Tally(frame, repeats, firsts, list(between.warnings()))
+        order.extend([numbers.setdefault(("",) * len(places), len(numbers))] * len(lacking))
+        lines.append(min(lacking))
+    frame = pd.DataFrame(list(numbers), columns=list(places), dtype=object)
+    return Tally(frame, np.asarray(order), np.array(lines, int), list(between.warnings()))

@@ -38,7 +38,7 @@ from .samples import Prepared
 _MOST_IMPOSSIBLE = 0.1
 
 
-def _with_priors(estimator: BaseEstimator, priors: list[Prior]) -> tuple[BaseEstimator, list[Any]]:
+def with_priors(estimator: BaseEstimator, priors: list[Prior]) -> tuple[BaseEstimator, list[Any]]:
     """The estimator with a measurement for each prior, and the columns whose bounds stand in."""
     if not priors or not all(isinstance(each, Prior) for each in priors):
         raise ValueError(f"priors must be a list of Prior objects; got {priors!r}.")
@@ -55,7 +55,9 @@ def _with_priors(estimator: BaseEstimator, priors: list[Prior]) -> tuple[BaseEst
                 f"those are {preview(known)}."
             )
     unstated = [column for column in columns if column not in measured]
-    changes = {"measurements": [*stated, *(Misclassified(c, *[np.eye(2)] * 2) for c in unstated)]}
+    changes: dict[str, Any] = {
+        "measurements": [*stated, *(Misclassified(c, *[np.eye(2)] * 2) for c in unstated)]
+    }
     if given["proxy"] in columns and given["lower_P"] is given["upper_P"] is None:
         unstated, changes = (
             [*unstated, given["proxy"]],
@@ -156,7 +158,12 @@ def _read(
     estimator: BaseEstimator, X: Any, priors: list[Prior], fit_params: dict[str, Any]
 ) -> tuple[Refitter, list[Prepared], list[Warning]]:
     refitter = Refitter.read(estimator, X, fit_params, bootstrap=False)
-    study, options, cautions, samples = refitter.study, refitter.options, list[Warning](), []
+    study, options, cautions, samples = (
+        refitter.study,
+        refitter.options,
+        list[Warning](),
+        list[Prepared](),
+    )
     for each in study.studies.values() if isinstance(study, ImputedStudy) else [study]:
         check_binary(each.table, priors)
         matched = for_table(each.table, options)
@@ -213,7 +220,7 @@ def bias_analysis(
         If every draw is impossible.
     """
     check_number("n_draws", n_draws, 2, MAX_REPLICATES, whole=True)
-    estimator, unstated = _with_priors(estimator, priors := as_list(priors))
+    estimator, unstated = with_priors(estimator, priors := as_list(priors))
     seed = seed_from(estimator.random_state if random_state is None else random_state)
     if estimator.random_state is None:
         estimator.set_params(random_state=seed)
@@ -240,7 +247,8 @@ def bias_analysis(
     means = _with_sampling_error(found, first, random)
     if (impossible := np.isnan(means[0]).any(0)).all():
         raise IncompatibleBoundsError(
-            f"Every draw is impossible, since it implies a negative count. {_allowed(first, errors[0])}"
+            "Every draw is impossible, since it implies a negative count. "
+            + _allowed(first, errors[0])
         )
     if impossible.mean() > _MOST_IMPOSSIBLE:
         cautions.append(

@@ -3,10 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from ..._arrays import total
 from ..._bounds.problem import BoundsProblem
@@ -41,6 +43,27 @@ class Data(NamedTuple):
     def extras(self) -> dict[str, Any]:
         """Those that are arrays or column names."""
         return {name: getattr(self, name) for name in ("sample_weight", "groups", "survey_strata")}
+
+    def used(self, columns: list[Hashable], outcome: Hashable) -> dict[str, Hashable | None]:
+        """Those that a fit reads beside the frame, each with its column's name if it has one."""
+
+        def column(values: Any) -> Hashable | None:
+            if isinstance(values, str):
+                return values
+            is_named = (
+                isinstance(values, pd.Series)
+                and isinstance(values.name, str)
+                and values.name in columns
+            )
+            is_same = (
+                is_named
+                and isinstance(self.frame, pd.DataFrame)
+                and values.equals(self.frame[values.name])
+            )
+            return values.name if is_same else None
+
+        found = {name: column(own) for name, own in self.extras.items() if own is not None}
+        return found if self.y is None or outcome in columns else {"y": None} | found
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ..._arguments import check_number
 from ..._data.durations import is_duration
 from ..._parallel import running
 from ..._results.cautions import warn
-from .refitter import Family, Refitter
+from .refitter import Family, Refitter, check_use_ci, in_numbers
 
 
 def sensitivity_curve(
@@ -67,6 +67,9 @@ def tipping_point(
 ) -> float:
     """Find how poor the proxy may be before the ACE's interval reaches a null value.
 
+    Each value's bounds replace the estimator's own, and are not added to them. By default the value
+    is the largest error rate, so 0.2 allows any sensitivity and specificity from 0.8 to 1.
+
     Parameters
     ----------
     estimator, X
@@ -75,7 +78,8 @@ def tipping_point(
         As for `sensitivity_curve`. Bounds must widen from the first end of ``between`` to the
         second. A family of other parameters is scanned from the first, in 32 steps.
     between : (float, float), default=(0.0, 1.0)
-        The values for the narrowest and the widest bounds to try.
+        The values for the narrowest and the widest bounds to try. With timedeltas, the tolerance
+        and the result are in days.
     null : float, default=0.0
         The effect to rule out.
     use_ci : bool, default=False
@@ -94,15 +98,14 @@ def tipping_point(
     """
     check_number("null", null, -1e300, 1e300)
     check_number("tolerance", tolerance, 0, math.inf, strict=True)
-    if np.shape(between) == (2,) and any(map(is_duration, between)):
+    family, between = in_numbers(family, between)
+    is_pair = np.shape(between) == (2,) and not any(map(is_duration, between))
+    if not is_pair or not np.isfinite(between).all() or between[0] == between[1]:
         raise ValueError(
-            "between must be numbers, and not timedeltas. Give numbers of days, with a family such "
-            "as lambda days: {'horizon': pandas.Timedelta(days=days)}."
+            "between must be two different finite numbers, or two timedeltas for a family of "
+            f"those; got {between!r}."
         )
-    if np.shape(between) != (2,) or not np.isfinite(between).all() or between[0] == between[1]:
-        raise ValueError(f"between must be two different finite numbers; got {between!r}.")
-    if use_ci and not estimator.n_bootstrap and estimator.learner is None:
-        raise ValueError("use_ci=True needs an estimator with n_bootstrap, such as 1000.")
+    check_use_ci(estimator, use_ci)
     refitter = Refitter.read(estimator, X, fit_params, bootstrap=use_ci)
     with running("Tipping point", refitter.options.verbose):
         point, cautions = refitter.tipping_point(family, between, null, use_ci, tolerance)

@@ -13,6 +13,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
 from ..._arguments import as_list
+from ..._data.durations import in_days, is_duration
 from ..._data.levels import find, preview
 from ..._data.proxy_bounds import ProxyBounds
 from ..._exceptions import IncompatibleBoundsError, ProjectionWarning
@@ -43,6 +44,13 @@ _AFTER_READING = _NESTING | {
 }
 _N_SCANNED = 33
 _NOTHING = Interval(math.nan, math.nan)
+
+
+def in_numbers(family: Family | None, between: Any) -> tuple[Family | None, Any]:
+    """A search needs numbers. So for a family of timedeltas, give the same family by days."""
+    if family is None or np.shape(between) != (2,) or not all(map(is_duration, between)):
+        return family, between
+    return lambda days: family(pd.Timedelta(days=days)), tuple(in_days(list(between), "between"))
 
 
 class _Point(NamedTuple):
@@ -88,6 +96,12 @@ def _in_order(bounds: ProxyBounds, levels: list[Any]) -> ProxyBounds:
             f"levels {preview(levels)}. Give the estimator and the family the same labels."
         )
     return bounds.with_rows(rows, levels)
+
+
+def check_use_ci(estimator: BaseEstimator, use_ci: bool) -> None:
+    """Refuse to use confidence intervals that the estimator does not give."""
+    if use_ci and not estimator.n_bootstrap and estimator.learner is None:
+        raise ValueError("use_ci=True needs an estimator with n_bootstrap, such as 1000.")
 
 
 def warn_of_a_lost_design(estimator: BaseEstimator, data: Data) -> None:
@@ -143,11 +157,15 @@ class Refitter:
                 found.setdefault(str(caution), labelled)
         return list(found.values())
 
-    def _changes(self, family: Family | None, value: Any) -> Mapping[str, Any]:
-        """A pair of bounds is the proxy's, or with no proxy, the first measurement's."""
-        table, stated = self.study.table, as_list(self.estimator.measurements)
-        if (column := table.layout.proxy) is None and stated:
-            column = stated[0].column
+    @property
+    def column(self) -> Any:
+        """That whose bounds a pair of them replaces."""
+        stated = (each.column for each in as_list(self.estimator.measurements))
+        return next(stated, None) if (proxy := self.estimator.proxy) is None else proxy
+
+    def changes(self, family: Family | None, value: Any) -> Mapping[str, Any]:
+        """The parameters at a value. A pair of bounds is that `column`'s."""
+        table, stated, column = self.study.table, as_list(self.estimator.measurements), self.column
         levels = next(own.recorded for each, own in table.measurements if each.column == column)
         if column is None and family is None:
             raise ValueError("No column is mismeasured, so there is no error to vary. Give family.")
@@ -170,7 +188,7 @@ class Refitter:
         return {"measurements": [replace(stated[0], lower=lower_P, upper=upper_P), *stated[1:]]}
 
     def _under(self, family: Family | None, value: Any) -> _Job:
-        changes = self._changes(family, value)
+        changes = self.changes(family, value)
         is_nested = any("__" in str(name) for name in changes)  # which would change the learner
         changed = (clone if is_nested else copy.copy)(self.estimator).set_params(**changes)
         options = replace(check_options(changed.get_params(deep=False)).seeded(), verbose=0)
@@ -283,7 +301,7 @@ class Refitter:
             return widest if step is None else bisect(*step, is_lost)
 
         narrowest, widest = map(float, between)
-        safe = along_nested() if set(self._changes(family, widest)) <= _NESTING else along_any()
+        safe = along_nested() if set(self.changes(family, widest)) <= _NESTING else along_any()
         cautions = list[Warning]()
         if not all(found.converged for found in points.values()):
             is_proven = self.options.learner is None

@@ -49,7 +49,7 @@ from ..._model.measurement import Measurement
 from ..._model.model import Model
 from ..._options.options import Options
 from ..._results.imputed import ImputedResult
-from ..._results.result import Curve, Result
+from ..._results.result import Curve, Origin, Result
 from ..._solver.ends import Ends
 from ..._solver.settings import Settings
 from .migrations import STEPS
@@ -71,6 +71,7 @@ _CLASSES: dict[str, type] = {
     "misfit": Misfit,
     "model": Model,
     "options": Options,
+    "origin": Origin,
     "outcome": Outcome,
     "overall": Overall,
     "proxy bounds": ProxyBounds,

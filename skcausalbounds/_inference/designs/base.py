@@ -108,6 +108,10 @@ class Design(ABC):
     def statement(self, table: CountTable) -> str:
         """What it assumes, for a report."""
 
+    def method(self, table: CountTable) -> str | None:
+        """What was done about it, for a paper's methods. It cites as the report's references do."""
+        return None
+
     def cautions(self, table: CountTable) -> Iterator[Warning]:
         """Where it leaves the sample with little to say."""
         return iter(())

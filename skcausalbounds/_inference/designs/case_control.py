@@ -92,5 +92,11 @@ class CaseControl(Design):
             f"{self.prevalence:g}, which is taken as exact."
         )
 
+    def method(self, table: CountTable) -> str:
+        return (
+            f"We weighted the cases and controls to a prevalence of {100 * self.prevalence:g}% in "
+            "the population, which we took as known."
+        )
+
     def record(self, table: CountTable) -> dict[str, Any]:
         return {"outcome_prevalence": self.prevalence}

@@ -114,9 +114,9 @@ class _AtHorizon:
         return _moved(self.rows, outcome, 4), factor
 
 
-def independence(table: CountTable, method: str, n_censored: float) -> str:
-    """What the risks are, and what they assume of censoring."""
-    layout, competing = table.layout, table.outcome.competing
+def given_which(table: CountTable) -> str:
+    """The columns within whose levels censoring is independent."""
+    layout = table.layout
     given = [
         layout.treatment,
         *layout.proxies,
@@ -124,12 +124,32 @@ def independence(table: CountTable, method: str, n_censored: float) -> str:
         *layout.learned,
         layout.exposure_proxy,
     ]
+    return ", ".join(str(name) for name in given if name is not None)
+
+
+def censoring_method(table: CountTable, method: str, n_censored: float) -> str:
+    """What was done about censoring, for a paper's methods."""
+    layout, text = table.layout, ""
+    if competing := table.outcome.competing:
+        text = (
+            f" We treated {layout.outcome} = {' or '.join(map(str, competing))} as a competing "
+            "event."
+        )
+    return (
+        f"For the {n_censored:,.10g} observations that were censored before that time, we used "
+        f"{method}, assuming that censoring was independent given {given_which(table)}.{text}"
+    )
+
+
+def independence(table: CountTable, method: str, n_censored: float) -> str:
+    """What the risks are, and what they assume of censoring."""
+    layout, competing = table.layout, table.outcome.competing
     also = "".join(f" and {name}" for name in layout.validated)
     text = (
         f"Censored follow-up: risks are {method} at {layout.follow_up} = "
         f"{layout.as_time(layout.horizon)}, before which {n_censored:,.10g} observation(s) "
         f"were censored. Censoring is independent of the time of the event{also}, given "
-        f"{', '.join(str(name) for name in given if name is not None)}."
+        f"{given_which(table)}."
     )
     if competing:
         text += (
@@ -240,6 +260,10 @@ class Censoring(Design):
     def statement(self, table: CountTable) -> str:
         names = "Aalen and Johansen's" if table.outcome.competing else "Kaplan and Meier's"
         return independence(table, names, self.n_censored)
+
+    def method(self, table: CountTable) -> str:
+        name = "Aalen and Johansen, 1978" if table.outcome.competing else "Kaplan and Meier, 1958"
+        return censoring_method(table, f"product-limit estimates ({name})", self.n_censored)
 
     def cautions(self, table: CountTable) -> Iterator[Warning]:
         if self.unresolved.any():

@@ -22,7 +22,7 @@ from ..._typing import Floats, Ints
 from ..nuisance.hazards import CENSORED, EVENT, OUTLASTED, Hazards, remaining_risks
 from ..nuisance.sample import AtHorizon, Sample
 from .base import Design, Predictions
-from .censoring import FollowUp, follow_up_record, independence
+from .censoring import FollowUp, censoring_method, follow_up_record, independence
 
 if TYPE_CHECKING:
     from .study import StudyDesign
@@ -174,6 +174,10 @@ class ModelledCensoring(Design):
 
     def statement(self, table: CountTable) -> str:
         return independence(table, "doubly robust estimates", self.n_censored)
+
+    def method(self, table: CountTable) -> str:
+        name = "doubly robust pseudo-outcomes (Rubin and van der Laan, 2007)"
+        return censoring_method(table, name, self.n_censored)
 
     def record(self, table: CountTable) -> dict[str, Any]:
         return follow_up_record(table, self.n_censored)

@@ -132,6 +132,9 @@ class Survey(Design):
         units = f"{table.n_groups:,} groups" if table.clustered else "the rows"
         return f"A survey: {units} were drawn within {self.n_strata:,} strata."
 
+    def method(self, table: CountTable) -> str:
+        return f"Variances allowed for the survey's {self.n_strata:,} strata."
+
     def cautions(self, table: CountTable) -> Iterator[Warning]:
         if self.n_lonely:
             yield ReliabilityWarning(

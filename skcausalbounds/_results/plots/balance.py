@@ -9,7 +9,17 @@ from matplotlib.axes import Axes
 from ..._inference.diagnostics.balance import BALANCED
 from ..._text import one_line
 from ..result import Result
-from .base import BLUE, GREY, INK, LITERAL, ORANGE, ResultDisplay, legend
+from .base import (
+    BLUE,
+    GREY,
+    INK,
+    LITERAL,
+    ORANGE,
+    ResultDisplay,
+    legend,
+    room,
+    x_label,
+)
 
 _MOST_TERMS, _LONGEST = 40, 40
 
@@ -35,8 +45,8 @@ class BalanceDisplay(ResultDisplay):
             raise ValueError("BalanceDisplay needs an estimator fitted with a learner.")
         return cls(result.balance.copy())
 
-    def _size(self) -> tuple[float, float]:
-        return 7.0, 1.5 + 0.22 * min(len(self.balance), _MOST_TERMS)
+    def _height(self) -> float:
+        return 1.7 + 0.2 * min(len(self.balance), _MOST_TERMS)
 
     def _draw(self, ax: Axes) -> None:
         before, after = self.balance[["before", "after"]].abs().to_numpy().T
@@ -52,11 +62,14 @@ class BalanceDisplay(ResultDisplay):
             ax.axvline(BALANCED, color=GREY, linestyle="--", label=f"Usual limit, {BALANCED:g}"),
         ]
         terms = [one_line(str(term)) for term in self.balance.index[shown]]
-        terms = [t if len(t) <= _LONGEST else f"{t[:24]}...{t[-13:]}" for t in terms]
+        most = min(int(6 * room(ax)), _LONGEST)
+        terms = [t if len(t) <= most else f"{t[: most - 13]}...{t[-10:]}" for t in terms]
         ax.set_yticks(places, terms, fontsize="small", **LITERAL)
         ax.set_ylim(-0.7, len(shown) - 0.3)
-        some = f"\n(the {len(shown)} largest of {len(self.balance):,} terms)"
-        ax.set_xlabel(
-            "Absolute standardised mean difference" + some * (len(shown) < len(self.balance))
+        some = f" (the {len(shown)} largest of {len(self.balance):,} terms)"
+        x_label(
+            ax,
+            "Absolute standardised mean difference" + some * (len(shown) < len(self.balance)),
+            0.55,
         )
-        legend(ax, handles=handles)
+        legend(ax, handles, 0.65)

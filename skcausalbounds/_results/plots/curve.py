@@ -7,7 +7,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..._data.durations import DAYS, in_days
-from .base import BLUE, INK, LITERAL, ORANGE, SKY, Display, legend, wrap
+from .base import (
+    BLUE,
+    INK,
+    ORANGE,
+    SKY,
+    Display,
+    legend,
+    x_label,
+    y_label,
+)
 
 
 class CurveDisplay(Display):
@@ -55,8 +64,11 @@ class CurveDisplay(Display):
             )
         if math.isfinite(self.tipping_point):
             ax.axvline(
-                self.tipping_point, color=ORANGE, label=f"Tipping point, {self.tipping_point:.3g}"
+                self.tipping_point,
+                color=ORANGE,
+                linestyle="-.",
+                label=f"Tipping point, {self.tipping_point:.3g}",
             )
-        ax.set_xlabel(wrap(xlabel), **LITERAL)
-        ax.set_ylabel(wrap(self.ylabel, 38), **LITERAL)
-        legend(ax, 4)
+        x_label(ax, xlabel)
+        y_label(ax, self._in_units(ax.yaxis, self.ylabel))
+        legend(ax, share=0.8)

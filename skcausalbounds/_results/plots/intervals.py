@@ -1,6 +1,5 @@
 """Intervals, one a row."""
 
-from abc import abstractmethod
 from typing import Self
 
 import numpy as np
@@ -11,19 +10,31 @@ from ..._data import labels
 from ..._text import describe
 from .. import wording
 from ..result import Result
-from .base import BLUE, GREY, INK, LITERAL, ResultDisplay, legend, wrap
+from .base import (
+    BLUE,
+    GREY,
+    INK,
+    LITERAL,
+    Display,
+    ResultDisplay,
+    fitted,
+    legend,
+    room,
+    x_label,
+)
 
 _MAX_STRATA = 30
 
 
-class _Forest(ResultDisplay):
+class _Forest(Display):
     """Intervals, one a row.
 
     Parameters
     ----------
     rows : DataFrame
         Indexed by label, with ``lower`` and ``upper``. Optional columns: ``ci_lower``,
-        ``ci_upper``, and ``muted`` for rows shown only for comparison.
+        ``ci_upper``, ``muted`` for rows shown only for comparison, and ``off_scale`` for those that
+        may run past the axis's ends.
     label : str
         The quantity on the horizontal axis.
     null : float or None, default=0.0
@@ -31,6 +42,8 @@ class _Forest(ResultDisplay):
     ci_label : str, default="Confidence interval"
         The legend's name for the confidence intervals.
     """
+
+    _has_numbers = True
 
     def __init__(
         self,
@@ -42,46 +55,65 @@ class _Forest(ResultDisplay):
     ) -> None:
         self.rows, self.label, self.null, self.ci_label = rows, label, null, ci_label
 
-    def _size(self) -> tuple[float, float]:
-        return 7.0, 1.3 + 0.36 * len(self.rows)
+    def _height(self) -> float:
+        return 1.3 + 0.42 * len(self.rows)
 
     def _draw(self, ax: Axes) -> None:
-        rows, heights = self.rows, np.arange(len(self.rows))
+        rows, heights, units = self.rows, np.arange(len(self.rows)), self._units
         colours = np.where(rows.get("muted", np.zeros(len(rows), bool)), GREY, BLUE)
+        ends, is_wide = rows[["lower", "upper"]].to_numpy(), room(ax) > 6
+        scaled = rows[~rows.get("off_scale", np.zeros(len(rows), bool))]
+        shown = scaled.filter(["lower", "upper", "ci_lower", "ci_upper"]).to_numpy().ravel()
+        shown = np.append(shown[np.isfinite(shown)], [] if self.null is None else self.null)
+        limits = np.array([shown.min(), shown.max()]) + 0.06 * (np.ptp(shown) or 0.1) * np.array(
+            [-1, 1]
+        )
         if self.null is not None:
             ax.axvline(self.null, color=INK, linewidth=0.8, linestyle=":")
         if "ci_lower" in rows:
-            ax.hlines(
-                heights, rows["ci_lower"], rows["ci_upper"], INK, linewidth=1.2, label=self.ci_label
-            )
+            least, most = (rows[name].clip(*limits) for name in ("ci_lower", "ci_upper"))
+            ax.hlines(heights, least, most, INK, linewidth=1.2, label=self.ci_label)
         ax.hlines(heights, rows["lower"], rows["upper"], colours.tolist(), linewidth=8)
         # A marker keeps an interval of no width visible.
-        ends = rows[["lower", "upper"]].to_numpy()
-        point = ends[:, 1] - ends[:, 0] < 0.01 * (np.ptp(ends) or 1.0)
+        point = ends[:, 1] - ends[:, 0] < 0.01 * np.ptp(limits)
         ax.scatter(
             ends[point].mean(1), heights[point], c=colours[point].tolist(), marker="D", zorder=3
         )
-        ax.set_yticks(heights, [wrap(str(label), 34) for label in rows.index], **LITERAL)
-        ax.locator_params(axis="x", nbins=6)
-        ax.set_ylim(len(rows) - 0.4, -0.6)
-        ax.set_xlabel(wrap(self.label, 60), **LITERAL)
-        for height, (lower, upper) in enumerate(ends):
-            same = len(set(wording.numbers(lower, upper))) == 1
-            text = wording.numbers(lower)[0] if same else wording.interval(lower, upper)
-            ax.text(
-                1.02,
-                height,
-                text,
-                transform=ax.get_yaxis_transform(),
-                va="center",
-                fontsize="small",
-            )
+        for limit, beyond, marker in zip(
+            limits, (ends[:, 0] < limits[0], ends[:, 1] > limits[1]), "<>", strict=True
+        ):
+            ax.plot([limit] * beyond.sum(), heights[beyond], marker, color=INK, ms=9, clip_on=False)
+        names = [str(label) for label in rows.index]
+        texts = [units.span(*pair) if self._has_numbers else "" for pair in ends]
+        if is_wide:
+            for height, text in enumerate(texts):
+                ax.text(
+                    1.03,
+                    height,
+                    text,
+                    transform=ax.get_yaxis_transform(),
+                    va="center",
+                    fontsize="small",
+                )
+        names = [
+            fitted(ax, name, 0.45) + f"\n{text}" * (bool(text) and not is_wide)
+            for name, text in zip(names, texts, strict=True)
+        ]
+        ax.set_yticks(heights, names, fontsize="medium" if is_wide else "small", **LITERAL)
+        ax.locator_params(axis="x", nbins=6 if is_wide else 3)
+        ax.set(xlim=tuple(limits), ylim=(len(rows) - 0.4, -0.6))
+        x_label(ax, self._in_units(ax.xaxis, self.label), 0.6 if is_wide else 0.55)
         if "ci_lower" in rows:
             legend(ax)
 
-    @classmethod
-    @abstractmethod
-    def _from_result(cls, result: Result) -> Self: ...
+
+class MainFigure(_Forest):
+    """A report's first figure, which stands under the table of its numbers."""
+
+    _has_numbers = False
+
+    def _height(self) -> float:
+        return 0.85 + 0.33 * len(self.rows)
 
 
 def _with_ci(rows: pd.DataFrame, result: Result) -> pd.DataFrame:
@@ -93,8 +125,10 @@ def _with_ci(rows: pd.DataFrame, result: Result) -> pd.DataFrame:
     return rows
 
 
-class IntervalDisplay(_Forest):
+class IntervalDisplay(_Forest, ResultDisplay):
     """The ACE's bounds beside the crude, proxy-adjusted and assumption-free answers.
+
+    The last is so wide that it may run off the axis, where it ends in an arrowhead.
 
     Build it with `from_estimator`. Its data are in ``rows``.
     """
@@ -102,14 +136,14 @@ class IntervalDisplay(_Forest):
     @classmethod
     def _from_result(cls, result: Result) -> Self:
         rows = wording.answers(result, "Estimated bounds" if result.learned else "Bounds").assign(
-            muted=[False, True, True, True]
+            muted=[False, True, True, True], off_scale=[False, False, False, True]
         )
         return cls(
             _with_ci(rows, result), wording.effect(result), ci_label=wording.ci_label(result)
         )
 
 
-class AssumptionsDisplay(_Forest):
+class AssumptionsDisplay(_Forest, ResultDisplay):
     """The ACE's bounds as each of the estimator's ``assumptions`` is added in turn.
 
     Build it with `from_estimator`. Its data are in ``rows``.
@@ -123,7 +157,7 @@ class AssumptionsDisplay(_Forest):
         return cls(rows, wording.effect(result), ci_label=wording.ci_label(result))
 
 
-class ArmBoundsDisplay(_Forest):
+class ArmBoundsDisplay(_Forest, ResultDisplay):
     """The bounds on each arm's risk, mean or outcome probabilities.
 
     Build it with `from_estimator`. Its data are in ``rows``.
@@ -140,11 +174,14 @@ class ArmBoundsDisplay(_Forest):
         elif not outcome.continuous:
             quantity, names = "Probability", rows.index.names
         rows = rows.set_axis([describe(names, row[: len(names)]) for row in rows.index])
-        label = f"{quantity} if {result.table.layout.treatment} were set for {wording.whom(result)}"
+        label = (
+            f"{wording.capitalised(quantity)} if {result.table.layout.treatment} were set for "
+            f"{wording.whom(result)}"
+        )
         return cls(rows, label, null=None, ci_label=wording.ci_label(result))
 
 
-class StrataDisplay(_Forest):
+class StrataDisplay(_Forest, ResultDisplay):
     """The ACE's bounds in each covariate stratum, up to the 30 largest, and overall.
 
     Build it with `from_estimator`. Its data are in ``rows``.
@@ -169,7 +206,7 @@ class StrataDisplay(_Forest):
         return cls(rows, wording.effect(result), ci_label=wording.ci_label(result))
 
 
-class SubgroupDisplay(_Forest):
+class SubgroupDisplay(_Forest, ResultDisplay):
     """A forest plot of the ACE's bounds in each subgroup, and overall.
 
     Build it with `from_estimator`. Its data are in ``rows``.

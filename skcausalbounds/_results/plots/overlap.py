@@ -9,7 +9,16 @@ from matplotlib.axes import Axes
 
 from ..._arrays import conditional
 from ..result import Result
-from .base import BLUE, GREY, INK, LITERAL, ORANGE, SKY, ResultDisplay, legend, wrap
+from .base import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    SKY,
+    ResultDisplay,
+    legend,
+    x_label,
+)
 
 
 class OverlapDisplay(ResultDisplay):
@@ -34,10 +43,10 @@ class OverlapDisplay(ResultDisplay):
         shares = conditional(result.learned.diagnostics.overlap, "xb->x").T
         treated = arms[result.problem.contrast.argmax()]
         frame = pd.DataFrame(shares, columns=[f"{name} = {arm}" for arm in arms])
-        return cls(frame, f"Fitted P({name} = {treated} | covariates)")
+        return cls(frame, f"Fitted chance of {name} = {treated}, given the covariates")
 
-    def _size(self) -> tuple[float, float]:
-        return 7.0, 3.2
+    def _height(self) -> float:
+        return 3.2
 
     def _draw(self, ax: Axes) -> None:
         edges = np.linspace(0, 1, len(self.shares) + 1)
@@ -47,6 +56,6 @@ class OverlapDisplay(ResultDisplay):
             for (arm, shares), (colour, line) in zip(self.shares.items(), styles, strict=False)
         ]
         ax.set_xlim(0, 1)
-        ax.set_xlabel(wrap(self.label), **LITERAL)
+        x_label(ax, self.label)
         ax.set_ylabel("Share of the arm")
         legend(ax, handles=steps)

@@ -11,7 +11,15 @@ from sklearn.base import BaseEstimator
 from ..._data.levels import preview
 from .. import wording
 from ..result import Result, result_of
-from .base import BLUE, INK, LITERAL, ORANGE, Display, ResultDisplay, legend, wrap
+from .base import (
+    BLUE,
+    INK,
+    ORANGE,
+    Display,
+    ResultDisplay,
+    legend,
+    x_label,
+)
 
 _SIDES = (("lower", BLUE, "o", "//"), ("upper", ORANGE, "s", "\\\\"))
 
@@ -50,8 +58,8 @@ class ConvergenceDisplay(Display):
         label = wording.effect(result) if target == "ace" else target
         return cls(trace[trace["target"] == target], label, result.problem.delta * scale)
 
-    def _size(self) -> tuple[float, float]:
-        return 7.0, 3.2
+    def _height(self) -> float:
+        return 3.2
 
     def _draw(self, ax: Axes) -> None:
         floor = self.tolerance * 1e-4  # a gap of zero has no place on a log scale
@@ -64,7 +72,7 @@ class ConvergenceDisplay(Display):
         ax.axhline(self.tolerance, color=INK, linewidth=0.8, linestyle="--", label="Gap asked for")
         ax.set_yscale("log")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        ax.set_xlabel(f"Iteration of the search for\n{wrap(self.label)}", **LITERAL)
+        x_label(ax, f"Iteration of the search: {self.label}")
         ax.set_ylabel("Gap left")
         legend(ax)
 
@@ -104,8 +112,8 @@ class BootstrapDisplay(ResultDisplay):
         label, ci_label = wording.effect(result), wording.ci_label(result)
         return cls(result.replicates.copy(), result.ace_ci, label, ci_label=ci_label)
 
-    def _size(self) -> tuple[float, float]:
-        return 7.0, 3.2
+    def _height(self) -> float:
+        return 3.2
 
     def _draw(self, ax: Axes) -> None:
         ends = self.replicates[["lower", "upper"]].to_numpy()
@@ -117,6 +125,7 @@ class BootstrapDisplay(ResultDisplay):
             )
         for end, label in zip(self.confidence_interval, (self.ci_label, ""), strict=True):
             ax.axvline(end, color=INK, linestyle="--", linewidth=1, label=label)
-        ax.set_xlabel(wrap(self.label), **LITERAL)
+        ax.locator_params(axis="x", nbins=5)
+        x_label(ax, self._in_units(ax.xaxis, self.label))
         ax.set_ylabel("Replicates")
         legend(ax)

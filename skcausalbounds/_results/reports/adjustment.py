@@ -1,14 +1,21 @@
 """What a report says of a learner."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from ..adjustment import matched_on
 from ..result import Result
-from .blocks import Block, Paragraph, Section
+from .blocks import Block, Paragraph, Pictures, Section
 from .tables import listing
+from .view import View
 
-_AUTO = "auto (a penalised logistic model of curves, products and boxes found by trees)"
+_AUTO = "penalised logistic regression on splines, products and interactions found by trees"
+
+
+def learner_name(result: Result) -> str:
+    """As a sentence gives it."""
+    name = result.parameters["learner"]
+    return _AUTO if name == "auto" else str(name)
 
 
 def learner_record(result: Result) -> dict[str, Any] | None:
@@ -35,31 +42,35 @@ def learner_record(result: Result) -> dict[str, Any] | None:
     }
 
 
-def _checks(result: Result) -> list[Block]:
+def _checks(view: View) -> list[Block]:
+    result = view.fit
     assert result.learned is not None
     if (found := result.learned.diagnostics.remaining_bias) is None or result.balance is None:
         return []
     sizes = result.balance.abs()
-    verdict = "found none" if not found.failed else "failed"
+    found = replace(found, covariates=list(map(view.name, found.covariates)))
+    verdict, scale = "found none" if not found.failed else "failed", view.units.scale
     return [
         Paragraph(
             f"Balance: the largest standardised mean difference is {sizes['before'].max():.3f} "
             f"before weighting, and {sizes['after'].max():.3f} after, for the term "
-            f"{sizes['after'].idxmax()}."
+            f"{view.term(sizes['after'].idxmax())}."
         ),
         Paragraph(
             f"The test for remaining bias {verdict}. Its strongest sign is a bias of "
-            f"{found.bias:+.2g} (standard error {found.error:.2g}) from {matched_on(found)}. It "
+            f"{scale * found.bias:+.2g}{' percentage points' * view.units.are_percent} (standard "
+            "error "
+            f"{scale * found.error:.2g}) from {matched_on(found)}. It "
             "can miss a small or very irregular bias, and cannot see an unmeasured confounder."
         ),
     ]
 
 
-def learner_section(result: Result) -> list[Section]:
+def learner_section(view: View, pictures: Pictures) -> list[Section]:
     """One section, or none."""
-    if (found := learner_record(result)) is None:
+    if (found := learner_record(view.fit)) is None:
         return []
-    name = _AUTO if found["name"] == "auto" else found["name"]
+    name = learner_name(view.fit)
     rows = [
         [loss["factor"], f"{loss['log_loss']:.4f}", f"{loss['without_covariates']:.4f}"]
         for loss in found["losses"]
@@ -67,7 +78,8 @@ def learner_section(result: Result) -> list[Section]:
     blocks: list[Block] = [
         Paragraph(
             f"Each row's table was learned from its covariates, in {found['n_folds']} folds, by "
-            f"{name}. So the ends are estimates, which a learner that fits badly can bias."
+            f"{name}. So the ends are estimates, which a learner that fits badly can bias. A "
+            "log loss that is lower than without the covariates means that they help to predict."
         ),
         *listing(["Factor", "Held-out log loss", "Without covariates"], rows, 1),
         Paragraph(
@@ -77,4 +89,8 @@ def learner_section(result: Result) -> list[Section]:
     ]
     if found["calibrated"]:
         blocks.append(Paragraph(f"Calibrated on held-out rows: {'; '.join(found['calibrated'])}."))
-    return [Section("Learner", [*blocks, *_checks(result)])]
+    return [
+        Section(
+            "The adjustment and its checks", [*blocks, *_checks(view), *pictures.get("learner", ())]
+        )
+    ]

@@ -1,80 +1,54 @@
-"""What a report says of the graph, of each measurement, and of the columns taken as exact."""
+"""What a report says was assumed, and what it cannot show."""
 
+import math
 from collections.abc import Hashable, Iterator, Sequence
 
-from ..._data.labels import truth_of
-from ..._data.layout import Levels, Recorded
-from ..._data.proxy_bounds import ProxyBounds
+from ..._options.refusals import Feature
 from .. import wording
+from ..imputed import ImputedResult
+from ..main_table import e_value
 from ..result import Result
-from .blocks import Block, Bullets, Paragraph, Section
-from .tables import listing
+from .accuracy import accuracy_blocks, differential_in_words, measured
+from .blocks import Block, Bullets, Section
+from .view import View
 
 
 def exact_columns(result: Result) -> list[Hashable]:
     """The treatment, the outcome and the other columns that have no measurement."""
     layout = result.table.layout
     used = [layout.treatment, layout.outcome, layout.follow_up, *layout.covariates, *layout.learned]
-    measured = [None, *(each.column for each in layout.further)]
-    return [name for name in (*used, *layout.validated) if name not in measured]
+    with_errors = [None, *(each.column for each in layout.further)]
+    return [name for name in (*used, *layout.validated) if name not in with_errors]
 
 
-def _of_one_proxy(result: Result, names: dict[str, str]) -> str:
-    model = result.options.model
-    cells = names["x"] if model.proxy_affects_outcome else f"{names['x']} and {names['y']}"
-    cells = f"{names['z']}, {cells}" if "z" in names else cells
-    measurement = {
-        "differential": "at every level of {}, and may differ between them",
-        "nondifferential": "and is the same at every level of {}",
-        "relaxed": "and is the same at every level of {}; this model uses only part of that",
-    }[model.name].format(cells)
-    chance = f"P({names['w0']} | {names['u0']})"
-    return f"Model ({model.name}): {chance} lies within the bounds below {measurement}."
+def confounders(view: View) -> list[str]:
+    """The hidden ones, as a sentence names them."""
+    return list({view.truth(each): 0 for each, *_ in measured(view) if each.axis == "w"})
 
 
-def _of_several(result: Result) -> str:
-    model = result.options.model
-    text = (
-        f"Model ({model.name}): each column's accuracy lies within its bounds below, whatever the "
-        "true values and the other columns' errors, and "
+def no_other_confounding(view: View) -> str:
+    """That the adjustment is enough."""
+    layout = view.result.table.layout
+    known = [*confounders(view), *layout.covariates, *layout.learned]
+    both = f"both {layout.treatment} and {layout.outcome}"
+    return (
+        f"Nothing but {wording.listed(known)} affects {both}."
+        if known
+        else f"Nothing affects {both}."
     )
-    text += "may differ with them." if model.name == "differential" else "does not depend on them."
-    if len({each.confounder for each in model.proxies}) < len(model.proxies):
-        text += " The errors of one confounder's proxies are the exception, and may go together."
-    return text
 
 
-def _confounders(result: Result) -> str:
-    table, found = result.table, {}
-    for each, bounds in zip(table.layout.measurements, result.options.accuracies, strict=True):
-        if each.axis == "w" and each.column is not None:
-            seen = "an unobserved" if each.validated is None else "the partly observed"
-            found[each.truth] = f"{seen} {truth_of(table, each)} with {len(bounds.classes)} levels"
-    if not found:
-        return "No confounder is left."
-    text = " and ".join(found.values())
-    verb = "is the only confounder" if len(found) == 1 else "are the only confounders"
-    return f"{text[0].upper()}{text[1:]} {verb} left."
-
-
-def _statements(result: Result) -> Iterator[str]:
+def further_statements(view: View) -> Iterator[str]:
+    """Those that only some fits make."""
+    result = view.result
     table, model, layout = result.table, result.options.model, result.table.layout
-    names, edges, _ = wording.graph(result)
-    yield "Graph: " + ", ".join(f"{names[start]} -> {names[end]}" for start, end in edges) + "."
-    yield _confounders(result)
-    if layout.further:
-        yield _of_several(result)
-    elif layout.proxies:
-        yield _of_one_proxy(result, names)
-    if exact := exact_columns(result):
-        yield f"Taken as exact, with no error of measurement: {', '.join(map(str, exact))}."
-    if "z" in names:
-        hidden = ", ".join(name for key, name in names.items() if key.startswith("u"))
-        yield f"Given {hidden} and {names['x']}, {names['z']} says nothing more about {names['y']}."
-    if layout.covariates:
-        yield f"All this holds within each stratum of {', '.join(map(str, layout.covariates))}."
-    if layout.learned:
-        yield f"All this holds at every value of {', '.join(map(str, layout.learned))}."
+    if len({each.confounder for each in model.proxies}) < len(model.proxies):
+        yield "The errors of one confounder's proxies may go together."
+    if layout.exposure_proxy is not None:
+        yield (
+            f"Given {wording.listed([*confounders(view), layout.treatment])}, "
+            f"{layout.exposure_proxy} says nothing more about {layout.outcome}."
+        )
     if table.outcome.event is None:
         values = table.outcome.values
         text = f"The outcome {layout.outcome} lies between {values.min():g} and {values.max():g}"
@@ -82,54 +56,111 @@ def _statements(result: Result) -> Iterator[str]:
             text += f", and is split between the knots {', '.join(f'{v:g}' for v in values)}"
         yield f"{text}."
     if model.min_mass and not result.dropped_floor:
-        hidden = ", ".join(name for key, name in names.items() if key.startswith("u"))
         yield (
-            f"Every level of {hidden} has probability at least {model.min_mass:g} jointly with "
-            "each arm."
+            f"Every level of {wording.listed(confounders(view))} has probability at least "
+            f"{model.min_mass:g} jointly with each arm."
         )
+    yield from wording.restrictions(result)
 
 
-def _bounds(result: Result, recorded: Recorded, own: Levels, bounds: ProxyBounds) -> list[Block]:
-    lower, upper = (bound.reshape(-1, len(bounds.classes)) for bound in bounds[:2])
-    cases = [(*group, level) for group in bounds.groups or [()] for level in own.recorded]
-    rows = [
-        [*case, *(f"{low:.4g} to {high:.4g}" for low, high in zip(lows, highs, strict=True))]
-        for case, lows, highs in zip(cases, lower, upper, strict=True)
-    ]
-    true = truth_of(result.table, recorded)
-    header = [*bounds.by, recorded.column, *(f"{true} = {name}" for name in bounds.classes)]
-    return listing(header, rows, len(bounds.by) + 1)
-
-
-def assumptions_section(result: Result, pictures: Sequence[Block]) -> Section:
-    """The graph, the statements, and a table of each measurement's bounds."""
-    blocks = [*pictures, Bullets([*_statements(result), *wording.restrictions(result)])]
-    pairs = zip(result.table.measurements, result.options.accuracies, strict=True)
-    for (recorded, own), bounds in pairs:
-        if recorded.column is not None and result.table.further:
-            blocks.append(Paragraph(f"The chance of each recorded level of {recorded.column}:"))
-        if recorded.column is not None:
-            blocks += _bounds(result, recorded, own, bounds)
-    return Section("Graph and assumptions", blocks)
-
-
-def errors_section(result: Result) -> list[Section]:
-    """How much of the width each error accounts for, where there are several."""
-    if (found := result.widths) is None:
-        return []
-    text = (
-        f"With every error allowed for, the bounds have a width of {found.whole:.4f}. Each row "
-        "takes one column as exact. The error with the largest share is the first to validate. "
-        "The shares need not add up to 100%, since each error magnifies the others."
+def of_proxies(view: View) -> str | None:
+    """Whether they affect the outcome."""
+    layout = view.result.table.layout
+    if not layout.proxies:
+        return None
+    if view.result.options.model.proxy_affects_outcome:
+        return f"The proxy ({layout.proxy}) may itself affect {layout.outcome}."
+    subject = "proxy ({}) has" if len(layout.proxies) == 1 else "proxies ({}) have"
+    return (
+        f"The {subject.format(wording.listed(layout.proxies))} no direct effect on "
+        f"{layout.outcome}."
     )
-    if found.is_simplified:
+
+
+def _imputed(result: Result) -> Iterator[str]:
+    if not isinstance(result, ImputedResult):
+        return
+    text = (
+        f"Multiple imputation: the results of {len(result.imputations)} imputations, numbered by "
+        f"{result.table.layout.imputation}, are pooled by Rubin's rules. The values are missing at "
+        "random, and the imputation model is right."
+    )
+    if (shares := result.pooled.missing_information) is not None:
         text += (
-            " These widths are a guide. They come from the recorded table, with no learner and no "
-            "further assumption, and with any validated column taken as exact."
+            f" The fraction of missing information is {shares[0]:.2f} at the effect's lower end, "
+            f"and {shares[1]:.2f} at its upper end."
         )
-    rows = [
-        [" and ".join(map(str, each.columns)), f"{each.width:.4f}", f"{each.share:.0%}"]
-        for each in found.without
+    yield f"{text} Any figures on the learner or the replicates are the first imputation's."
+
+
+def _statements(view: View) -> Iterator[str | None]:
+    result, layout = view.result, view.result.table.layout
+    yield f"No other confounding. {no_other_confounding(view)}"
+    classes = {view.truth(e): len(b.classes) for e, _, b in measured(view) if e.axis == "w"}
+    for name, n_classes in classes.items():
+        proxies = [each.column for each, *_ in measured(view) if view.truth(each) == name]
+        yield (
+            f"There are {n_classes} levels of {name}, which is measured with error by "
+            f"{wording.listed(proxies)}."
+        )
+    yield of_proxies(view)
+    if any(measured(view)):
+        within = ", at every value of the covariates" * bool(layout.covariates or layout.learned)
+        yield f"The accuracy lies within any limits below{within}. {differential_in_words(view)}"
+    if exact := exact_columns(result):
+        yield f"Taken as exact, with no error of measurement: {', '.join(map(str, exact))}."
+    yield from further_statements(view)
+    if result.learned:
+        yield "The models that adjust for the covariates fit well enough to leave little bias."
+    yield from (each.statement(result.table) for each in result.designs)
+    if result.table.n_dropped:
+        yield (
+            f"The {result.table.n_dropped:,.10g} rows that were left out for missing values do not "
+            "differ from the others."
+        )
+    yield from _imputed(result)
+
+
+def assumptions_section(view: View, pictures: Sequence[Block] = ()) -> Section:
+    """The statements, a table of each measurement's accuracy, and any graph."""
+    statements = Bullets(list(filter(None, _statements(view))))
+    return Section("What was assumed", [statements, *accuracy_blocks(view), *pictures])
+
+
+def _e_value(view: View) -> Iterator[str]:
+    if not view.fit.offers(Feature.E_VALUE) or math.isnan((found := e_value(view.fit)[0]).bounds):
+        return
+    (own,), (limit,), layout = (
+        *(view.ratios._replace(null=None).numbers(each) for each in found),
+        view.result.table.layout,
+    )
+    if found.bounds == 1:
+        yield "The E-value is 1: the bounds already include no effect, with no further confounder."
+        return
+    text = (
+        f"The E-value is {own}: to bring the bounds to no effect, a further confounder would need "
+        "a "
+        f"risk ratio of at least {own} with both {layout.treatment} and {layout.outcome}."
+    )
+    if not math.isnan(found.ci):
+        limit = "1, since that already includes no effect" if found.ci == 1 else limit
+        text += f" For the confidence interval it is {limit}."
+    yield text
+
+
+def limits_section(view: View) -> Section:
+    """What the result does not allow for."""
+    items = [
+        "The data cannot confirm the assumptions. If one is wrong, the true effect may lie outside "
+        "both the bounds and their confidence interval.",
+        *(_e_value(view) if view.is_whole else ()),
     ]
-    header = ["Error in", "Width without it", "Share of the width"]
-    return [Section("What each error costs", [Paragraph(text), *listing(header, rows, 1)])]
+    if not wording.is_point(view.result):
+        unassuming = view.units.span(*view.fit.comparators.loc["assumption-free"])
+        items += [
+            "The bounds do not say which value within them is the most likely. Their midpoint is "
+            "not an estimate.",
+            f"If nothing were assumed about confounding, the {wording.difference(view.result)} "
+            f"could be anywhere from {unassuming}{' percentage points' * view.units.are_percent}.",
+        ]
+    return Section("Limits", [Bullets(items)])

@@ -1,11 +1,11 @@
 """The parts of a document. All their strings are plain text, which each renderer escapes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 
 class Paragraph(NamedTuple):
-    """``kind`` is "plain", "lead" or "caution"."""
+    """``kind`` is "plain", "lead", "caution" or "methods"."""
 
     text: str
     kind: str = "plain"
@@ -21,6 +21,12 @@ class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     n_labels: int = 1
+    is_main: bool = False
+
+
+class Code(NamedTuple):
+    text: str
+    language: str
 
 
 class Picture(NamedTuple):
@@ -30,7 +36,9 @@ class Picture(NamedTuple):
     caption: str
 
 
-Block: TypeAlias = Paragraph | Bullets | Table | Picture
+Block: TypeAlias = Paragraph | Bullets | Table | Code | Picture
+#: A report's figures, by the place that each belongs in.
+Pictures: TypeAlias = Mapping[str, Sequence[Block]]
 
 
 class Section(NamedTuple):

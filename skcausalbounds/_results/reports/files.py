@@ -8,24 +8,31 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..result import Result
+from ..._bounds.estimands import DIFFERENCE
+from ..._text import one_line
+from .. import wording
 from .content import report_sections
+from .opening import row_labels, title
 from .record import record
 from .render import as_html, as_markdown
+from .view import View
 
-_SUFFIXES = (".html", ".htm", ".md", ".markdown", ".json")
+_REPORT = "report's", (".html", ".htm", ".md", ".markdown", ".json"), ".html, .md or .json"
+CSV = "results'", (".csv",), ".csv"
 
 
-def check_destination(path: str | os.PathLike[str]) -> Path:
+def check_destination(
+    path: str | os.PathLike[str], kind: tuple[str, tuple[str, ...], str] = _REPORT
+) -> Path:
     """Refuse a path that cannot take a report, before any work is done for it."""
-    target = Path(path).expanduser()
-    if target.suffix.lower() not in _SUFFIXES:
-        raise ValueError(f"The report's path must end in .html, .md or .json; got {str(path)!r}.")
+    target, (whose, suffixes, listed) = Path(path).expanduser(), kind
+    if target.suffix.lower() not in suffixes:
+        raise ValueError(f"The {whose} path must end in {listed}; got {str(path)!r}.")
     if target.is_dir():
-        raise IsADirectoryError(f"The report's path {str(path)!r} is a folder. Name a file.")
+        raise IsADirectoryError(f"The {whose} path {str(path)!r} is a folder. Name a file.")
     if not target.parent.is_dir():
         raise FileNotFoundError(
-            f"The report's folder {str(target.parent)!r} does not exist. Create it first."
+            f"The {whose} folder {str(target.parent)!r} does not exist. Create it first."
         )
     return target
 
@@ -48,15 +55,32 @@ def _replace(target: Path, text: str) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def write_report(result: Result, path: str | os.PathLike[str], defaults: Mapping[str, Any]) -> None:
+def write_report(view: View, path: str | os.PathLike[str], defaults: Mapping[str, Any]) -> None:
     """Write the format that the path's ending names. ``defaults`` are the estimator's."""
     target = check_destination(path)
     suffix = target.suffix.lower()
     if suffix == ".json":
-        text = json.dumps(record(result), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+        text = json.dumps(record(view), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
     else:
-        from .pictures import graph, plots  # imports matplotlib
+        from .pictures import pictures  # imports matplotlib
 
-        sections = report_sections(result, defaults, graph(result), plots(result))
-        text = as_html(sections) if suffix.startswith(".htm") else as_markdown(sections)
+        render = as_html if suffix.startswith(".htm") else as_markdown
+        text = render(title(view), report_sections(view, defaults, pictures(view)))
     _replace(target, text)
+
+
+def write_results(view: View, path: str | os.PathLike[str]) -> None:
+    """Write the main table as CSV.
+
+    Each description begins with a word of ours, so no spreadsheet takes a label for a formula. A
+    byte order mark tells one that text beyond ASCII is UTF-8.
+    """
+    frame, result, names = view.results.reset_index(), view.result, row_labels(view)
+    subject = f"{wording.quantity(result)}{wording.among(result)}, {wording.contrast(result)}"
+    measures = {DIFFERENCE.name: wording.difference(result)}
+    frame["description"] = [
+        one_line(f"{names[analysis]}; {measures.get(measure, measure)} for {subject}")
+        for analysis, measure in view.results.index
+    ]
+    text = frame.to_csv(index=False, lineterminator="\n")
+    _replace(check_destination(path, CSV), text if text.isascii() else "\ufeff" + text)

@@ -5,123 +5,109 @@ import io
 import math
 import re
 import warnings
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from ..._bounds.estimands import DIFFERENCE
 from ..._text import one_line
 from .. import wording
 from ..plots.balance import BalanceDisplay
-from ..plots.base import BLUE, INK, LITERAL, wrap
+from ..plots.base import Display
+from ..plots.bias import BiasDistribution
 from ..plots.curve import CurveDisplay
-from ..plots.intervals import (
-    ArmBoundsDisplay,
-    AssumptionsDisplay,
-    IntervalDisplay,
-    StrataDisplay,
-    SubgroupDisplay,
-)
+from ..plots.intervals import AssumptionsDisplay, MainFigure, StrataDisplay, SubgroupDisplay
 from ..plots.overlap import OverlapDisplay
 from ..plots.progress import BootstrapDisplay, ConvergenceDisplay
 from ..plots.risks import RiskCurves
-from ..result import Result
-from .blocks import Picture
+from .blocks import Picture, Pictures
+from .graph import graph_picture
+from .opening import distinct_rows
+from .view import View
 
 _ILLEGIBLE = re.compile("Glyph .* missing|.*does not support .* natively", re.DOTALL)
-_BESIDE = {
-    "z": (0.14, 0.8),
-    "u0": (0.5, 0.8),
-    "w0": (0.86, 0.8),
-    "x": (0.28, 0.18),
-    "y": (0.72, 0.18),
-}
+_WIDTH = 7.0
 
 
-def _places(keys: list[str]) -> tuple[dict[str, tuple[float, float]], float]:
-    """Each node's, and the figure's height. Several measurements go in rows."""
-    if set(keys) <= set(_BESIDE) and "u0" in keys:
-        return _BESIDE, 1.7
-    rows = [[key for key in keys if key[0] in letters] for letters in ("w", "zu")]
-    rows[1].sort(key=lambda key: key != "z")
-    rows = [row for row in rows if row]
-    height, found = 1 / (len(rows) + 1), dict[str, tuple[float, float]]()
-    for number, row in enumerate(rows):
-        found |= {k: ((i + 0.5) / len(row), 1 - (number + 0.5) * height) for i, k in enumerate(row)}
-    last = zip(("x*", "x", "y", "y*"), (0.11, 0.37, 0.63, 0.89), strict=True)
-    return found | {key: (across, height / 2) for key, across in last}, 0.9 / height
+def _main_figure(view: View) -> Display:
+    """The results table's differences."""
+    names = distinct_rows(view)
+    rows = view.results.xs(DIFFERENCE.name, level="measure").loc[list(names)]
+    rows = rows.assign(muted=rows.index != "bounds").set_axis(list(names.values()))
+    rows = rows.drop(columns=["ci_lower", "ci_upper"] * (view.fit.ace_ci is None))
+    label = wording.capitalised(wording.difference(view.result))
+    return MainFigure(rows, label, ci_label=wording.ci_label(view.fit))
 
 
-def graph(result: Result) -> Picture:
-    """The causal graph."""
-    names, edges, hidden = wording.graph(result)
-    places, height = _places(list(names))
-    figure = Figure(figsize=(6.4, height))
-    ax = figure.add_axes((0, 0, 1, 1))
-    ax.set_axis_off()
-    nodes, n_proxies = {}, len(result.table.layout.proxies)
-    width = 18 if places is _BESIDE else min(14, 60 // max(n_proxies, 1))
-    for key, name in names.items():
-        box = {
-            "boxstyle": "round,pad=0.4",
-            "facecolor": "white",
-            "linestyle": "--" if key in hidden else "-",
-        }
-        nodes[key] = ax.text(
-            *places[key], wrap(name, width), ha="center", va="center", bbox=box, **LITERAL
-        )
-    for start, end in edges:
-        boxes = {"patchA": nodes[start].get_bbox_patch(), "patchB": nodes[end].get_bbox_patch()}
-        arrow = {"arrowstyle": "-|>", "color": BLUE if start + end == "xy" else INK, **boxes}
-        ax.annotate("", places[end], places[start], arrowprops=arrow, zorder=4)
-    caption, layout = "The assumed graph.", result.table.layout
-    if hidden:
-        seen = "not observed" if not layout.validated else "observed only in some rows"
-        seen += ", or in none" * (0 < len(layout.validated) < len(set(hidden)))
-        caption += f" {'Each' if len(set(hidden)) > 1 else 'The'} dashed node is {seen}."
-    return Picture(figure, caption)
-
-
-def plots(result: Result) -> list[Picture]:
-    """Every plot that needs no refit."""
-    wanted: list[tuple[Any, str]] = [
-        (IntervalDisplay, "The bounds on the effect, beside other answers."),
-        (ArmBoundsDisplay, "The bounds in each arm."),
-    ]
-    if result.step_by_step is not None:
-        wanted.append((AssumptionsDisplay, "The bounds as each assumption is added."))
-    if result.subgroups is not None:
-        wanted.append((SubgroupDisplay, "The bounds on the effect in each subgroup."))
-    if result.strata is not None:
-        wanted.append((StrataDisplay, "The bounds on the effect in each stratum."))
-    if result.learned:
-        wanted.append((OverlapDisplay, "The held-out propensities in each arm."))
-    if result.balance is not None:
-        wanted.append((BalanceDisplay, "The covariates' balance between the arms."))
-    if result.bootstrap:
-        wanted.append((BootstrapDisplay, "The bootstrap replicates of each end."))
-    if result.trace is not None:
-        wanted.append((ConvergenceDisplay, "The gap left at each iteration of the search."))
-    displays = [(kind._from_result(result), caption) for kind, caption in wanted]
+def _of_further(view: View) -> Iterator[tuple[str, Display, str]]:
+    """Those of the analyses that the command line ran beside the fit."""
+    result, layout = view.result, view.result.table.layout
     if result.risk_curves is not None:
-        layout, event = result.table.layout, result.table.outcome.event
         names = {"treatment": str(layout.treatment), "xlabel": str(layout.follow_up)}
-        curves = RiskCurves(
-            result.risk_curves, ylabel=f"Risk of {layout.outcome} = {event}", **names
-        )
-        displays.insert(
-            2, (curves, "The bounds on each arm's risk over time, and on their difference.")
-        )
+        curves = RiskCurves(result.risk_curves, ylabel=f"Risk of {layout.outcome}", **names)
+        yield "curves", curves, "The bounds on each arm's risk over time, and on their difference."
     if (curve := result.curve) is not None and curve.points is not None:
         point = math.nan if curve.tipping_point is None else curve.tipping_point
-        names = {"xlabel": curve.varied.capitalize(), "ylabel": wording.effect(result)}
+        names = {
+            "xlabel": curve.varied.capitalize(),
+            "ylabel": wording.capitalised(wording.difference(result)),
+        }
         along = CurveDisplay(curve.points, tipping_point=point, null=0, **names)
-        displays.append((along, "The bounds on the effect as an assumption is varied."))
-    found = []
-    for display, caption in displays:
-        figure = Figure(layout="constrained")
-        figure.set_size_inches(display.plot(figure.subplots())._size())
-        found.append(Picture(figure, caption))
+        yield "sensitivity", along, f"The bounds on the effect at each {curve.varied}."
+    if result.bias_analysis is not None:
+        drawn = BiasDistribution(result.bias_analysis, label=wording.effect(result))
+        yield "bias", drawn, "The effect in the bias analysis's possible draws, beside the bounds."
+
+
+def _displays(view: View) -> Iterator[tuple[str, Display, str]]:
+    result = view.result
+    caption = (
+        "Each analysis's estimate (a diamond) or bounds (a bar). The dotted line is no effect."
+    )
+    yield "results", _main_figure(view), caption
+    wanted: list[tuple[object, str, Any, str]] = [
+        (
+            result.step_by_step,
+            "assumptions",
+            AssumptionsDisplay,
+            "The bounds as each assumption is added.",
+        ),
+        (
+            result.subgroups,
+            "subgroups",
+            SubgroupDisplay,
+            "The bounds on the effect in each subgroup.",
+        ),
+        (result.strata, "strata", StrataDisplay, "The bounds on the effect in each stratum."),
+        (result.learned, "learner", OverlapDisplay, "The held-out propensities in each arm."),
+        (result.bootstrap, "bootstrap", BootstrapDisplay, "The bootstrap replicates of each end."),
+        (
+            None if result.estimate.converged else result.trace,
+            "convergence",
+            ConvergenceDisplay,
+            "The gap left at each iteration of the search.",
+        ),
+    ]
+    for figures, place, kind, caption in wanted:
+        if figures is not None:
+            yield place, kind._from_result(result), caption
+    if (balance := view.fit.balance) is not None:
+        caption = "The covariates' balance between the arms."
+        yield "learner", BalanceDisplay(balance.rename(index=view.term)), caption
+    yield from _of_further(view)
+
+
+def pictures(view: View) -> Pictures:
+    """Every figure that needs no refit."""
+    found = defaultdict[str, list[Picture]](list, graph=[graph_picture(view.result)])
+    for place, display, caption in _displays(view):
+        display._units = view.units
+        figure = Figure((_WIDTH, display._height()), layout="constrained")
+        display.plot(figure.subplots())
+        found[place].append(Picture(figure, caption))
     return found
 
 

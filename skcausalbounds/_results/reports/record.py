@@ -6,23 +6,25 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from itertools import pairwise
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._bounds.estimands import RATIOS
-from ..._bounds.estimands.base import Ratio
 from ..._data.durations import is_duration
 from ..._data.labels import as_one_axis, proxy_axes, truth_of
 from ..._data.proxy_bounds import ProxyBounds
+from ..._options.refusals import Feature
 from ..._version import __version__
 from .. import wording
 from ..imputed import ImputedResult
-from ..pairs import Interval
-from ..result import Result, offered_ratios
+from ..main_table import e_value
+from ..result import Result
 from .adjustment import learner_record
 from .assumptions import exact_columns
+from .methods import methods_paragraph
+from .view import View
 
 #: Raise this only for a change that could break a reader. New keys are no such change.
 FORMAT_VERSION = 1
@@ -32,23 +34,14 @@ _DESIGN_KEYS += ["n_survey_strata", "n_validated", "competing_events"]
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "cvxpy", "highspy")
 
 
-class RatioFigures(NamedTuple):
-    """A ratio's bounds, and its confidence interval if that was computed."""
-
-    bounds: Interval
-    ci: Interval | None
-    converged: bool
-
-
-def ratio_figures(result: Result) -> dict[Ratio, RatioFigures]:
+def _ratios(result: Result) -> dict[str, Any]:
     """An event's risk ratio and odds ratio, where the fit has them."""
-    found = {}
-    is_event = result.table.outcome.event is not None
-    for ratio in offered_ratios(result.options, result.table, result.problem) if is_event else ():
+    found: dict[str, Any] = dict.fromkeys(each.key for each in RATIOS)
+    for ratio in result.ratios:
         (bounds, cautions, _), ci = result.ratio(ratio), None
         if result.ace_ci:
             ci, cautions, _ = result.ratio_ci(ratio)
-        found[ratio] = RatioFigures(bounds, ci, not cautions)
+        found[ratio.key] = {"bounds": bounds, "ci": ci, "converged": not cautions}
     return found
 
 
@@ -161,10 +154,23 @@ def _imputation(result: Result) -> dict[str, Any] | None:
     return {"n_imputations": len(result.imputations), "fraction_of_missing_information": shares}
 
 
-def record(result: Result) -> dict[str, Any]:
-    """Everything in a report."""
+def _bias_analysis(result: Result) -> dict[str, Any] | None:
+    if (analysis := result.bias_analysis) is None:
+        return None
+    return {
+        "priors": list(map(repr, analysis.priors)),
+        "n_draws": len(analysis.draws),
+        "n_impossible": analysis.draws["impossible"].sum(),
+        "seed": analysis.seed,
+        "intervals": analysis.intervals.reset_index().to_dict("records"),
+    }
+
+
+def record(view: View) -> dict[str, Any]:
+    """Everything in a report, under the columns' own names and with no rounding."""
+    result = view.fit
     table, bounds, fit = result.table, result.options.bounds, result.compatibility
-    ratios, estimate = ratio_figures(result), result.estimate
+    estimate = result.estimate
     by_arm = [
         {"treatment": arm, "outcome": level, "lower": lower, "upper": upper, "ci": None}
         for (arm, level), lower, upper in result.bounds.itertuples()
@@ -188,7 +194,10 @@ def record(result: Result) -> dict[str, Any]:
         "cautions": [{"category": type(c).__name__, "message": str(c)} for c in result.cautions],
         "ace_interval": result.ace,
         "ace_ci": result.ace_ci,
-        **{each.key: ratios[each]._asdict() if each in ratios else None for each in RATIOS},
+        **_ratios(result),
+        "results": view.results.reset_index().to_dict("records"),
+        "e_value": e_value(result)[0]._asdict() if result.offers(Feature.E_VALUE) else None,
+        "bias_analysis": _bias_analysis(result),
         "bounds": by_arm,
         "strata": None if result.strata is None else _rows(result.strata, "stratum"),
         "subgroups": None if result.subgroups is None else _rows(result.subgroups, "subgroup"),
@@ -244,6 +253,10 @@ def record(result: Result) -> dict[str, Any]:
             "n_iter": estimate.n_iter,
         },
         "parameters": parameters(result),
+        "design_columns": result.design_columns,
+        "labels": view.labels,
+        "sources": view.sources,
+        "methods": methods_paragraph(view),
         "versions": versions(),
     }
     return dict(plain(found))

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from importlib.resources import files
 
 from ..._text import one_line
-from .blocks import Block, Bullets, Paragraph, Picture, Section, Table
+from .blocks import Block, Bullets, Code, Paragraph, Picture, Section, Table
 
-TITLE = "Bounds on a causal effect"
 # An underscore within a word is never emphasis. The last two stop text from becoming a link.
 _MARKDOWN = re.compile(r"[\\`*\[\]|$~#&@^{]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 
@@ -43,7 +42,7 @@ def _text_block(block: Block) -> str:
             block, [[one_line(cell) for cell in row] for row in (block.header, *block.rows)]
         )
         return "\n".join("    " + "  ".join(row) for row in rows)
-    if isinstance(block, Picture):
+    if isinstance(block, Picture | Code):  # a summary has neither
         return ""
     return fill(block.text, "Note: " if block.kind == "caution" else "")
 
@@ -58,6 +57,10 @@ def as_text(sections: Sequence[Section]) -> str:
 
 def _escape_markdown(text: str) -> str:
     return _MARKDOWN.sub(r"\\\g<0>", one_line(text)).replace("<", "&lt;").replace(">", "&gt;")
+
+
+def _lines(block: Code) -> str:
+    return "\n".join(map(one_line, block.text.split("\n")))
 
 
 def _markdown_block(block: Block, images: list[str]) -> str:
@@ -76,16 +79,19 @@ def _markdown_block(block: Block, images: list[str]) -> str:
         from .pictures import data_uri  # imports matplotlib
 
         images.append(f"[figure-{len(images) + 1}]: {data_uri(block.figure, 'png')}")
-        return f"![{block.caption}][figure-{len(images)}]"
-    form = {"plain": "{}", "lead": "**{}**", "caution": "> **Note.** {}"}[block.kind]
+        return f"![Figure {len(images)}][figure-{len(images)}]\n\n{_escape_markdown(block.caption)}"
+    if isinstance(block, Code):
+        fence = "`" * max(3, *(len(run) + 1 for run in re.findall("`*", block.text)))
+        return f"{fence}{block.language}\n{_lines(block)}\n{fence}"
+    form = {"lead": "**{}**", "caution": "> **Note.** {}"}.get(block.kind, "{}")
     return form.format(_escape_markdown(block.text))
 
 
-def as_markdown(sections: Sequence[Section]) -> str:
+def as_markdown(title: str, sections: Sequence[Section]) -> str:
     """One file, with the images' data at its end."""
-    parts, images = [f"# {TITLE}"], list[str]()
-    for title, blocks in sections:
-        parts += [f"## {title}", *(_markdown_block(block, images) for block in blocks)]
+    parts, images = [f"# {_escape_markdown(title)}"], list[str]()
+    for heading, blocks in sections:
+        parts += [f"## {heading}", *(_markdown_block(block, images) for block in blocks)]
     return "\n\n".join(parts + images) + "\n"
 
 
@@ -113,13 +119,16 @@ def _html_block(block: Block) -> str:
     if isinstance(block, Table):
         head = _html_row(block.header, "th", block.n_labels)
         body = "\n".join(_html_row(row, "td", block.n_labels) for row in block.rows)
-        return (
-            f'<div class="scroll"><table><thead>{head}</thead>\n<tbody>{body}</tbody></table></div>'
-        )
+        table = f"<table><thead>{head}</thead>\n<tbody>{body}</tbody></table>"
+        return f'<div class="scroll{" main" * block.is_main}">{table}</div>'
+    if isinstance(block, Code):
+        code = html.escape(_lines(block), quote=False)
+        return f'<pre><code class="language-{block.language}">{code}</code></pre>'
     from .pictures import data_uri  # imports matplotlib
 
-    image = f'<img alt="{block.caption}" src="{data_uri(block.figure, "svg")}">'
-    return f"<figure>{image}<figcaption>{block.caption}</figcaption></figure>"
+    caption = _escape_html(block.caption)
+    image = f'<img alt="{caption}" src="{data_uri(block.figure, "svg")}">'
+    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
 def as_html_fragment(sections: Sequence[Section], heading: str) -> str:
@@ -132,9 +141,9 @@ def as_html_fragment(sections: Sequence[Section], heading: str) -> str:
     )
 
 
-def as_html(sections: Sequence[Section]) -> str:
+def as_html(title: str, sections: Sequence[Section]) -> str:
     """A page that loads nothing and runs nothing."""
     page = (files(__package__) / "page.html").read_text(encoding="utf-8")
-    return page.replace("<!-- title -->", TITLE).replace(
+    return page.replace("<!-- title -->", _escape_html(title)).replace(
         "<!-- sections -->", as_html_fragment(sections, "h2")
     )

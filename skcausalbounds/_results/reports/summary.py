@@ -1,8 +1,10 @@
 """A fit's summary: a string that a notebook shows as tables."""
 
-from ..result import Result
+from dataclasses import replace
+
 from .content import summary_sections
 from .render import as_html_fragment, as_text
+from .view import View
 
 
 class Summary(str):
@@ -18,9 +20,9 @@ class Summary(str):
         return f'<div class="tex2jax_ignore mathjax_ignore">{self._html}</div>'
 
 
-def summarise(result: Result) -> Summary:
+def summarise(view: View) -> Summary:
     """Describe a fit without searching again."""
-    sections = summary_sections(result)
+    sections = summary_sections(replace(view, is_whole=False))
     summary = Summary(as_text(sections))
     summary._html = as_html_fragment(sections, "h4")
     return summary

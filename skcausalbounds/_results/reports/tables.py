@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .. import wording
+from ..units import Units
 from .blocks import Block, Paragraph, Table
 
 _MAX_ROWS = 60
@@ -27,12 +27,17 @@ def keys(index: pd.Index) -> list[tuple[Any, ...]]:
     return [key if isinstance(index, pd.MultiIndex) else (key,) for key in index[:_MAX_ROWS]]
 
 
-def ends_table(frame: pd.DataFrame, more: dict[str, list[str]]) -> list[Block]:
-    ends = frame[["lower", "upper"]].to_numpy()
+def ends_table(
+    frame: pd.DataFrame, units: Units, level: str = "", more: dict[str, list[str]] | None = None
+) -> list[Block]:
+    """Each row's bounds and any confidence interval at that ``level``, and ``more`` columns."""
+    columns, shown = {}, frame.iloc[:_MAX_ROWS]
+    for name, ends in (("Bounds", ["lower", "upper"]), (f"{level} CI", ["ci_lower", "ci_upper"])):
+        if ends[0] in frame and (name == "Bounds" or frame[ends[0]].notna().any()):
+            pairs = shown[ends].to_numpy(float)
+            columns[name] = ["-" if pd.isna(own).all() else units.span(*own) for own in pairs]
+    columns |= more or {}
     rows = [
-        [*key, *wording.numbers(*pair), *extra]
-        for key, pair, *extra in zip(keys(frame.index), ends, *more.values(), strict=False)
+        [*key, *cells] for key, *cells in zip(keys(frame.index), *columns.values(), strict=False)
     ]
-    return listing(
-        [*frame.index.names, "Lower", "Upper", *more], rows, frame.index.nlevels, len(frame)
-    )
+    return listing([*frame.index.names, *columns], rows, frame.index.nlevels, len(frame))

@@ -187,6 +187,13 @@ class Validation(Design):
             )
         return text
 
+    def method(self, table: CountTable) -> str:
+        return (
+            f"In {self.n_validated.sum():,.10g} validated observations, the true values were in "
+            f"{' and '.join(map(str, table.layout.validated))}. We took them to represent the "
+            "others that had the same recorded values."
+        )
+
     def cautions(self, table: CountTable) -> Iterator[Warning]:
         name, size = " and ".join(map(repr, table.layout.validated)), table.counts.sum()
         entries = [*cell_axes(table), *proxy_axes(table)]
