@@ -21,18 +21,20 @@ _MOST_LACKING = 0.005
 
 def _told(parts: Ints, arm: Ints) -> float:
     """The mean share of an arm that some sets of rows tell."""
-    sizes, shares = np.bincount(arm), np.zeros((parts.max() + 1, arm.max() + 1))
-    np.add.at(shares, (parts, arm), 1 / sizes[arm])
+    sizes = np.bincount(arm)
+    shares = np.bincount(
+        parts * len(sizes) + arm, 1 / sizes[arm], (parts.max() + 1) * len(sizes)
+    ).reshape(-1, len(sizes))
     return float(shares.max(1).sum() / np.count_nonzero(sizes))
 
 
 def _parts(variable: Variable, rows: Ints, arm: Ints) -> Ints:
     """A few sets of rows, by the covariate alone, that keep the arms apart as best they can."""
-    codes = variable.codes[rows]
-    if variable.values is None or len(np.unique(codes)) <= 10:
+    sizes = np.bincount(codes := variable.codes[rows])
+    if variable.values is None or np.count_nonzero(sizes) <= 10:
         # A level of very few rows is pure by chance.
-        return np.asarray(np.where(np.bincount(codes)[codes] >= 10, codes + 1, 0))
-    ranks, bins = codes[:, None], codes.argsort(kind="stable").argsort() * 100 // len(codes)
+        return np.asarray(np.where(sizes[codes] >= 10, codes + 1, 0))
+    ranks, bins = codes[:, None], (sizes.cumsum() - sizes)[codes] * 100 // len(codes)
     if _told(bins, arm) < _NEARLY - 0.15:  # a tree could not do much better, and is slow
         return bins
     n_leaves = 2 * len(np.unique(arm))

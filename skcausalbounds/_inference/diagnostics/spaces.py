@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,16 @@ class Pairs:
         """The treatment's, and then the outcome's."""
         return np.vstack([self.treatment, self.outcome])
 
+    @cached_property
+    def with_mass(self) -> Floats:
+        return np.vstack([self.residuals, self.mass])
+
+    @cached_property
+    def by_group(self) -> list[Any]:
+        """For each of the `residuals`, the sparse matrix that adds up its products by group."""
+        places = self.group, np.arange(len(self.mass))
+        return [sparse.csr_array((part, places)) for part in self.residuals]
+
     def by_unit(self, values: Floats) -> Floats:
         return values if self.group is None else np.bincount(self.group, values)
 
@@ -53,7 +63,11 @@ class Pairs:
 
     @cached_property
     def unit_count(self) -> Floats | float:
-        return np.maximum(self.frequency, 1.0) if self.group is None else 1.0
+        return (
+            np.maximum(self.frequency, 1.0)
+            if self.group is None and self.frequency.max() > 1
+            else 1.0
+        )
 
 
 class Space(NamedTuple):
@@ -75,15 +89,25 @@ def _swapped(residuals: Floats) -> Floats:
 
 def _in_bins(bins: Ints, pairs: Pairs) -> Floats:
     """The fit is the mean in each bin."""
-    own = np.vstack([pairs.residuals, pairs.mass])
+    own, n_bins = pairs.with_mass, bins.max() + 1
     if pairs.group is not None:  # each group's rows in a bin are taken together
-        n_bins = bins.max() + 1
-        within, keys = pd.factorize(pairs.group * n_bins + bins)
-        own, bins = np.array([np.bincount(within, part) for part in own]), keys % n_bins
-    others = np.array([np.bincount(bins, part).take(bins) for part in own]) - own / pairs.unit_count
-    products = np.einsum("an,an->n", _swapped(own[:-1]), others[:-1])
-    products = divide(products, others[-1] * (others[-1] > 1e-12))
-    return products if pairs.group is None else np.bincount(keys // n_bins, products)
+        keys, n_keys = pairs.group * n_bins + bins, len(pairs.unit_share) * n_bins
+        if n_keys <= 2 * len(keys):
+            within, keys = keys, np.arange(n_keys)
+        else:
+            within, keys = pd.factorize(keys, size_hint=len(keys))
+        own, groups = (
+            np.array([np.bincount(within, part, len(keys)) for part in own]),
+            keys // n_bins,
+        )
+        bins = keys - groups * n_bins
+    others = np.array([np.bincount(bins, part, n_bins) for part in own]).take(bins, 1)
+    others -= own if np.isscalar(pairs.unit_count) else own / pairs.unit_count
+    half = len(own) // 2
+    products = np.einsum("an,an->n", own[:half], others[half:-1])
+    products += np.einsum("an,an->n", own[half:-1], others[:half])
+    products /= np.where(others[-1] > 1e-12, others[-1], np.inf)
+    return products if pairs.group is None else np.bincount(groups, products)
 
 
 def _on_columns(columns: Floats, pairs: Pairs) -> Floats:
@@ -91,12 +115,13 @@ def _on_columns(columns: Floats, pairs: Pairs) -> Floats:
     scaled = columns * np.sqrt(pairs.mass)
     scales, axes = np.linalg.eigh(scaled @ scaled.T)
     kept = scales > 1e-6 * scales.max()
-    basis, residuals = columns.T @ (axes[:, kept] / np.sqrt(scales[kept])), pairs.residuals
+    rotation, residuals = axes[:, kept] / np.sqrt(scales[kept]), pairs.residuals
     if pairs.group is None:
+        basis = columns.T @ rotation
         own = residuals * np.einsum("nk,nk->n", basis, basis) / pairs.unit_count
         return np.einsum("an,an->n", _swapped(residuals), (residuals @ basis) @ basis.T - own)
-    places = pairs.group, np.arange(len(basis))
-    totals = np.array([sparse.coo_array((part, places)) @ basis for part in residuals])
+    by_row = np.ascontiguousarray(columns.T)
+    totals = np.array([adding @ by_row for adding in pairs.by_group]) @ rotation
     return np.einsum("agk,agk->g", _swapped(totals), total(totals, "agk->ak", True) - totals)
 
 
@@ -174,7 +199,11 @@ def joint_spaces(
     straight = np.vstack([np.eye(proxy.max() + 1)[:, proxy[rows]], lines])
     curved = np.vstack([straight, lines[: _MOST_LINES // 4] ** 2])
     crossed = [first * second for first, second in combinations(lines[:_MOST_PAIRED], 2)]
-    for columns in (straight, curved, np.vstack([curved, *crossed])):
+    # With many lines, the largest of these spaces is hardly larger than the other two.
+    for columns in (
+        *[straight, curved] * (len(lines) <= _MOST_LINES // 2),
+        np.vstack([curved, *crossed]),
+    ):
         yield Space(names, partial(_on_columns, columns))
     # The fitted figures can carry a trace of the row's own residual, and their trends cannot.
     slopes = np.linalg.lstsq(straight @ straight.T, straight @ fitted[:, rows].T)[0]

@@ -15,8 +15,10 @@ _LARGEST_SCORE = 4.0
 def standard_scores(values: Floats) -> Floats:
     """Values about their mean in standard deviations, with zero where they are missing."""
     present = ~np.isnan(values)
-    size = max(np.count_nonzero(present), 1)
-    centred = np.where(present, values - values.sum(where=present) / size, 0.0)
+    if (size := max(np.count_nonzero(present), 1)) == len(values) > 1:
+        centred = values - values.mean()
+    else:
+        centred = np.where(present, values - values.sum(where=present) / size, 0.0)
     return np.asarray(centred / (np.sqrt(centred @ centred / size) or 1.0))
 
 
