@@ -29,7 +29,7 @@
    * - ``follow_up``
      - an outcome of more than two levels, an outcome that is not an event
      - The outcome must say how follow-up ended. For competing events, set event and censored to their levels.
-   * - ``outcome_prevalence``, ``odds_ratio``
+   * - ``outcome_prevalence``, ``odds_ratio``, ``e_value``
      - an outcome that is not an event
      - It needs cases and controls. Set event to the cases' level.
    * - ``proxy=None``
@@ -68,12 +68,21 @@
    * - a set of bounds for each outcome
      - ``proxy_affects_outcome``, ``follow_up``, a continuous outcome
      - The bounds then hold in whole arms, or the cells are not the outcome's levels. Use the bounds' envelope.
-   * - ``risk_ratio``, ``odds_ratio``
+   * - ``risk_ratio``, ``odds_ratio``, ``e_value``
      - a contrast that is not of one treated and one control level
      - A ratio compares two levels. Set ``contrast=(treated, control)``.
    * - ``risk_ratio``
      - a negative outcome
      - A ratio needs an outcome that is never negative. Use ``ace_interval_``.
+   * - ``bias_analysis``
+     - confounder, a measurement with validated rows
+     - The validated rows measure the accuracy, and the confidence interval has their sampling error. To draw from priors instead, leave the validated column out.
+   * - ``bias_analysis``
+     - ``proxy_affects_outcome``
+     - A known accuracy then still leaves a range of effects, so a draw has no single answer. Use ``sensitivity_curve``.
+   * - ``bias_analysis``
+     - assumptions, ``min_mass``
+     - A draw's accuracies fix the confounder's whole distribution, and leave nothing to restrict. Leave that option out, and narrow the priors instead.
    * - witness, tightness, ``conservative_interval``, ``continuous_confounder_bounds``
      - a learner
      - It needs one table of counts, and a learner gives each row its own. Fit with ``learner=None``.

@@ -77,7 +77,10 @@ def _as_code(accuracy: Any) -> str:
         return f"{{{', '.join(f'{k!r}: {_as_code(own)}' for k, own in accuracy.items())}}}"
     if not hasattr(accuracy, "dist"):
         return repr(accuracy)
-    words = [*map(str, accuracy.args), *(f"{k}={own}" for k, own in accuracy.kwds.items())]
+    words = [
+        *(f"{own:.12g}" for own in accuracy.args),
+        *(f"{k}={own:.12g}" for k, own in accuracy.kwds.items()),
+    ]
     return f"scipy.stats.{accuracy.dist.name}({', '.join(words)})"
 
 

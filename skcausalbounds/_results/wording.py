@@ -18,6 +18,8 @@ from .result import Curve, Result
 from .subgroups import TOO_SMALL
 from .units import MEAN, PERCENT, PLAIN, Units
 
+_TIME_UNITS = "hours", "days", "weeks", "months", "years"
+
 
 def listed(items: Iterable[Any]) -> str:
     """Some names, as a sentence lists them."""
@@ -31,14 +33,18 @@ def capitalised(text: str) -> str:
 
 
 def event(result: Result) -> str:
-    """The outcome's event, such as ``relapse`` or ``status = dead by years 5``."""
+    """The outcome's event, such as ``relapse`` or ``status = dead within 5 years``."""
     outcome, layout = result.table.outcome, result.table.layout
     is_plain = outcome.levels == [0, 1] or no_yes(outcome.levels)
     speaks_for_itself = is_plain and outcome.event == max(outcome.levels) and not outcome.competing
     text = str(layout.outcome) if speaks_for_itself else f"{layout.outcome} = {outcome.event}"
     if layout.horizon is not None:
         time = layout.as_time(layout.horizon)
-        text += f" by {time}" if layout.time_unit else f" by {layout.follow_up or 'time'} = {time}"
+        name = str(layout.follow_up or "time")
+        if name.lower() in _TIME_UNITS and not layout.time_unit:
+            time += f" {name.lower().removesuffix('s' * (layout.horizon == 1))}"
+        is_timed = layout.time_unit or name.lower() in _TIME_UNITS
+        text += f" within {time}" if is_timed else f" up to {name} = {time}"
     return text
 
 

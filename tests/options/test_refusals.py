@@ -5,6 +5,7 @@ A feature joins these tests by being declared in `Feature`, which then demands i
 
 import random
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -185,12 +186,34 @@ class Case:
             assert fit.witness("lower").sum() == pytest.approx(1)
         elif asked is F.TIGHTNESS:  # one matrix serves every cell, but need not attain an end
             assert set(fit.tightness()) <= {"yes", "no", "undecided"}
+        elif asked is F.E_VALUE:  # the truth is no nearer to 1 than the bounds are
+            ratio = max(means[-1] / means[0], means[0] / means[-1]) * 1.01
+            assert 1 <= fit.e_value().bounds <= ratio + np.sqrt(ratio * (ratio - 1))
         elif asked is F.CONTINUOUS_CONFOUNDER_BOUNDS:
             assert_encloses(sk.continuous_confounder_bounds(fit, 1, 1, 0.1), fit.bounds_)
         else:
             truth = {F.RISK_RATIO: means[-1] / means[0], F.ODDS_RATIO: odds[-1] / odds[0]}
             expected = truth.get(asked, ace)
             assert_encloses(getattr(fit, asked.value)(), [expected], 0.01 * abs(expected) + 1e-3)
+
+    def check_bias_analysis(self, fit, frame, extras):
+        """With every accuracy at its true value, the draws must give the true effect."""
+        matrix = self.world.matrix
+        priors = [sk.Prior(name, 0.96, 0.96) for name, *_ in self.measurements()]
+        if F.NO_PROXY not in self.has:
+            priors = [
+                each for each in priors if each.column != "W2" or F.FURTHER_CONFOUNDER in self.has
+            ]
+            priors.append(sk.Prior("W", matrix[1, 1], matrix[0, 0]))
+        priors = priors or [sk.Prior("X", 1, 1)]
+        if any(frame[each.column].nunique() > 2 for each in priors):
+            with pytest.raises(ValueError, match=r"must have two levels|is not offered"):
+                sk.bias_analysis(fit, frame, priors, n_draws=2, **extras)
+            return
+        found = sk.bias_analysis(fit, frame, priors, n_draws=2, **extras).draws["difference"]
+        assert found.tolist() == pytest.approx(
+            [self.means @ self.contrast] * 2, abs=5e-3 if F.LEARNER in self.has else 1e-4
+        )
 
     def reasons(self, among):
         """Those of the table's rows that apply, and whose first feature is ``among`` some."""
@@ -235,7 +258,10 @@ def test_options_give_valid_bounds_or_the_tables_refusal(features, monkeypatch):
     slack = 5e-3 if F.LEARNER in case.has else 1e-4
     assert_encloses(fit.ace_interval_, [case.means @ case.contrast], slack)
     for asked in set(features) & set(ASKED):
-        is_refused(lambda asked=asked: case.check(fit, asked), case.reasons({asked}))
+        check = partial(case.check, fit, asked)
+        if asked is F.BIAS_ANALYSIS:
+            check = partial(case.check_bias_analysis, fit, frame, extras)
+        is_refused(check, case.reasons({asked}))
 
 
 def test_every_feature_has_an_example():

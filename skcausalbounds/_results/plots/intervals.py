@@ -113,7 +113,7 @@ class MainFigure(_Forest):
     _has_numbers = False
 
     def _height(self) -> float:
-        return 0.85 + 0.33 * len(self.rows)
+        return 0.85 + 0.26 * len(self.rows)
 
 
 def _with_ci(rows: pd.DataFrame, result: Result) -> pd.DataFrame:

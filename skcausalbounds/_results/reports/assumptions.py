@@ -160,7 +160,8 @@ def limits_section(view: View) -> Section:
         items += [
             "The bounds do not say which value within them is the most likely. Their midpoint is "
             "not an estimate.",
-            f"If nothing were assumed about confounding, the {wording.difference(view.result)} "
+            "If nothing were assumed about confounding or errors, the "
+            f"{wording.difference(view.result)} "
             f"could be anywhere from {unassuming}{' percentage points' * view.units.are_percent}.",
         ]
     return Section("Limits", [Bullets(items)])

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._arguments import as_list, column_list
 from ..._data.layout import Levels
-from ..._data.levels import number
+from ..._data.levels import find, number
 from ..._data.proxy_bounds import ProxyBounds
 from ..._options.accuracy.known import leakage_bounds
 from ..._options.measurements import Proxy
@@ -74,19 +74,24 @@ def _of_measurements(result: Result, files: dict[str, str]) -> Iterator[list[Any
         yield [flag, each.column, *(f"{k}={':'.join(map(str, v))}" for k, v in settings.items())]
 
 
-def _of_assumption(assumption: Any, classes: list[Any]) -> list[Any]:
-    """A class is named by its place, since the flags may label the classes differently."""
-    values = [getattr(assumption, field.name) for field in fields(assumption)]
-    while values[-1] is None:
-        values.pop()
-    return [_flag(type(assumption).__name__), *(classes[-1] if v is None else v for v in values)]
+def _of_assumption(assumption: Any, result: Result) -> list[Any]:
+    """Flags name the classes for the proxy's levels, where unlabelled bounds number them."""
+    stated, own = result.origin.bounds or result.options.bounds, result.table.measurements[0][1]
+    classes = names = result.options.bounds.stated_classes or result.options.bounds.classes
+    if stated.lower.size and own.true is None and "lower" not in _settings(stated, "", own, {}):
+        names = stated.proxy_levels or own.recorded
+    words = [getattr(assumption, f.name) for f in fields(assumption) if not f.kw_only]
+    labels = [getattr(assumption, f.name) for f in fields(assumption) if f.kw_only]
+    while labels and labels[-1] is None:
+        labels.pop()
+    words += [names[-1 if label is None else find(label, classes) or 0] for label in labels]
+    return [_flag(type(assumption).__name__), *words]
 
 
 def _of_parameter(name: str, value: Any, result: Result) -> Iterator[list[Any]]:
     options = result.options
     if name == "assumptions":
-        classes = options.bounds.stated_classes or options.bounds.classes
-        yield from (_of_assumption(each, classes) for each in options.assumptions)
+        yield from (_of_assumption(each, result) for each in options.assumptions)
     elif name == "contrast":
         pairs = options.contrast or []
         is_pair = [weight for _, weight in pairs] == [1, -1]

@@ -103,6 +103,7 @@ def further_sections(view: View, pictures: Pictures) -> Iterator[Section]:
             f"The risk in each arm, and the difference{', in percent' * view.units.are_percent}. "
             "Any confidence interval holds at its own time alone:"
         )
+        curves = curves.rename(index=lambda time: f"{time:g}", level="time")
         table = _counted(view, curves, "at_risk", f"At risk{unweighted}")
         yield Section("Risks over time", [Paragraph(text), *table, *pictures.get("curves", ())])
 

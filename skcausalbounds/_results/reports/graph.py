@@ -98,7 +98,7 @@ def graph_picture(result: Result) -> Picture:
     for key, name in names.items():
         is_crowded = (
             "*" in key
-            or key == "z"
+            or key[0] in "uz"
             or sum(other[0] == key[0] for other in names if "*" not in other) > 1
         )
         box = {

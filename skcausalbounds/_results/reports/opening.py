@@ -20,7 +20,9 @@ def row_labels(view: View) -> dict[str, str]:
     layout = view.result.table.layout
     covariates = [*layout.covariates, *layout.learned]
     given = [f"{len(covariates)} covariates"] if len(covariates) > 2 else covariates
-    recorded = f"Adjusted for {wording.listed([*given, *layout.proxies])}" if layout.proxies else ""
+    recorded = (
+        f"{'Also adjusted' if given else 'Adjusted'} for {wording.listed(layout.proxies or [''])}"
+    )
     own = (
         "Estimate"
         if wording.is_point(view.result)
@@ -31,7 +33,7 @@ def row_labels(view: View) -> dict[str, str]:
     return {
         "crude": "Crude",
         "covariates": f"Adjusted for {wording.listed(given)}" if given else "Crude (no covariates)",
-        "as recorded": f"{recorded}, as recorded" if recorded else "As recorded (no proxy)",
+        "as recorded": f"{recorded}, as recorded" if layout.proxies else "As recorded (no proxy)",
         "bounds": own + ", allowing for measurement error" * any(measured(view)),
     }
 
@@ -71,13 +73,13 @@ def _why_a_range(view: View) -> str:
     is_binary = all(bounds.lower.shape[-2:] == (2, 2) for *_, bounds in measured(view))
     accuracy = "sensitivity and specificity" if is_binary else "accuracy"
     parts = [
-        f"{each.column} measures {view.truth(each)}"
+        f"{each.column} measures {view.truth(each)} imperfectly"
         if each.axis == "w"
-        else f"{each.column} is recorded"
+        else f"{each.column} is recorded with error"
         for each, *_ in measured(view)
     ]
     return (
-        f"This {name} is a range, called the bounds, because {wording.listed(parts)} with error. "
+        f"This {name} is a range, called the bounds, because {wording.listed(parts)}. "
         f"The range allows for every {accuracy} within the stated limits. "
     )
 

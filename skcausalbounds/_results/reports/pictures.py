@@ -30,11 +30,15 @@ from .view import View
 
 _ILLEGIBLE = re.compile("Glyph .* missing|.*does not support .* natively", re.DOTALL)
 _WIDTH = 7.0
+_SHORT = {"covariates": "Adjusted for covariates", "as recorded": "Adjusted as recorded"}
 
 
 def _main_figure(view: View) -> Display:
     """The results table's differences."""
-    names = distinct_rows(view)
+    names = {
+        name: _SHORT.get(name, label.partition(",")[0])
+        for name, label in distinct_rows(view).items()
+    }
     rows = view.results.xs(DIFFERENCE.name, level="measure").loc[list(names)]
     rows = rows.assign(muted=rows.index != "bounds").set_axis(list(names.values()))
     rows = rows.drop(columns=["ci_lower", "ci_upper"] * (view.fit.ace_ci is None))
