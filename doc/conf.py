@@ -22,8 +22,9 @@ numpydoc_show_class_members = False
 
 # The manual's code runs in a scratch folder. The docstrings' examples run with the tests.
 doctest_test_doctest_blocks = ""
-doctest_global_setup = """
+doctest_global_setup = f"""
 import os, tempfile
+examples = {str(Path(__file__).resolve().parents[1] / "examples")!r}
 scratch, home = tempfile.TemporaryDirectory(), os.getcwd()
 os.chdir(scratch.name)
 """

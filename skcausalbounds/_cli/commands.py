@@ -12,6 +12,8 @@ from typing import Any
 
 from .._bounds.estimands import RATIOS
 from .._data.frames import check_names
+from .._data.layout import Layout
+from .._data.outcome import MAX_DISCRETE
 from .._estimator.estimator import ProxyBoundEstimator
 from .._options.accuracy.known import sensitivity_specificity_bounds
 from .._options.options import seed_from
@@ -126,6 +128,24 @@ def _naming_lines(data: Data, extras: dict[str, Any]) -> Iterator[None]:
         raise
 
 
+def _draws_rows(arguments: Namespace, layout: Layout, data: Data) -> bool:
+    """Whether a resample may depend on the rows' order. That of one plain table does not."""
+    designs = (
+        *_EXTRAS,
+        "learner",
+        "follow_up",
+        "imputation",
+        "outcome_prevalence",
+        "outcome_knots",
+    )
+    return bool(
+        any(getattr(arguments, name) is not None for name in designs)
+        or layout.covariates
+        or layout.validated
+        or data.frame[layout.outcome].nunique() > MAX_DISCRETE
+    )
+
+
 def fit(arguments: Namespace) -> None:
     """Analyse a file."""
     given = vars(arguments)
@@ -214,9 +234,10 @@ def fit(arguments: Namespace) -> None:
         if measured:
             estimator.set_params(measurements=[each.read(data, reading) for each in measured])
     contrast = _contrast(arguments.contrast, data, arguments.treatment)
-    # Whatever is random takes the file's own rows, so that a seed does as it does in Python.
     is_random = options.has_intervals or bool(arguments.prior)
-    frame, count = (data.rows(), arguments.count) if is_random else (data.frame, data.count)
+    frame, count = data.frame, data.count
+    if is_random and _draws_rows(arguments, options.layout, data):
+        frame, count = data.rows(), arguments.count  # so that a seed does as it does in Python
     estimator.set_params(lower_P=lower_P, upper_P=upper_P, contrast=contrast, count=count, **levels)
     command = arguments.words
     if is_random and arguments.random_state is None:

@@ -72,6 +72,26 @@ def _check_accuracy(accuracy: Any, subject: str) -> None:
         )
 
 
+def in_words(accuracy: Any) -> str:
+    """How it is drawn, to follow "was"."""
+    least, most = (100 * quantiles(accuracy, np.array([0.0, 1.0]))).tolist()
+    if least == most:
+        return f"fixed at {least:.4g}%"
+    name, numbers = (
+        getattr(getattr(accuracy, "dist", None), "name", None),
+        getattr(accuracy, "args", ()),
+    )
+    if name == "uniform":
+        return f"drawn uniformly from {least:.4g}% to {most:.4g}%"
+    if name == "beta" and len(numbers) == 2 and not accuracy.kwds:
+        return "drawn from a beta({:g}, {:g}) distribution".format(*numbers)
+    if name == "trapezoid" and len(numbers) >= 2:
+        corners = (f"{least + (most - least) * share:.4g}%" for share in (0, *numbers[:2], 1))
+        return f"drawn from a trapezoidal distribution ({', '.join(corners)})"
+    figures = 100 * quantiles(accuracy, np.array([0.5, 0.025, 0.975]))
+    return "drawn with a median of {:.1f}%, and a 95% range of {:.1f}% to {:.1f}%".format(*figures)
+
+
 def _as_code(accuracy: Any) -> str:
     if isinstance(accuracy, Mapping):
         return f"{{{', '.join(f'{k!r}: {_as_code(own)}' for k, own in accuracy.items())}}}"

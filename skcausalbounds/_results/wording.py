@@ -124,7 +124,7 @@ def doubts(result: Result) -> list[Warning]:
     return [c for c in result.cautions if isinstance(c, kinds) and not str(c).startswith(TOO_SMALL)]
 
 
-def _verdict(result: Result) -> str:
+def _reservation(result: Result) -> str | None:
     """A direction is named only where sampling error and the cautions leave it standing."""
     lower, upper = result.ace_ci or result.ace
     if result.ace.lower <= 0 <= result.ace.upper:
@@ -135,7 +135,7 @@ def _verdict(result: Result) -> str:
         return " in this sample; without a confidence interval, its direction is not settled"
     if doubts(result):
         return "; given the cautions, its direction is not settled"
-    return ", an increase" if lower > 0 else ", a decrease"
+    return None
 
 
 def is_point(result: Result) -> bool:
@@ -147,17 +147,23 @@ def is_point(result: Result) -> bool:
 def conclusion(result: Result, units: Units | None = None) -> str:
     """The result in one plain sentence."""
     units, levels = units or units_of(result), pair(result.table, result.problem.contrast)
-    lower, upper = units.numbers(*result.ace)
-    span = f"about {lower}" if is_point(result) else f"between {lower} and {upper}"
-    span += " percentage points" * units.are_percent
     premise, target = "If the assumptions hold", quantity(result) + among(result)
     premise += " and the adjustment's models fit" * bool(result.learned)
+
+    def span(*ends: float) -> str:
+        lower, upper = units.numbers(*ends)
+        text = f"about {lower}" if is_point(result) else f"between {lower} and {upper}"
+        return text + " percentage points" * units.are_percent
+
     if levels is None:
         verb = "is estimated to be" if result.learned else "is"
-        return f"{premise}, {target}, with {contrast(result)}, {verb} {span}."
-    change = f"setting {result.table.layout.treatment} to {levels[0]} rather than {levels[1]}"
-    verb = "is estimated to change" if result.learned else "changes"
-    return f"{premise}, {change} {verb} {target} by {span}{_verdict(result)}."
+        return f"{premise}, {target}, with {contrast(result)}, {verb} {span(*result.ace)}."
+    verb, ends = "change", list(result.ace)
+    if (reservation := _reservation(result)) is None:
+        verb, ends = "increase" if ends[0] > 0 else "decrease", sorted(map(abs, ends))
+    verb = f"is estimated to {verb}" if result.learned else f"{verb}s"
+    subject = f"{result.table.layout.treatment} ({levels[0]} rather than {levels[1]})"
+    return f"{premise}, {subject} {verb} {target} by {span(*ends)}{reservation or ''}."
 
 
 def restrictions(result: Result) -> list[str]:
@@ -205,7 +211,14 @@ def tipping(curve: Curve) -> str | None:
             f"The tipping point is a {curve.varied} of {point:.3g}: just past it, the bounds "
             "include zero."
         )
-    return f"{text} This leaves sampling error out. {curve.meaning}".rstrip()
+    text += " This leaves sampling error out."
+    if curve.points is not None and "ci_lower" in curve.points:
+        reached = curve.points.query("ci_lower <= 0 <= ci_upper")["value"]
+        text += "".join(
+            f" In the table, the confidence interval first includes zero at {value:g}."
+            for value in reached[:1]
+        )
+    return f"{text} {curve.meaning}".rstrip()
 
 
 def level(result: Result) -> str:

@@ -28,11 +28,18 @@ from .._results.plots.base import (
     y_label,
 )
 from .._results.plots.curve import CurveDisplay
+from .._typing import Floats
 
 
 def _effect(estimator: BaseEstimator) -> str:
     effect = "Effect" if estimator.learner is None else "Estimated effect"
     return f"{effect} of {estimator.treatment} on {estimator.outcome}"
+
+
+def _edges(values: Floats) -> Floats:
+    """Those of the cells around some values, which are in order."""
+    halves = np.diff(values) / 2 if len(values) > 1 else np.array([0.01])
+    return np.array([values[0] - halves[0], *(values[:-1] + halves), values[-1] + halves[-1]])
 
 
 class SensitivityCurveDisplay(CurveDisplay):
@@ -176,16 +183,21 @@ class SensitivityMapDisplay(Display):
     def _draw(self, ax: Axes) -> None:
         grid, handles = self.grid, []
         across, up = (np.unique(grid[name]) for name in ("specificity", "sensitivity"))
-        has_room = len(across) <= 1.5 * room(ax) and len(up) <= 1.3 * room(ax)
+        sides, rungs = _edges(across), _edges(up)
+        has_room = np.ptp(sides) / np.diff(sides).min() <= 1.7 * room(ax) and np.ptp(
+            rungs
+        ) / np.diff(rungs).min() <= 1.8 * room(ax)
         for cells, name, own in self._kinds():
             style: dict[str, Any] = {"edgecolor": PALE, "linewidth": 0.5, **own}
             handles += [Patch(label=name, **style)] * int(cells.any())
             for row in grid[cells].itertuples():
                 x, y = across.searchsorted(row.specificity), up.searchsorted(row.sensitivity)
-                ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, **style))
+                corner, size = (sides[x], rungs[y]), (np.diff(sides)[x], np.diff(rungs)[y])
+                ax.add_patch(Rectangle(corner, *size, **style))
+                x, y = corner[0] + size[0] / 2, corner[1] + size[1] / 2
                 if has_room and not row.refuted:
                     colour = "white" if style["facecolor"] == BLUE else INK
-                    box = {"facecolor": style["facecolor"], "pad": 0.5, "linewidth": 0}
+                    box = {"facecolor": style["facecolor"], "pad": 2, "linewidth": 0}
                     text = f"{row.upper:.3f}\n{row.lower:.3f}"
                     ax.text(
                         x,
@@ -199,8 +211,8 @@ class SensitivityMapDisplay(Display):
                     )
         for axis, values in ((ax.xaxis, across), (ax.yaxis, up)):
             step = math.ceil(len(values) / (1.5 * room(ax)))
-            axis.set_ticks(range(len(values))[::step], [f"{value:.3g}" for value in values[::step]])
-        ax.set(xlim=(-0.5, len(across) - 0.5), ylim=(-0.5, len(up) - 0.5))
+            axis.set_ticks(values[::step], [f"{value:.3g}" for value in values[::step]])
+        ax.set(xlim=(sides[0], sides[-1]), ylim=(rungs[0], rungs[-1]))
         x_label(ax, f"Least specificity of {self.proxy}")
         y_label(ax, f"Least sensitivity of {self.proxy}")
         legend(ax, handles, 0.8, fitted(ax, self.label, 0.8))

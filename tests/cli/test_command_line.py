@@ -20,6 +20,7 @@ from skcausalbounds import ProxyBoundEstimator, leakage_bounds, validation_bound
 from skcausalbounds._cli.files import binary
 from skcausalbounds._cli.main import main
 from skcausalbounds._cli.parser import build_parser
+from skcausalbounds._data.codes import unknown_codes
 
 BOUNDS = "--sensitivity 0.64 0.81 --specificity 0.95 0.99"
 
@@ -192,6 +193,25 @@ def test_mistakes(frame, capsys, command, message):
     assert message in refused(command, capsys)
 
 
+@pytest.mark.parametrize(
+    ("third", "is_queried"),
+    [
+        ("Metastatic", False),
+        ("Former", False),
+        ("Equivocal", False),
+        ("Non-smoker", False),
+        ("Unknown", True),
+        ("Don't know", True),
+        ("Not recorded", True),
+        ("N/A", True),
+        ("9", True),
+        ("?", True),
+    ],
+)
+def test_a_real_third_level_is_not_taken_for_a_missing_code(third, is_queried):
+    assert unknown_codes({"No": 50, "Yes": 40, third: 10}) == [third] * is_queried
+
+
 def test_a_code_for_unknown(frame, capsys):
     command = (
         f"{save(csv(frame) + '3,1,1,1,1,1,99' + chr(10) + '3,1,1,.,1,1,1')} {BOUNDS} --missing drop"
@@ -270,7 +290,7 @@ def test_standard_input_and_the_streams(frame):
 
 def test_the_demo(capsys):
     assert main(["demo"]) == 0
-    assert "0.0083  0.0834" in capsys.readouterr().out
+    assert "0.0083 to 0.0834" in capsys.readouterr().out
 
 
 def test_help_imports_nothing_heavy():
@@ -311,7 +331,7 @@ def test_the_curve_and_the_tipping_point(frame, capsys, tmp_path):
     )
     assert 0 < edge["ace_interval"][0] < 3e-4
     assert "The tipping point is a widening of" in capsys.readouterr().out
-    assert "as an assumption is varied" in (tmp_path / "out.html").read_text()
+    assert "Each error rate replaces the stated bounds" in (tmp_path / "out.html").read_text()
     assert "two different ends" in refused(
         f"clean.csv {BOUNDS} --vary horizon --tipping-point", capsys
     )

@@ -74,7 +74,10 @@ CASES = {
     ),
     "assumptions": (
         BOUNDS,
-        {("assumptions"): [sk.OutcomeAssociation(1, np.inf, level=1, reference=0)]},
+        {
+            "proxy": "answer",
+            "assumptions": [sk.OutcomeAssociation(1, np.inf, level=1, reference=0)],
+        },
         {},
     ),
     "three classes": (sk.leakage_bounds(0.1, 3), {"proxy": "three", "delta": 0.01}, {}),

@@ -68,7 +68,7 @@ def test_the_fit_shows_its_unit_wherever_it_goes(study, horizon, tmp_path):
     found = pickle.loads(pickle.dumps(estimator.set_params(horizon=horizon, **options).fit(timed)))
     assert found.ace_ci_ == in_days.ace_ci_
     assert found.score(timed[:2000]) == in_days.score(frame[:2000])
-    assert "by T 10.3333 days" in found.summary()
+    assert "10.3333 days" in found.summary()
     found.report(tmp_path / "r.md"), found.report(tmp_path / "r.json")
     assert "T = 10.3333 days" in (tmp_path / "r.md").read_text()
     record = json.loads((tmp_path / "r.json").read_text())
@@ -102,8 +102,9 @@ def test_a_curve_over_the_horizon(study):
         for case in ((in_days, frame, days), (estimator, timed, values[::-1]))
     ]
     assert 6 < points[1] == pytest.approx(points[0])
-    with pytest.raises(ValueError, match="Give numbers of days"):
-        sk.tipping_point(estimator, timed, family, between=values[:2])
+    between = values[-1], values[-2]
+    found = sk.tipping_point(estimator, timed, family, between=between, null=null, tolerance=0.01)
+    assert found == pytest.approx(points[0], abs=0.1)
 
 
 @pytest.mark.parametrize(

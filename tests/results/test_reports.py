@@ -109,7 +109,7 @@ def test_a_report_speaks_the_readers_language(wilms, estimator, tmp_path):
     assert "Risk difference (percentage points)" in page.texts["th"]
     assert page.texts["td"][1] == "9.7"
     assert (
-        "{:.2f} to {:.2f}".format(*results.loc[("bounds", "risk ratio")].iloc[:2])
+        "{:.2f} to {:.2f}".format(*results.loc[("as recorded", "risk ratio")].iloc[-2:])
         in page.texts["td"]
     )
     assert "a sensitivity of 64% to 81% and a specificity of 95% to 99% (A & B, 1999)" in prose
@@ -118,7 +118,7 @@ def test_a_report_speaks_the_readers_language(wilms, estimator, tmp_path):
     assert prose.count("converge") == 1
     methods = next(text for text in page.texts["p"] if text.startswith("We estimated"))
     cited = re.findall(r"[(;] ?(\w+)[^();]*, \d{4}", methods.replace("(A & B, 1999)", ""))
-    assert len(cited) == 4
+    assert len(cited) == 5
     assert all(any(item.startswith(name) for item in page.texts["li"]) for name in cited)
     graph = ElementTree.fromstring(base64.b64decode(page.sources[1].partition(",")[2]))
     assert set(labels.values()) <= {text.strip() for text in graph.itertext()}
@@ -246,7 +246,7 @@ def test_reports_of_other_questions(tmp_path, shape, options):
     fit = world(1, **shape).fit(**options)
     fit.report(path := tmp_path / "r.html", digits=4)
     lower = fit.ace_interval_.lower * (1 if "y" in shape else 100)
-    assert f"between {lower:.4f} and" in Page(path.read_text()).texts["p"][0]
+    assert f"{abs(lower):.4f}" in Page(path.read_text()).texts["p"][0]
     assert written(fit, tmp_path / "r.json")["ace_interval"] == list(fit.ace_interval_)
 
 

@@ -137,7 +137,8 @@ def censoring_method(table: CountTable, method: str, n_censored: float) -> str:
         )
     return (
         f"For the {n_censored:,.10g} observations that were censored before that time, we used "
-        f"{method}, assuming that censoring was independent given {given_which(table)}.{text}"
+        f"{method}, assuming that censoring was unrelated to prognosis, given "
+        f"{given_which(table)}.{text}"
     )
 
 

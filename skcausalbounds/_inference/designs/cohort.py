@@ -21,8 +21,14 @@ class Cohort(Design):
     def for_learner(self, study: object, found: Predictions) -> tuple[Self, Predictions]:
         return self, found
 
+    def method(self, table: CountTable) -> str:
+        return (
+            "We assumed that the sample represented the population, and was not selected by the "
+            "outcome."
+        )
+
     def statement(self, table: CountTable) -> str:
         return (
             f"A cohort or cross-section:{' once weighted,' * table.weighted} the rows represent "
-            f"the population, and were not chosen by {table.layout.outcome}."
+            f"the population, and were not selected by their outcome."
         )

@@ -49,7 +49,7 @@ class BiasDistribution(Display):
         ax.axvline(null, color=INK, linewidth=0.8, linestyle=":")
         if is_ratio:
             ax.set_xscale("log")
-            ticks = np.unique([float(f"{own:.2g}") for own in edges[3::9]])
+            ticks = np.unique([float(f"{own:.2g}") for own in edges[3::13]])
             ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
             ax.minorticks_off()
         else:

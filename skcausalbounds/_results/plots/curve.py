@@ -69,6 +69,7 @@ class CurveDisplay(Display):
                 linestyle="-.",
                 label=f"Tipping point, {self.tipping_point:.3g}",
             )
+        ax.locator_params(axis="x", nbins=6)
         x_label(ax, xlabel)
         y_label(ax, self._in_units(ax.yaxis, self.ylabel))
         legend(ax, share=0.8)

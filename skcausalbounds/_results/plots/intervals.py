@@ -56,7 +56,7 @@ class _Forest(Display):
         self.rows, self.label, self.null, self.ci_label = rows, label, null, ci_label
 
     def _height(self) -> float:
-        return 1.3 + 0.42 * len(self.rows)
+        return 1.3 + 0.45 * len(self.rows)
 
     def _draw(self, ax: Axes) -> None:
         rows, heights, units = self.rows, np.arange(len(self.rows)), self._units
@@ -83,22 +83,13 @@ class _Forest(Display):
             limits, (ends[:, 0] < limits[0], ends[:, 1] > limits[1]), "<>", strict=True
         ):
             ax.plot([limit] * beyond.sum(), heights[beyond], marker, color=INK, ms=9, clip_on=False)
-        names = [str(label) for label in rows.index]
-        texts = [units.span(*pair) if self._has_numbers else "" for pair in ends]
-        if is_wide:
-            for height, text in enumerate(texts):
-                ax.text(
-                    1.03,
-                    height,
-                    text,
-                    transform=ax.get_yaxis_transform(),
-                    va="center",
-                    fontsize="small",
-                )
-        names = [
-            fitted(ax, name, 0.45) + f"\n{text}" * (bool(text) and not is_wide)
-            for name, text in zip(names, texts, strict=True)
-        ]
+        for height, pair in enumerate(ends if self._has_numbers else ()):
+            place, side = ((1.03, height), "left") if is_wide else ((1, height - 0.32), "right")
+            where = ax.get_yaxis_transform()
+            ax.text(
+                *place, units.span(*pair), transform=where, ha=side, va="center", fontsize="small"
+            )
+        names = [fitted(ax, str(label), 0.45) for label in rows.index]
         ax.set_yticks(heights, names, fontsize="medium" if is_wide else "small", **LITERAL)
         ax.locator_params(axis="x", nbins=6 if is_wide else 3)
         ax.set(xlim=tuple(limits), ylim=(len(rows) - 0.4, -0.6))

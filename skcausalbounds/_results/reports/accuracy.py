@@ -63,7 +63,9 @@ def _percent(ends: Floats) -> str:
 def in_words(view: View, recorded: Recorded, own: Levels, bounds: ProxyBounds) -> str:
     """What a column measures and how well, for a methods section."""
     name, source = recorded.column, view.source(recorded.column)
-    if recorded.axis == "w":
+    if recorded.axis == "w" and view.is_record(recorded):
+        text = f"We allowed for misclassification of the confounder {name}"
+    elif recorded.axis == "w":
         how = "was not observed" if recorded.validated is None else "was observed only in part"
         true = view.truth(recorded)
         text = f"The confounder{f' ({true})' * (true != f'the {HIDDEN}')} {how}"
@@ -130,9 +132,10 @@ def accuracy_blocks(view: View) -> list[Block]:
     if not view.sources:
         header, *rows = ([*row[:2], *row[3:]] for row in (header, *rows))
     text = (
-        "The accuracy that was assumed. Sensitivity is the share of true positives that are "
-        "recorded "
-        "as positive, and specificity is the share of true negatives that are recorded as negative."
+        "The accuracy that was assumed. Sensitivity is the proportion of those with a condition "
+        "who "
+        "are recorded as having it, and specificity is the proportion of those without it who are "
+        "recorded as not having it."
     )
     return [Paragraph(text), *listing(header, rows, len(header) - 2), *others]
 
@@ -142,10 +145,12 @@ def differential_in_words(view: View) -> str:
     layout, model = view.result.table.layout, view.result.options.model
     given = [layout.treatment, *[layout.outcome] * (not model.proxy_affects_outcome)]
     given += [layout.exposure_proxy] * (layout.exposure_proxy is not None)
-    cells = (
-        "the other variables' true values and errors" if layout.further else wording.listed(given)
-    )
+    cells = f"between the groups of {wording.listed(given)}"
     if model.name == "differential":
-        return f"Within those limits, the accuracy may differ with {cells} (differential error)."
-    text = f"The accuracy does not differ with {cells} (non-differential error)."
-    return text + " The relaxed model uses only part of that." * (model.name == "relaxed")
+        together = ", and errors in different variables may occur together" * bool(layout.further)
+        return (
+            f"Within those limits, the accuracy may differ {cells} (differential error){together}."
+        )
+    text = f"The accuracy does not differ {cells} (non-differential error)"
+    text += ", and errors in different variables are independent" * bool(layout.further)
+    return f"{text}.{' The relaxed model uses only part of that.' * (model.name == 'relaxed')}"

@@ -9,7 +9,7 @@ from .blocks import Block, Paragraph, Pictures, Section
 from .tables import listing
 from .view import View
 
-_AUTO = "penalised logistic regression on splines, products and interactions found by trees"
+_AUTO = "penalised logistic regression with splines, and with interactions selected from the data"
 
 
 def learner_name(result: Result) -> str:
@@ -49,7 +49,7 @@ def _checks(view: View) -> list[Block]:
         return []
     sizes = result.balance.abs()
     found = replace(found, covariates=list(map(view.name, found.covariates)))
-    verdict, scale = "found none" if not found.failed else "failed", view.units.scale
+    verdict, scale = "did not detect any" if not found.failed else "failed", view.units.scale
     return [
         Paragraph(
             f"Balance: the largest standardised mean difference is {sizes['before'].max():.3f} "
@@ -57,7 +57,8 @@ def _checks(view: View) -> list[Block]:
             f"{view.term(sizes['after'].idxmax())}."
         ),
         Paragraph(
-            f"The test for remaining bias {verdict}. Its strongest sign is a bias of "
+            f"The test for bias left by the covariates' models {verdict}. Its strongest sign is a "
+            "bias of "
             f"{scale * found.bias:+.2g}{' percentage points' * view.units.are_percent} (standard "
             "error "
             f"{scale * found.error:.2g}) from {matched_on(found)}. It "
@@ -77,14 +78,16 @@ def learner_section(view: View, pictures: Pictures) -> list[Section]:
     ]
     blocks: list[Block] = [
         Paragraph(
-            f"Each row's table was learned from its covariates, in {found['n_folds']} folds, by "
+            "Each observation's probabilities were modelled from its covariates, in "
+            f"{found['n_folds']} folds, by "
             f"{name}. So the ends are estimates, which a learner that fits badly can bias. A "
             "log loss that is lower than without the covariates means that they help to predict."
         ),
         *listing(["Factor", "Held-out log loss", "Without covariates"], rows, 1),
         Paragraph(
-            f"Rows clipped for want of overlap: {found['share_clipped']:.1%}. Rows whose table was "
-            f"moved into the model: {found['share_moved']:.1%}."
+            "Rows with next to no chance of some treatment, which were clipped: "
+            f"{found['share_clipped']:.1%}. Rows whose probabilities "
+            f"were moved to fit the assumptions: {found['share_moved']:.1%}."
         ),
     ]
     if found["calibrated"]:

@@ -69,11 +69,10 @@ def of_proxies(view: View) -> str | None:
     if not layout.proxies:
         return None
     if view.result.options.model.proxy_affects_outcome:
-        return f"The proxy ({layout.proxy}) may itself affect {layout.outcome}."
-    subject = "proxy ({}) has" if len(layout.proxies) == 1 else "proxies ({}) have"
+        return f"The recorded value of {layout.proxy} may itself affect {layout.outcome}."
     return (
-        f"The {subject.format(wording.listed(layout.proxies))} no direct effect on "
-        f"{layout.outcome}."
+        f"What is recorded in {wording.listed(layout.proxies)}, unlike what it stands for, has no "
+        f"effect on {layout.outcome}."
     )
 
 
@@ -97,16 +96,14 @@ def _statements(view: View) -> Iterator[str | None]:
     result, layout = view.result, view.result.table.layout
     yield f"No other confounding. {no_other_confounding(view)}"
     classes = {view.truth(e): len(b.classes) for e, _, b in measured(view) if e.axis == "w"}
-    for name, n_classes in classes.items():
-        proxies = [each.column for each, *_ in measured(view) if view.truth(each) == name]
-        yield (
-            f"There are {n_classes} levels of {name}, which is measured with error by "
-            f"{wording.listed(proxies)}."
-        )
+    yield from (f"There are only {n} levels of {name}." for name, n in classes.items())
     yield of_proxies(view)
     if any(measured(view)):
-        within = ", at every value of the covariates" * bool(layout.covariates or layout.learned)
-        yield f"The accuracy lies within any limits below{within}. {differential_in_words(view)}"
+        within = " and at every value of the covariates" * bool(layout.covariates or layout.learned)
+        yield (
+            f"The accuracy lies within the stated limits in every group{within}. "
+            f"{differential_in_words(view)}"
+        )
     if exact := exact_columns(result):
         yield f"Taken as exact, with no error of measurement: {', '.join(map(str, exact))}."
     yield from further_statements(view)
@@ -156,12 +153,15 @@ def limits_section(view: View) -> Section:
         *(_e_value(view) if view.is_whole else ()),
     ]
     if not wording.is_point(view.result):
-        unassuming = view.units.span(*view.fit.comparators.loc["assumption-free"])
-        items += [
+        items.append(
             "The bounds do not say which value within them is the most likely. Their midpoint is "
-            "not an estimate.",
-            "If nothing were assumed about confounding or errors, the "
-            f"{wording.difference(view.result)} "
-            f"could be anywhere from {unassuming}{' percentage points' * view.units.are_percent}.",
-        ]
+            "not an estimate."
+        )
+    unassuming = view.fit.comparators.loc["assumption-free"].to_numpy()
+    if (unassuming != view.fit.problem.limits[0]).any():
+        items.append(
+            f"If nothing were assumed about confounding, the {wording.difference(view.result)} "
+            f"could be anywhere from {view.units.span(*unassuming)}"
+            f"{' percentage points' * view.units.are_percent}."
+        )
     return Section("Limits", [Bullets(items)])

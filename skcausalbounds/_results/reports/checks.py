@@ -106,10 +106,7 @@ def compatibility_section(view: View) -> Section:
         text = "Every cell has validated rows, so the bounds on the proxy are not used."
         return Section("Compatibility", [Paragraph(text)])
     if found.compatible:
-        text = (
-            "The assumptions can produce the sample's table exactly. That does not show that they "
-            "are true."
-        )
+        text = "The data do not contradict the assumptions, but that does not show them to be true."
         return Section("Compatibility", [Paragraph(text)])
     remedy = f"Widening every bound by {found.widening:.4g} would make it fit."
     text = (
@@ -138,7 +135,7 @@ def _resamples(result: Result) -> list[Block]:
     found = result.bootstrap.replicates
     text = (
         f"All {len(found.bounds):,} bootstrap resamples were kept: {found.projected.sum():,} were "
-        f"projected into the model, and {found.empty_arm.sum():,} lost an arm."
+        f"altered to fit the assumptions, and {found.empty_arm.sum():,} lacked a treatment group."
     )
     for other, *_ in result.stratified.companions if result.stratified else ():
         if isinstance(other, Stratified):

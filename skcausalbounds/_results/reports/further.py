@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from ..._bounds.estimands import DIFFERENCE
-from ..._options.priors import quantiles
+from ..._options.priors import in_words
 from .. import wording
 from ..bias import ERRORS
 from .blocks import Block, Bullets, Paragraph, Pictures, Section
@@ -103,26 +102,29 @@ def further_sections(view: View, pictures: Pictures) -> Iterator[Section]:
             f"The risk in each arm, and the difference{', in percent' * view.units.are_percent}. "
             "Any confidence interval holds at its own time alone:"
         )
-        curves = curves.rename(index=lambda time: f"{time:g}", level="time")
+        curves = curves.rename(index=lambda time: f"{time:g}", level="time").rename_axis(
+            ["time", "group"]
+        )
         table = _counted(view, curves, "at_risk", f"At risk{unweighted}")
         yield Section("Risks over time", [Paragraph(text), *table, *pictures.get("curves", ())])
+
+
+def priors_in_words(view: View) -> Iterator[str]:
+    """Those of any bias analysis."""
+    for prior in view.fit.bias_analysis.priors if view.fit.bias_analysis else ():
+        for name, accuracy in prior._parts(view.name):
+            yield f"The {name} was {in_words(accuracy)}."
+        if prior.by is not None:
+            yield (
+                f"The groups' values had a correlation of {prior.correlation:g} in a Gaussian "
+                "copula."
+            )
 
 
 def _bias_analysis(view: View, pictures: Pictures) -> Iterator[Section]:
     if (analysis := view.fit.bias_analysis) is None:
         return
-    priors, n_impossible = [], analysis.draws["impossible"].sum()
-    for prior in analysis.priors:
-        for name, accuracy in prior._parts(view.name):
-            middle, least, most = 100 * quantiles(accuracy, np.array([0.5, 0.025, 0.975]))
-            shape = getattr(getattr(accuracy, "dist", None), "name", "given")
-            spread = (
-                f"has a {shape} distribution with median {middle:.1f}%, and 95% of it from "
-                f"{least:.1f}% to {most:.1f}%"
-            )
-            priors.append(f"The {name} {spread if least < most else f'is {middle:.4g}%'}.")
-        if prior.by is not None:
-            priors.append(f"The groups' accuracies have a correlation of {prior.correlation:g}.")
+    priors, n_impossible = list(priors_in_words(view)), analysis.draws["impossible"].sum()
     share = f"Middle {100 * analysis.level:.4g}%"
     header, rows = (
         ["Measure", "Median", f"{share}, systematic error", f"{share}, with sampling error"],

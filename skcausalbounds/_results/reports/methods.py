@@ -10,6 +10,7 @@ from .accuracy import differential_in_words, in_words, measured
 from .adjustment import learner_name
 from .assumptions import exact_columns, further_statements, no_other_confounding, of_proxies
 from .blocks import Block, Bullets, Paragraph, Section
+from .further import priors_in_words
 from .references import REFERENCES
 from .view import View
 
@@ -55,9 +56,9 @@ def _estimation(view: View) -> Iterator[str]:
         yield f"These assumptions identify the effect, which we computed with {software}."
     else:
         yield (
-            "Since these assumptions need not identify a single effect, we report "
-            f"{'estimates of ' * bool(result.learned)}bounds that hold "
-            "every effect compatible with them and with the observed distribution (Manski, 1990; "
+            "Since these assumptions leave a range of possible effects, we "
+            f"{'estimated' if result.learned else 'report'} lower and upper "
+            "bounds on the effects that are compatible with them and with the data (Manski, 1990; "
             f"Zhang, 2022), computed by global optimisation with {software}."
         )
     if layout.covariates:
@@ -96,7 +97,7 @@ def _uncertainty(view: View) -> Iterator[str]:
         if not table.exact:
             yield "We did not allow for sampling error."
     else:
-        units = f"{table.n_groups:,} clusters" if table.clustered else "observations"
+        units = f"{table.n_groups or ''} clusters".lstrip() if table.clustered else "observations"
         if result.bootstrap is None:
             basis = f"the variance of the influence function over the {units}"
         else:
@@ -112,7 +113,8 @@ def _uncertainty(view: View) -> Iterator[str]:
             covers = "the effect itself (Imbens and Manski, 2004)"
         yield (
             f"The {wording.level(result)} confidence intervals, which are meant to cover {covers}, "
-            f"rest on {basis}, with small-sample corrections."
+            f"rest on {basis}, and are widened for few events or clusters by the method of "
+            "variance estimates recovery (Zou and Donner, 2008)."
         )
         if result.ratios:
             yield "Those for ratios are by Fieller's method (Fieller, 1954)."
@@ -122,12 +124,15 @@ def _uncertainty(view: View) -> Iterator[str]:
             "rules (Barnard and Rubin, 1999)."
         )
     if (analysis := result.bias_analysis) is not None:
+        n_impossible = analysis.draws["impossible"].sum()
         yield (
-            f"In a probabilistic bias analysis (Fox et al., 2021), we drew the sensitivity and "
-            f"specificity of {wording.listed(view.name(each.column) for each in analysis.priors)} "
-            f"{len(analysis.draws):,} times, and left out the "
-            f"{analysis.draws['impossible'].sum():,} draws that implied a negative count."
+            f"In a probabilistic bias analysis (Fox et al., 2021), we made {len(analysis.draws):,} "
+            f"draws of the accuracy. {' '.join(priors_in_words(view))} Of these draws, "
+            f"{f'we left out the {n_impossible:,} that' if n_impossible else 'none'} implied a "
+            "negative count."
         )
+    if result.curve is not None:
+        yield f"In a sensitivity analysis, we varied the {result.curve.varied}."
     if result.offers(Feature.E_VALUE):
         yield (
             "We assessed further unmeasured confounding by the E-value (VanderWeele and Ding, "

@@ -73,9 +73,9 @@ def _why_a_range(view: View) -> str:
     is_binary = all(bounds.lower.shape[-2:] == (2, 2) for *_, bounds in measured(view))
     accuracy = "sensitivity and specificity" if is_binary else "accuracy"
     parts = [
-        f"{each.column} measures {view.truth(each)} imperfectly"
-        if each.axis == "w"
-        else f"{each.column} is recorded with error"
+        f"{'the confounder ' * (each.axis == 'w')}{each.column} is recorded with error"
+        if view.is_record(each)
+        else f"{each.column} measures {view.truth(each)} imperfectly"
         for each, *_ in measured(view)
     ]
     return (

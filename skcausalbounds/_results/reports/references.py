@@ -33,4 +33,6 @@ REFERENCES = {
     "research: introducing the E-value. Ann Intern Med 2017;167:268-274.",
     "Zhang, 2022": "Zhang Z. Partial identification with proxy of latent confoundings via "
     "sum-of-ratios fractional programming. arXiv:2210.09885; 2022.",
+    "Zou and Donner, 2008": "Zou GY, Donner A. Construction of confidence limits about effect "
+    "measures: a general approach. Stat Med 2008;27:1693-1702.",
 }

@@ -17,7 +17,7 @@ from ..main_table import main_table
 from ..result import Result
 from ..units import PERCENT, PLAIN, RATIO, Units
 
-#: The key of the labels that names the hidden confounder, and its name otherwise.
+#: The key of the labels that names the hidden confounder, and its name if no column records it.
 CONFOUNDER, HIDDEN = "confounder", "hidden confounder"
 _SINGLE = "treatment outcome proxy exposure_proxy confounder follow_up imputation".split()  # noqa: SIM905
 
@@ -86,7 +86,8 @@ class View:
             for each in layout.further
         ]
         found = replace(layout, **names)
-        own = self.labels.get(CONFOUNDER, HIDDEN)
+        is_record = len(set(self.fit.options.bounds.lower.shape[-2:])) == 1
+        own = self.labels.get(CONFOUNDER, f"true {found.proxy}" if is_record else HIDDEN)
         return replace(found, hidden_name=free_name(own, [name for _, name in found.roles]))
 
     def _table(self, table: CountTable) -> CountTable:
@@ -153,7 +154,15 @@ class View:
     def truth(self, recorded: Recorded) -> str:
         """What a column of `result` measures, as a sentence names it."""
         name = truth_of(self.result.table, recorded)
-        return f"the {name}" if name == HIDDEN or recorded.axis != "w" else name
+        return f"the {name}" if name in (HIDDEN, *self._true_values) else name
+
+    @property
+    def _true_values(self) -> list[str]:
+        return [f"true {each.column}" for each in self.result.table.layout.measurements]
+
+    def is_record(self, recorded: Recorded) -> bool:
+        """Whether what a column measures has no name but the column's own true value."""
+        return self.truth(recorded) == f"the true {recorded.column}"
 
     def source(self, column: Any) -> str | None:
         """The citation for the accuracy of a column of `result`."""
