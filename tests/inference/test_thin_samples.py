@@ -159,11 +159,11 @@ def test_the_headline_names_a_direction_only_where_it_is_supported(wilms, estima
     assert "increase" not in capsys.readouterr().out
     many = wilms.value_counts(["X", "Y", "W"]).mul(100).reset_index(name="n")
     assert "not settled" in headline(estimator.set_params(count="n").fit(many))
-    assert headline(estimator.fit(many.assign(n=many["n"] / many["n"].sum()))).endswith(
-        "an increase"
-    )
-    assert headline(estimator.set_params(**RESAMPLED).fit(many)).endswith("an increase")
-    assert headline(estimator.set_params(contrast=(0, 1)).fit(many)).endswith("a decrease")
+    claim = "the risk of Y by between 0.8 and 8.3 percentage points"
+    exact = many.assign(n=many["n"] / many["n"].sum())
+    assert headline(estimator.fit(exact)).endswith(f"increases {claim}")
+    assert headline(estimator.set_params(**RESAMPLED).fit(many)).endswith(f"increases {claim}")
+    assert headline(estimator.set_params(contrast=(0, 1)).fit(many)).endswith(f"decreases {claim}")
     assert "given the cautions" in headline(estimator.set_params(n_bootstrap=9).fit(many))
 
 

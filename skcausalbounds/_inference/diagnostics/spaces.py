@@ -102,7 +102,7 @@ def _in_bins(bins: Ints, pairs: Pairs) -> Floats:
         )
         bins = keys - groups * n_bins
     others = np.array([np.bincount(bins, part, n_bins) for part in own]).take(bins, 1)
-    others -= own if np.isscalar(pairs.unit_count) else own / pairs.unit_count
+    others = others - (own if np.isscalar(pairs.unit_count) else own / pairs.unit_count)
     half = len(own) // 2
     products = np.einsum("an,an->n", own[:half], others[half:-1])
     products += np.einsum("an,an->n", own[half:-1], others[:half])

@@ -84,10 +84,10 @@ class _Forest(Display):
         ):
             ax.plot([limit] * beyond.sum(), heights[beyond], marker, color=INK, ms=9, clip_on=False)
         for height, pair in enumerate(ends if self._has_numbers else ()):
-            place, side = ((1.03, height), "left") if is_wide else ((1, height - 0.32), "right")
+            x, y, side = (1.03, height, "left") if is_wide else (1, height - 0.32, "right")
             where = ax.get_yaxis_transform()
             ax.text(
-                *place, units.span(*pair), transform=where, ha=side, va="center", fontsize="small"
+                x, y, units.span(*pair), transform=where, ha=side, va="center", fontsize="small"
             )
         names = [fitted(ax, str(label), 0.45) for label in rows.index]
         ax.set_yticks(heights, names, fontsize="medium" if is_wide else "small", **LITERAL)
