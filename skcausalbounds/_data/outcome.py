@@ -105,6 +105,10 @@ def is_continuous(column: pd.Series, layout: Layout) -> bool:
         return layout.fitted_outcome.continuous
     if layout.outcome_knots is not None or layout.event is not None or layout.misclassified("y"):
         return layout.event is None and layout.outcome_knots is not None
+    values = column.values
+    are_whole = isinstance(values, np.ndarray) and values.dtype.kind in "iu" and len(values)
+    if are_whole and int(np.max(values)) - int(np.min(values)) < MAX_DISCRETE:
+        return False
     for part in (column.iloc[:1000], column) if len(column) > 1000 else (column,):
         try:
             distinct = part.unique()

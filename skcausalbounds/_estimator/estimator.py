@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from datetime import timedelta
+from functools import cache
 from os import PathLike
 from typing import Any, Self
 
@@ -33,6 +34,7 @@ from .fitting.study import Data
 from .storage.format import restore, store
 
 
+@cache
 def _defaults() -> dict[str, Any]:
     parameters = inspect.signature(ProxyBoundEstimator).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}
@@ -287,7 +289,9 @@ class ProxyBoundEstimator(FittedAttributes, BaseEstimator):  # type: ignore[misc
         """
         for name in ("_result", "n_features_in_", "feature_names_in_"):
             self.__dict__.pop(name, None)
-        parameters = self.get_params(deep=False)
+        parameters = {
+            name: getattr(self, name) for name in sorted(_defaults())
+        }  # as get_params, sooner
         options = check_options(parameters).seeded()
         data = Data(X, y, sample_weight, groups, survey_strata)
         with running("Fit", options.verbose):

@@ -21,6 +21,7 @@ from ..._model.assumption import in_force
 from ..._model.objective import Objective
 from ..._solver.stack import PENALTY, Shared, Stack, Step, parameters_of
 from ..._typing import Floats, Ints
+from .coupling import DEAREST, Coupling
 from .gradient import gradient
 from .representatives import INSIDE, UNMOVED, move_into_model
 from .route import Points, Route
@@ -31,8 +32,6 @@ _LEAST_CELL = 1e-5
 _STEP = 1e-7
 # Among equally good multipliers, letting the splits move this far picks the smallest.
 _PLAY = 1e-4
-# A shared restriction that needs so high a price is all but impossible, and is done without.
-_DEAREST = 10.0
 _N_TRIMMINGS = 2
 
 
@@ -59,7 +58,7 @@ class ByMultipliers(Route):
         # The proofs leave some of the time for the multipliers.
         self.deadline, last = time.perf_counter() + problem.settings.time_limit * np.array([0.6, 1])
         self.problem, self._shared = separate(problem, 2)
-        self.is_coupled, model = bool(self._shared), in_force(self.problem.model)
+        model = in_force(self.problem.model)
         least_arm, self._model = 1.1 * model.n_classes * model.min_mass, model
         self._mass, splits = (
             _cell_masses(tables, least_arm),
@@ -89,7 +88,8 @@ class ByMultipliers(Route):
             levels, low, high = np.array([(r.level, r.low, r.high) for r in self._shared]).T
             weights = conditional(np.maximum(weights, 1e-3 * weights.mean()), "t->")
             columns = stack.columns("class_mass")[1, levels.astype(int)]
-            stack.shared = Shared(weights, columns, low, high, _DEAREST)
+            stack.shared = Shared(weights, columns, low, high, DEAREST)
+            self.coupling = Coupling.of(weights, self._shared, model.n_classes)
         self._move_into_model(splits)
         self.shift = np.maximum(self.shift, largest(np.abs(excess), "xyw->"))
 
@@ -184,7 +184,7 @@ class ByMultipliers(Route):
                 step.point, cost(step.point), self._box(_PLAY), coupled=True
             ).prices
             step = step._replace(prices=prices)
-        if np.abs(step.prices).max(initial=0.0) < 0.999 * _DEAREST:
+        if np.abs(step.prices).max(initial=0.0) < 0.999 * DEAREST:
             np.add.at(price, np.array([each.level for each in self._shared], int), step.prices)
         else:
             step, self.dropped_shared = stack.descend(step.point, cost, box, precision), True
@@ -203,37 +203,6 @@ class ByMultipliers(Route):
         latent, values, prices = zip(*found, strict=True)
         return Points(np.stack(latent, 1), np.stack(values, 1), np.array(prices))
 
-    def _ranges(self) -> tuple[Floats, Floats]:
-        """Each class's least and greatest share of the whole population."""
-        low, high = np.zeros(n := self._share.shape[-1]), np.ones(n)
-        for each in self._shared:
-            low[each.level] = max(low[each.level], each.low)
-            high[each.level] = min(high[each.level], each.high)
-        return np.maximum(low, 1 - high.sum() + high), np.minimum(high, 1 - low.sum() + low)
-
-    def _paid(self, price: Floats) -> float:
-        """The most that the classes' allowed masses can cost."""
-        low, high = self._ranges()
-        return float(price @ np.where(price > 0, high, low))
-
-    def best_price(self, costs: Floats, classes: Floats) -> Floats:
-        """The bound is concave in the price, so its slope is bisected."""
-        assert self._stack.shared is not None
-        (_, low), (_, high) = self._ranges()
-        weights = self._stack.shared.weights
-
-        def excess(price: Floats) -> Floats:
-            chosen = np.take_along_axis(classes, (costs + price * classes).argmin(0)[None], 0)[0]
-            return np.asarray(weights @ chosen - np.clip(weights @ chosen, low - 1e-6, high + 1e-6))
-
-        way = np.sign(excess(np.zeros(costs.shape[-1])))
-        cheap, dear = 0 * way, _DEAREST * way
-        is_possible = excess(dear) * way <= 0
-        for _ in range(40):
-            is_cheap = excess(middle := (cheap + dear) / 2) * way > 0
-            cheap, dear = np.where(is_cheap, middle, cheap), np.where(is_cheap, dear, middle)
-        return np.outer(dear * is_possible, [0.0, 1.0])
-
     def _tabulate(
         self, objective: Objective, latent: Floats, worth: float
     ) -> tuple[Floats, Floats, Floats, float]:
@@ -251,7 +220,8 @@ class ByMultipliers(Route):
             np.full((len(point), self._stack.n_products), PENALTY),
         )
         twice = (means @ objective.weights) * total(self._mass[:, objective.population], "xy->")
-        offset = price.min() - (paid := self._paid(price))
+        paid = self.coupling.paid(price) if self.coupling else 0.0
+        offset = price.min() - paid
         free = (
             np.einsum("x,xay->ay", objective.weights, assumption_free(objective, self._model))
             + offset

@@ -24,6 +24,7 @@ from ..._solver.route import minimise
 from ..._solver.shortcuts import is_lp_free
 from ..._typing import Floats, Ints
 from .closed_form import ByCells, has_closed_form
+from .coupling import Coupling
 from .descent import value
 from .representatives import position
 from .route import Route
@@ -75,7 +76,7 @@ def route_for(tables: Floats, weights: Floats, problem: BoundsProblem) -> Route:
 def _searches_every_table(route: Route) -> bool:
     """Whether the tables are all quick to bound by the proven search."""
     problem, shape = route.problem, route.tables.shape[1:]
-    if route.is_coupled and (shape[0] > 2 or in_force(problem.model).name != "differential"):
+    if route.coupling and (shape[0] > 2 or in_force(problem.model).name != "differential"):
         return False
     few_arms = int(np.count_nonzero(problem.contrast)) <= 2
     is_binary = problem.model.n_classes == 2
@@ -91,7 +92,7 @@ class _Search:
         self.effort = Effort(len(route.tables))
         self.latent = route.start[:, None].repeat(len(objectives.weights), 1)
         self.values = np.full(self.latent.shape[:2], _NOTHING)
-        if route.is_coupled:
+        if route.coupling:
             self.objectives = replace(objectives, price=np.zeros_like(self.latent[0, :, 0, 0]))
 
     @property
@@ -154,7 +155,7 @@ class _Search:
             sources = np.hstack([sources, nearest])
         self.descend(sources)
 
-    def settle_price(self, tolerance: float) -> None:
+    def settle_price(self, coupling: Coupling, tolerance: float) -> None:
         """With every table proven at no price: Kelley's cutting planes, from the local optima.
 
         The tables' bounds are not convex, so a local optimum's own price need not be the best.
@@ -178,7 +179,7 @@ class _Search:
                 return
             keep()
             classes = total(np.array(latents), "xyu->u")
-            price[self.live] = self._route.best_price(np.array(costs), classes[..., 1])[self.live]
+            price[self.live] = coupling.best_price(np.array(costs), classes[..., 1])[self.live]
             values = (costs + total(classes * price, "u->")) / in_population
             best = values.argmin(0), *np.indices(self.values.shape)
             self.latent[:, self.live] = np.array(latents)[best][:, self.live]
@@ -204,8 +205,8 @@ def find_optima(
     n_tables = len(route.tables)
     if _searches_every_table(route):
         search.prove(0, n_tables)
-        if route.is_coupled:
-            search.settle_price(tolerance)
+        if route.coupling:
+            search.settle_price(route.coupling, tolerance)
         return search.optima(shortfall)
     if start is None:
         search.prove(0, FIRST_ANCHORS)

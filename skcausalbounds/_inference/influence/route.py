@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 from ..._bounds.problem import BoundsProblem
 from ..._model.objective import Objective
 from ..._typing import Bools, Floats, Ints
+from .coupling import Coupling
 from .function import Observations
 
 
@@ -42,8 +43,10 @@ class Route(ABC):
         Latent tables for a search that finds none in time.
     deadline : float
         That of all its proven searches together.
-    is_coupled, dropped_shared : bool
-        Whether some restriction binds the tables' mean, and whether it was found impossible.
+    coupling : Coupling or None
+        Any restrictions that bind the tables' mean.
+    dropped_shared : bool
+        Whether those were found impossible.
     shift : ndarray of shape (table,)
         The furthest that a proxy level's share of a cell had to move.
     fits : bool ndarray of shape (table,)
@@ -56,7 +59,8 @@ class Route(ABC):
     problem: BoundsProblem
     start: Floats
     deadline: float
-    is_coupled = dropped_shared = False
+    coupling: Coupling | None = None
+    dropped_shared = False
     shift: Floats
     fits: Bools
     distance: Floats | None = None
@@ -64,13 +68,6 @@ class Route(ABC):
     @abstractmethod
     def descend(self, objectives: Objective, optima: Floats, sources: Ints) -> Points:
         """Search locally, from the ``optima`` of each table's ``sources`` (table, start)."""
-
-    def best_price(self, costs: Floats, classes: Floats) -> Floats:
-        """For two classes: the price (objective, u) of highest dual bound, given some tables.
-
-        They have the ``costs`` (k, table, objective) with no price, and class 1 has those masses.
-        """
-        raise NotImplementedError("Only a coupled route has prices.")
 
     @abstractmethod
     def influence(
