@@ -121,7 +121,8 @@ class Prior:
         copula.
     positive : level, default=None
         The level that the sensitivity is about. By default, the second row of any labelled bounds
-        on the column; or else the estimator's ``event``; or else the higher level, or yes.
+        on the column; or else the estimator's ``event``; or else the last level in
+        categorical or sorted order. A guess gives a warning.
     """
 
     column: Hashable

@@ -61,6 +61,10 @@ class BiasAnalysis:
                 np.quantile(values, shares, method="nearest") if len(values) else [np.nan] * 3
             )
         self.intervals = pd.DataFrame(rows, index, ["median", "lower", "upper"])
+        # Where a risk is zero, a ratio's centre would be that of the allowance for unseen events.
+        systematic = self.intervals["median"].to_numpy()[::2].repeat(2)
+        is_degenerate = ~np.isfinite(systematic) | ((systematic == 0) & (index.codes[0] > 0))
+        self.intervals["median"] = self.intervals["median"].mask(is_degenerate, systematic)
 
     @property
     def bounds(self) -> pd.DataFrame:

@@ -50,6 +50,12 @@ class Units(NamedTuple):
         """Two ends, or one number if they are written alike."""
         return " to ".join(dict.fromkeys(self.numbers(lower, upper)))
 
+    def limits(self, lower: float, upper: float) -> str:
+        """Confidence limits, with any more decimals that it takes to tell them apart."""
+        finer = (self._replace(decimals=n) for n in range(self.decimals, _MOST_DECIMALS + 1))
+        spans = (each.span(lower, upper) for each in finer)
+        return next((text for text in spans if " to " in text), self.span(lower, upper))
+
 
 #: Proportions, as a program gets them.
 PLAIN = Units()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -86,7 +87,7 @@ def difference(result: Result) -> str:
 
 def among(result: Result) -> str:
     """The population, unless it is everyone."""
-    return "" if result.problem.population.all() else " among the treated"
+    return "" if result.problem.population.all() else f" among {whom(result)}"
 
 
 def effect(result: Result) -> str:
@@ -97,7 +98,10 @@ def effect(result: Result) -> str:
 
 def whom(result: Result) -> str:
     """The population."""
-    return "everyone" if result.problem.population.all() else "the treated"
+    if (population := result.problem.population).all():
+        return "everyone"
+    levels = " or ".join(map(str, compress(result.table.arms, population)))
+    return f"the treated ({result.table.layout.treatment} = {levels})"
 
 
 def units_of(result: Result) -> Units:
@@ -138,10 +142,16 @@ def _reservation(result: Result) -> str | None:
     return None
 
 
+def accuracies_are_known(result: Result) -> bool:
+    """Whether every lower bound on one is its upper bound."""
+    return all(np.allclose(each.lower, each.upper, 0, 1e-12) for each in result.options.accuracies)
+
+
 def is_point(result: Result) -> bool:
     """Whether the effect is identified, and the bounds differ only by the search's gap."""
-    layout = result.table.layout
-    return bool(layout.validated or not layout.proxies) and " to " not in PLAIN.span(*result.ace)
+    may_be = result.table.layout.validated or accuracies_are_known(result)
+    precision = 2 * result.problem.delta * result.problem.scaling.span
+    return bool(may_be) and result.ace.upper - result.ace.lower <= precision
 
 
 def conclusion(result: Result, units: Units | None = None) -> str:
@@ -152,7 +162,11 @@ def conclusion(result: Result, units: Units | None = None) -> str:
 
     def span(*ends: float) -> str:
         lower, upper = units.numbers(*ends)
-        text = f"about {lower}" if is_point(result) else f"between {lower} and {upper}"
+        text = (
+            f"about {lower}"
+            if is_point(result) or lower == upper
+            else f"between {lower} and {upper}"
+        )
         return text + " percentage points" * units.are_percent
 
     if levels is None:

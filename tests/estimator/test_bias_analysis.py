@@ -224,3 +224,37 @@ def test_an_arm_with_no_events_still_has_sampling_error():
     assert found.intervals.loc[("difference", "total"), "lower"] == pytest.approx(
         0.01 - exact, abs=5e-3
     )
+
+
+def test_unseen_events_are_scaled_by_the_sensitivity():
+    found = bias_analysis(
+        UNCONFOUNDED, table(0, 100, 200, 9900), [Prior("Y", 0.5, 1)], random_state=0
+    ).intervals
+    exact = (1 - 0.025 ** (1 / 200)) / 0.5
+    assert found.loc[("difference", "total"), "upper"] == pytest.approx(exact - 0.02, abs=3e-3)
+    assert found.loc["risk ratio", "median"].tolist() == [0, 0]
+
+
+def test_a_sparse_knot_does_not_rule_out_the_true_accuracy():
+    frame = cohort(2000, 2).query("old == 1")
+    frame = frame.assign(Z=frame["Y"] + frame["age"] ** 2 / 10)
+    estimator = ProxyBoundEstimator(outcome="Z", outcome_knots=9)
+    found = bias_analysis(estimator, frame, [Prior("W", 0.9, 0.9)], n_draws=2).draws["difference"][
+        0
+    ]
+    in_class = np.linalg.inv([[0.9, 0.1], [0.1, 0.9]])[:, frame["W"]]
+    means = [in_class * arm @ frame["Z"] / (in_class @ arm) for arm in np.eye(2)[:, frame["X"]]]
+    assert found == pytest.approx(in_class.mean(1) @ (means[1] - means[0]))
+
+
+def test_what_a_prior_leaves_in_doubt_is_said(wilms):
+    three = [[0.9, 0.4, 0.1], [0, 0.4, 0.7]], [[1, 0.6, 0.3], [0.1, 0.6, 0.9]]
+    with pytest.raises(ValueError, match="3 true levels"):
+        bias_analysis(ProxyBoundEstimator(*three), wilms, [WILMS_PRIOR])
+    with pytest.warns(sk.DirectionWarning, match="for the level 2"):
+        bias_analysis(
+            ProxyBoundEstimator(proxy=None, contrast=(1, 2)),
+            wilms.assign(X=2 - wilms["X"]),
+            [Prior("X", 0.95, 0.95)],
+            n_draws=2,
+        )

@@ -156,6 +156,16 @@ def test_rounding_never_hides_a_sign():
     assert PERCENT.span(0.0004, 0.083) == "0.04 to 8.30"
     assert RATIO.span(0.9996, 1.75) == "0.9996 to 1.7500"
     assert PERCENT.fixed(0).span(0.0083, 0.0834) == "1 to 8"
+    assert RATIO.fixed(1).limits(0, 0.037) == "0.00 to 0.04"
+
+
+def test_a_known_accuracy_gives_an_estimate_and_not_a_range(wilms):
+    estimator = ProxyBoundEstimator(
+        *sensitivity_specificity_bounds(0.75, 0.97), population="treated", contrast=(0, 1)
+    )
+    text = " ".join(estimator.fit(wilms).summary().split())
+    assert "among the treated (X = 0) by about" in text
+    assert not re.search("a range|midpoint|may differ", text)
 
 
 def test_the_summary(wilms, estimator, awkward):

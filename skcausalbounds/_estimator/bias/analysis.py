@@ -1,6 +1,7 @@
 """The public function, which follows the conventions of Fox, MacLehose and Lash (2021)."""
 
 import copy
+import math
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -17,6 +18,7 @@ from ..._bounds.estimands.base import Ratio
 from ..._data.labels import ends_frame
 from ..._data.levels import preview
 from ..._exceptions import IncompatibleBoundsError, ReliabilityWarning
+from ..._inference.confidence.constants import LEAST_RECORDED
 from ..._inference.corrected import Error
 from ..._options.measurements import Misclassified
 from ..._options.options import Options, seed_from
@@ -94,7 +96,9 @@ def _allowed(sample: Prepared, errors: list[Error]) -> str:
     return text
 
 
-def _with_sampling_error(means: Floats, sample: Prepared, random: np.random.Generator) -> Floats:
+def _with_sampling_error(
+    means: Floats, sample: Prepared, errors: list[Error], random: np.random.Generator
+) -> Floats:
     """From each imputation's means (imputation, 2, x, draw), those with each kind of error.
 
     The draws take the imputations in turn, which gives the variance of Rubin's rules. They get the
@@ -113,7 +117,13 @@ def _with_sampling_error(means: Floats, sample: Prepared, random: np.random.Gene
     moved += (own - centre) * np.sqrt((n + 1) / max(n - 1, 1))
     normal, (least, span, _) = random.standard_normal(centre.shape), small.problem.scaling
     unseen = span * small.of_risks() / ndtri((1 + small.rule.level) / 2)
-    moved += normal * np.where(normal < 0, unseen[:, :1], unseen[:, 1:])
+    # An unseen row of a misclassified column stands for more than one.
+    kept = math.prod(np.diagonal(each.matrices).min((0, 2)) for each in errors if each.axis < 3)
+    moved += (
+        normal
+        / np.maximum(kept, LEAST_RECORDED)
+        * np.where(normal < 0, unseen[:, :1], unseen[:, 1:])
+    )
     return np.clip([centre, centre + moved], least, least + span)
 
 
@@ -165,7 +175,7 @@ def _read(
         list[Prepared](),
     )
     for each in study.studies.values() if isinstance(study, ImputedStudy) else [study]:
-        check_binary(each.table, priors)
+        check_binary(each.table, options, priors)
         matched = for_table(each.table, options)
         columns = columns_for(each.table, matched, priors, [] if samples else cautions)
         samples.append(Prepared.of(each, matched, columns))
@@ -244,7 +254,7 @@ def bias_analysis(
     with running("Bias analysis", options.verbose), one_thread():
         pairs = zip(samples, errors, strict=True)
         found = np.array([each.means(own, n_draws, seed + 1) for each, own in pairs])
-    means = _with_sampling_error(found, first, random)
+    means = _with_sampling_error(found, first, errors[0], random)
     if (impossible := np.isnan(means[0]).any(0)).all():
         raise IncompatibleBoundsError(
             "Every draw is impossible, since it implies a negative count. "

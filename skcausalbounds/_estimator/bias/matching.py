@@ -37,14 +37,16 @@ class Column(NamedTuple):
         return found if self.levels.index(self.prior.positive) else found[::-1, ::-1]
 
 
-def check_binary(table: CountTable, priors: list[Prior]) -> None:
-    """Refuse a prior on a column that has not two levels."""
-    found = {each.column: own.recorded for each, own in table.measurements}
-    for prior in priors:
-        if len(levels := found[prior.column]) != 2:
+def check_binary(table: CountTable, options: Options, priors: list[Prior]) -> None:
+    """Refuse a prior on a column that has not two levels, or that stands for more."""
+    columns = [each.column for each in priors]
+    for (recorded, own), bounds in zip(table.measurements, options.accuracies, strict=True):
+        if recorded.column in columns and (len(own.recorded), len(bounds.classes)) != (2, 2):
+            found = f"its bounds have {len(bounds.classes)} true levels"
             raise ValueError(
-                f"A Prior gives a sensitivity and a specificity, so {prior.column!r} must have two "
-                f"levels; it has {preview(levels)}."
+                f"A Prior gives a sensitivity and a specificity, so {recorded.column!r} must have "
+                "two levels; "
+                f"{found if len(own.recorded) == 2 else f'it has {preview(own.recorded)}'}."
             )
 
 
@@ -64,6 +66,9 @@ def _positive(
             f"Prior({prior.column!r}) has positive={named!r}, and that column has the levels "
             f"{preview(levels)}. Name one of those."
         )
+    if prior.positive is None and recorded.axis == "x" and options.contrast:
+        treated = max(options.contrast, key=lambda pair: pair[1])[0]
+        is_doubtful = find(treated, levels) != place % 2
     if is_doubtful:
         cautions.append(
             DirectionWarning(

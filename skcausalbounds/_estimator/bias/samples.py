@@ -74,9 +74,16 @@ class Prepared:
         return cls(table, columns, design, small, kind, kinds, held_out)
 
     def _arranged(self, counts: Floats) -> Floats:
-        """From (..., s, z, x, y, w), tables with an axis for each proxy that is used."""
+        """From (..., s, z, x, y, w), tables with an axis for each proxy that is used.
+
+        A continuous outcome keeps its mean on its two outer knots, so that no sparse knot's count
+        makes a draw impossible.
+        """
         sizes = [len(own.recorded) for each, own in self.table.measurements if each.axis == "w"]
         counts = total(self.small.problem.resolved(counts), "szxyw->sxyw")
+        if self.table.outcome.continuous:
+            values = self.small.problem.scaling.values
+            counts = np.array([1 - values, values]) @ counts
         used = [each.number for each in self.columns]
         unused = tuple(place - len(sizes) for place in range(len(sizes)) if place not in used)
         return np.asarray(counts.reshape(*counts.shape[:-1], *sizes).sum(unused))
@@ -94,7 +101,10 @@ class Prepared:
         return np.tensordot(own[:, None] == self.kind, self.counts, 1), own
 
     def _corrector(self) -> Corrector:
-        found = Corrector(self.counts, self.kind, self.small.problem)
+        problem = self.small.problem
+        if problem.continuous:
+            problem = replace(problem, outcome_values=problem.outcome_values[[0, -1]])
+        found = Corrector(self.counts, self.kind, problem)
         if (rows := self.held_out) is None:
             return found
         sums = np.zeros((len(self.kind), *rows.by_proxy.shape[1:]))

@@ -146,6 +146,8 @@ def differential_in_words(view: View) -> str:
     given = [layout.treatment, *[layout.outcome] * (not model.proxy_affects_outcome)]
     given += [layout.exposure_proxy] * (layout.exposure_proxy is not None)
     cells = f"between the groups of {wording.listed(given)}"
+    if wording.accuracies_are_known(view.result):
+        return "The accuracy is taken as known."
     if model.name == "differential":
         together = ", and errors in different variables may occur together" * bool(layout.further)
         return (

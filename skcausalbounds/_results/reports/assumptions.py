@@ -139,6 +139,12 @@ def _e_value(view: View) -> Iterator[str]:
         "a "
         f"risk ratio of at least {own} with both {layout.treatment} and {layout.outcome}."
     )
+    if math.isinf(found.bounds):
+        text = (
+            "The bounds have no finite E-value, since an arm's risk is zero. An E-value is the "
+            "risk "
+            "ratio that a further confounder would need with both the treatment and the outcome."
+        )
     if not math.isnan(found.ci):
         limit = "1, since that already includes no effect" if found.ci == 1 else limit
         text += f" For the confidence interval it is {limit}."

@@ -58,7 +58,7 @@ def _results(view: View) -> Table:
             is_kept = least == least  # a fit of format 1 did not keep the comparators' limits
             row += [
                 units.span(lower, upper),
-                *[units.span(least, most) if is_kept else "-"] * has_limits,
+                *[units.limits(least, most) if is_kept else "-"] * has_limits,
             ]
     return Table(header, list(rows.values()), is_main=True)
 
@@ -94,7 +94,7 @@ def _sampling_error(view: View) -> str:
     sign = "is above" if limits.lower > 0 else "is below" if limits.upper < 0 else "includes"
     return (
         f"With sampling error, the {wording.level(result)} confidence interval (CI) is "
-        f"{units.span(*limits)}{' percentage points' * units.are_percent}, which {sign} zero."
+        f"{units.limits(*limits)}{' percentage points' * units.are_percent}, which {sign} zero."
     )
 
 

@@ -35,7 +35,8 @@ def ends_table(
     for name, ends in (("Bounds", ["lower", "upper"]), (f"{level} CI", ["ci_lower", "ci_upper"])):
         if ends[0] in frame and (name == "Bounds" or frame[ends[0]].notna().any()):
             pairs = shown[ends].to_numpy(float)
-            columns[name] = ["-" if pd.isna(own).all() else units.span(*own) for own in pairs]
+            write = units.span if name == "Bounds" else units.limits
+            columns[name] = ["-" if pd.isna(own).all() else write(*own) for own in pairs]
     columns |= more or {}
     rows = [
         [*key, *cells] for key, *cells in zip(keys(frame.index), *columns.values(), strict=False)
