@@ -123,8 +123,12 @@ class Corrector:
             return np.asarray(true.min((0, 1, 2, 3)) < floor)
         pooled = np.tensordot(np.eye(self.kind.max() + 1)[:, self.kind], true, 1)
         variance = self.weight * correct(np.abs(self.counts)[..., None], self.kind, 2)
-        suspect = learned < 0
-        beyond = (true * suspect).sum(0) + _BEYOND_CHANCE * np.sqrt((variance * suspect).sum(0))
+        counts, variance = (total(each * (learned < 0), "sxyud->xyud") for each in (true, variance))
+        # As in a score test, the rows whose absence makes a count negative add to its variance.
+        steepest = np.abs(correct.inverses).reshape(-1, correct.inverses.shape[-1]).max(0)
+        beyond = counts + _BEYOND_CHANCE * np.sqrt(
+            variance + self.weight * steepest * np.abs(counts)
+        )
         return np.asarray((pooled.min((0, 1, 2, 3)) < floor) | (beyond.min((0, 1, 2)) < floor))
 
     def _inside(self, nuisance: Floats) -> Floats:

@@ -102,7 +102,7 @@ def test_a_curve_over_the_horizon(study):
         for case in ((in_days, frame, days), (estimator, timed, values[::-1]))
     ]
     assert 6 < points[1] == pytest.approx(points[0])
-    between = values[:2]
+    between = values[1], values[0]
     found = sk.tipping_point(estimator, timed, family, between=between, null=null, tolerance=0.01)
     assert found == pytest.approx(points[0], abs=0.1)
 

@@ -1,6 +1,7 @@
 """Probabilistic bias analysis, against published tables and known populations."""
 
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -257,4 +258,20 @@ def test_what_a_prior_leaves_in_doubt_is_said(wilms):
             wilms.assign(X=2 - wilms["X"]),
             [Prior("X", 0.95, 0.95)],
             n_draws=2,
+        )
+
+
+@pytest.mark.parametrize(("n_rare", "is_possible"), [(40, True), (1500, False)])
+def test_a_learner_rules_a_draw_out_only_beyond_chance(n_rare, is_possible):
+    """No row of a group is recorded as positive, which a specificity of 0.9 makes unlikely."""
+    frame = cohort(6000, 3).assign(rare=1 * (np.arange(6000) < n_rare))
+    frame.loc[frame["rare"] == 1, "W"] = 0
+    estimator = ProxyBoundEstimator(
+        covariates=["rare"], learner=LogisticRegression(C=1e4), random_state=0
+    )
+    with nullcontext() if is_possible else pytest.raises(ValueError, match="Every draw"):
+        assert (
+            not bias_analysis(estimator, frame, [Prior("W", 0.8, 0.9)], n_draws=2)
+            .draws["impossible"]
+            .any()
         )
