@@ -1,89 +1,22 @@
 """The estimate from a table of strata: proven bounds, and any bootstrap of them."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import total
 from .._bounds.effects import Effects
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import INWARDS, BoundsProblem
 from .._bounds.standardised import contrasted, standardised_means
 from .._typing import Floats
-from .confidence.bootstrap import Replicates
 from .confidence.ratios import search_ratio, step_to_ratio
-from .confidence.rule import Allowances, IntervalRule, Spread, hull
+from .confidence.resampled import Bootstrap, by_side
+from .confidence.rule import hull
 from .estimate import Estimate, RatioEnds, unknown
 from .subgroups import SubgroupEnds
-
-
-@dataclass(frozen=True)
-class Bootstrap:
-    """Replicates, and what turns them into intervals.
-
-    Attributes
-    ----------
-    allowances : Allowances
-        For every target's ends.
-    unseen_risks : ndarray of shape (x, 2)
-        That for unseen outcomes in the ends of each arm's mean, from which ratios get theirs.
-    by_stratum : ndarray of shape (stratum, 2), or None
-        The confidence interval of each stratum's ACE.
-    unseen_compared : ndarray of shape (analysis, x, 2), or None
-        Like ``unseen_risks``, for the analyses that the bounds are compared with.
-    """
-
-    replicates: Replicates
-    rule: IntervalRule
-    allowances: Allowances
-    unseen_risks: Floats
-    by_stratum: Floats | None = None
-    unseen_compared: Floats | None = None
-
-    def spread(self, ends: Floats) -> Spread:
-        """The sampling error of the targets' ends."""
-        return Spread.of_replicates(INWARDS * (ends - self.replicates.bounds), self.allowances)
-
-    def of_ratio(
-        self, ratio: Ratio, ends: Floats, quotients: Floats, risks: Floats, unseen: Floats
-    ) -> tuple[Floats, Floats]:
-        """A ratio's standard errors and its confidence interval.
-
-        ``quotients`` has the sample's and then each replicate's. The other two are by side and
-        risk: the sample's risks, and how far unseen outcomes may move them.
-        """
-        degrees, inflation, _, projected = self.allowances
-
-        def spread(weights: Floats) -> Spread:
-            own = Allowances(
-                degrees[0], inflation[0], ratio.reach(risks, unseen, weights), projected
-            )
-            return Spread.of_replicates(total(weights * (quotients[0] - quotients[1:]), "p->"), own)
-
-        return self.rule.ratio_interval(ends, quotients[0], spread)
-
-    def of_analysis(
-        self, number: int, means: Floats, problem: BoundsProblem, ratio: Ratio | None
-    ) -> tuple[Floats, Floats]:
-        """The same for one of the `ANALYSES`, whose arms' ``means`` have the ends (x, 2)."""
-        assert self.replicates.compared is not None and self.unseen_compared is not None
-        means = np.vstack([means[None], self.replicates.compared[:, number]])
-        unseen, contrast = self.unseen_compared[number], problem.contrast
-        own = replace(self, allowances=self.allowances._replace(projected=0.0))
-        if ratio is not None:
-            risks = by_side(means, problem)
-            quotients = ratio.quotient(risks).clip(0)
-            ends = ratio.ends(quotients[0])
-            return own.of_ratio(ratio, ends, quotients, risks[0], by_side(unseen, problem))
-        ends, (degrees, inflation, *_) = contrasted(means, contrast), self.allowances
-        reach = np.sqrt(contrast**2 @ np.where(contrast[:, None] < 0, unseen[:, ::-1], unseen) ** 2)
-        spread = Spread.of_replicates(
-            INWARDS * (ends[0] - ends[1:]), Allowances(degrees[0], inflation[0], reach)
-        )
-        return spread.standard_error, self.rule.interval(ends[0], spread).clip(*problem.limits[0])
 
 
 class Companion(NamedTuple):
@@ -107,11 +40,6 @@ def mean_ends(bounds: Floats, problem: BoundsProblem) -> Floats:
     """From the targets' ends (replicate, target, 2), those (replicate, x, 2) of the arms' means."""
     ends = np.maximum(bounds[:, 1:], 0.0).reshape(len(bounds), len(problem.contrast), -1, 2)
     return np.asarray(ends[:, :, 0] if problem.continuous else problem.outcome_values @ ends)
-
-
-def by_side(ends: Floats, problem: BoundsProblem) -> Floats:
-    """From the arms' ends (..., x, 2), each side's least first risk and greatest second."""
-    return ends[..., np.array([problem.ratio_arms, problem.ratio_arms[::-1]]), np.arange(2)]
 
 
 def _quotients(ratio: Ratio, ends: Floats, risks: Floats) -> Floats:

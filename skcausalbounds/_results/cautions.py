@@ -18,12 +18,13 @@ from .._data.levels import find, preview
 from .._data.survival import suggests_censoring
 from .._exceptions import DirectionWarning, ProjectionWarning, ReliabilityWarning
 from .._inference.confidence.constants import TOO_THIN
+from .._inference.confidence.resampled import Bootstrap
 from .._inference.confidence.thinness import is_too_small, thinness
 from .._inference.diagnostics.held_out import Diagnostics
 from .._inference.estimate import Estimate
 from .._inference.learned import Learned
 from .._inference.nuisance.crossfit import NuisanceModels
-from .._inference.stratified import Bootstrap, Stratified
+from .._inference.stratified import Stratified
 from .._options.options import Options
 from .adjustment import about_checks
 from .compatibility import Compatibility, cells_in_words, is_checked, is_refuted

@@ -15,12 +15,13 @@ from .._bounds.problem import BoundsProblem
 from .._data.layout import CountTable
 from .._data.proxy_bounds import ProxyBounds
 from .._inference.compatibility.misfit import Misfit
+from .._inference.confidence.resampled import Bootstrap
 from .._inference.designs.base import Design
 from .._inference.designs.study import D, find_design
 from .._inference.designs.validation.design import Validation
 from .._inference.estimate import Estimate, unknown
 from .._inference.learned import Learned
-from .._inference.stratified import Bootstrap, Stratified
+from .._inference.stratified import Stratified
 from .._options.options import Options
 from .._options.refusals import Feature, refusal, refuse
 from .._parallel import running

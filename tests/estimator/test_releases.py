@@ -96,6 +96,9 @@ def test_other_stored_objects_open(folder, wilms):
         for name in record.MISFIT:
             assert_kept(old[name], record.plain(getattr(misfit, name)))
     assert "<table>" in found["summary"]._repr_html_()
+    if analysis := found.get("analysis"):
+        assert analysis.draws["difference"].between(*analysis.bounds.loc["difference"]).all()
+        assert analysis.priors[0].sensitivity == 0.73
     assert found["unfitted"].fit(wilms).converged_
     assert all(item is getattr(skcausalbounds, item.__name__) for item in found["functions"])
 

@@ -238,7 +238,7 @@ def test_reports_state_the_design_and_the_measured_accuracy(wilms, estimator, tm
     cells = json.loads((tmp_path / "r.json").read_text())["design"]["accuracy"]
     measured = wilms[wilms["U"] == 1].groupby(["X", "Y"])["W"].mean()
     assert [cell["P(W=1 | U=1)"] for cell in cells] == pytest.approx(measured.tolist())
-    assert f"{measured[0, 0]:.3f}" in estimator.summary()
+    assert f"{measured[0, 0]:.1%}" in estimator.summary()
 
 
 @pytest.mark.parametrize(

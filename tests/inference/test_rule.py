@@ -47,7 +47,8 @@ def test_a_ratio_gets_fiellers_limits():
         )
 
     a, b = risks**2 - norm.ppf(0.975) ** 2 * variances
-    found = RULE.ratio_interval(np.full(2, 1.5), np.array([risks, risks[::-1]]), spread)
+    errors, found = RULE.ratio_interval(np.full(2, 1.5), np.array([risks, risks[::-1]]), spread)
+    assert errors == pytest.approx([np.sqrt((variances / risks**2).sum())] * 2)
     assert found == pytest.approx(np.sort(np.roots([b, -2 * risks.prod(), a])))
 
 

@@ -292,7 +292,7 @@ def test_sampling_noise_alone_raises_nothing():
 def test_each_assumption_is_worded_drawn_and_stored(wilms, estimator, tmp_path):
     found = estimator.set_params(assumptions=[*THREE[::2], MaxDifferential(0.2)]).fit(wilms)
     text = " ".join(found.summary().split())
-    assert "U = 1 is between 1.4 and 1.8 times as common with X = 1 as with X = 0" in text
+    assert "true W = 1 is between 1.4 and 1.8 times as common with X = 1 as with X = 0" in text
     rows = AssumptionsDisplay.from_estimator(found).rows
     assert rows["lower"].tolist()[:2] == pytest.approx([0.00828, 0.01778], abs=1e-4)
     stored = pickle.dumps(found)

@@ -301,7 +301,7 @@ def test_the_report_says_what_is_exact_and_what_each_error_costs(tmp_path):
     assert "Taken as exact, with no error of measurement: X, Y." in nhanes("").fit(frame).summary()
     fit = nhanes().fit(frame)
     assert "Taken as exact" not in fit.summary()
-    assert "true Y -> Y" in fit.summary()
+    assert re.search(r"Y = 1 +true Y +70% to 89% +97% to 99.2%", fit.summary())
     assert fit.comparators_.loc["assumption-free"].tolist() == [-1, 1]
     for kind in ("json", "html"):
         fit.report(tmp_path / f"r.{kind}")

@@ -22,4 +22,6 @@ def test_an_assumption_in_one_file_is_sharp_described_and_stored(method):
     fit = pickle.loads(pickle.dumps(fit))
     expected = exact(truth.table, truth.lower, truth.upper, assumptions=same)
     assert_sharp(fit.ace_interval_, expected, fit.delta, 1e-5)
-    assert "The share of the treated with U = 1 is between" in " ".join(str(fit.summary()).split())
+    assert "The share of the treated with true W = 1 is between" in " ".join(
+        str(fit.summary()).split()
+    )

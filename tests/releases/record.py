@@ -42,7 +42,7 @@ def names():
             if inspect.isclass(item) and issubclass(item, Exception):
                 found[path] = [f"BASE {base.__name__}" for base in item.__mro__]
                 continue
-            if callable(item) and name != "Compatibility":  # which only a fit makes
+            if callable(item) and name not in ("Compatibility", "BiasAnalysis"):  # only results
                 found[path] = signature(item)
             for member, value in inspect.getmembers(item) if inspect.isclass(item) else ():
                 ours = getattr(value, "__module__", None) or "skcausalbounds"
@@ -90,6 +90,21 @@ def later_fits(frame, bounds, resampled):
     }
 
 
+def combined_fits(frame, bounds, resampled):
+    """With the measurements, follow-up, subgroups and imputations of version 0.3.0."""
+    relapse = sk.Misclassified("Y", *sk.sensitivity_specificity_bounds((0.95, 1), (0.99, 1)))
+    followed = frame.assign(days=100 + frame.index % 900)
+    learned = {"learner": "auto", "cv": 2, "subgroups": "study", "random_state": 0}
+    stacked = pd.concat(
+        [frame[::3].assign(M=m, C=lambda own, m=m: own.index // m % 2) for m in (1, 2)]
+    )
+    return {
+        "misclassified": (bounds, {"measurements": [relapse], "delta": 1e-3}, frame, {}),
+        "followed": (bounds, {"follow_up": "days", "horizon": 700, **learned}, followed, {}),
+        "imputed": (bounds, {"imputation": "M", "subgroups": "C", **resampled}, stacked, {}),
+    }
+
+
 def fits():
     """Estimators that between them hold every kind of state, each with its data."""
     frame, bounds = children(), sk.sensitivity_specificity_bounds((0.64, 0.81), (0.95, 0.99))
@@ -120,6 +135,8 @@ def fits():
         options = {"learner": "auto", "covariates": ["study", "site"], "cv": 2, "random_state": 0}
         cases["learner"] = bounds, options, frame, {}
         cases |= later_fits(frame, bounds, resampled)
+    if hasattr(sk, "bias_analysis"):
+        cases |= combined_fits(frame, bounds, resampled)
     return {
         name: (sk.ProxyBoundEstimator(*limits, **options), data, extras)
         for name, (limits, options, data, extras) in cases.items()
@@ -141,8 +158,9 @@ def results(estimator, data):
     found["predict"] = estimator.predict(data[::500])
     if "ace_ci_" in found:
         found["risk_ratio_ci"] = estimator.risk_ratio_ci()
-    if "convergence_trace_" in found and not (
-        getattr(estimator, "confounder", None) or getattr(estimator, "follow_up", None)
+    without_witness = "confounder", "follow_up", "measurements", "imputation"
+    if "convergence_trace_" in found and not any(
+        getattr(estimator, name, None) for name in without_witness
     ):
         found["witness"] = estimator.witness("lower")
     with tempfile.TemporaryDirectory() as folder:
@@ -151,6 +169,7 @@ def results(estimator, data):
     del report["versions"], report["conclusion"]
     # Like the conclusion, these are for people.
     report.pop("cautions", None)
+    report.pop("methods", None)
     report.get("design", {}).pop("statements", None)
     for step in report.get("assumptions") or ():
         del step["statement"]
@@ -159,7 +178,16 @@ def results(estimator, data):
 
 def other_objects(estimator):
     """What else a user may have pickled."""
-    return {
+    found = {}
+    if hasattr(sk, "bias_analysis"):
+        unfitted, prior = (
+            sk.ProxyBoundEstimator(),
+            sk.Prior("W", 0.73, sk.trapezoidal(0.96, 0.97, 0.98, 0.99)),
+        )
+        found["analysis"] = sk.bias_analysis(
+            unfitted, children(), [prior], n_draws=50, random_state=0
+        )
+    return found | {
         "interval": estimator.ace_interval_,
         "tightness": estimator.tightness(),
         "compatibility": estimator.compatibility_,

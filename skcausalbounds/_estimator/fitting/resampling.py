@@ -12,11 +12,12 @@ from ..._data.layout import CountTable
 from ..._data.subgroups import columns_of
 from ..._inference.confidence.bootstrap import Draws, compatible, replicate
 from ..._inference.confidence.constants import FEW_DEGREES
+from ..._inference.confidence.resampled import Bootstrap
 from ..._inference.confidence.rule import Spread
 from ..._inference.confidence.small_sample import SmallSample
 from ..._inference.confidence.thinness import one_step_share
 from ..._inference.designs.study import StudyDesign
-from ..._inference.stratified import Bootstrap, Companion, Stratified, mean_ends
+from ..._inference.stratified import Companion, Stratified, mean_ends
 from ..._inference.subgroups import Subgroups
 from ..._options.options import Options
 from ..._typing import Floats

@@ -21,6 +21,7 @@ from ..._data.sampling import Units
 from ..._data.subgroups import Subgroup
 from ..._inference.compatibility.misfit import Misfit
 from ..._inference.confidence.bootstrap import Draws, Replicates, _Stored
+from ..._inference.confidence.resampled import Bootstrap
 from ..._inference.confidence.rule import Allowances, IntervalRule
 from ..._inference.designs.modelled_censoring import ModelledCensoring
 from ..._inference.designs.study import DESIGNS
@@ -42,7 +43,7 @@ from ..._inference.nuisance.interface import Given
 from ..._inference.nuisance.random_effects import ByStratum, StrataLearner
 from ..._inference.nuisance.sites import Sites
 from ..._inference.pooling import PooledEstimate, Pooling
-from ..._inference.stratified import Bootstrap, Companion, Stratified
+from ..._inference.stratified import Companion, Stratified
 from ..._inference.subgroups import SubgroupEnds
 from ..._model.assumption import Restriction
 from ..._model.measurement import Measurement
