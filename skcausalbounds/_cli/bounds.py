@@ -110,7 +110,15 @@ def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
     names += filter(None, [arguments.validation_weight])
     labels = arguments.categorical if arguments.learner else arguments.covariates
     wanted = Wanted(names, cells, [arguments.validation_weight], labels)
-    sample = read_data(arguments.validation, wanted, reading._replace(sheet=None), arguments.count)
+    try:
+        sample = read_data(
+            arguments.validation, wanted, reading._replace(sheet=None), arguments.count
+        )
+    except ValueError as error:
+        if "--sheet" not in str(error):
+            raise
+        cause = str(error).rpartition(". ")[0]  # that flag is about the main file
+        raise ValueError(f"{cause}. Save the validation sample as a file of its own.") from None
     frame = sample.frame
     for name in (arguments.latent, arguments.proxy):
         if codes := sample.unknown_codes(frame[name]):

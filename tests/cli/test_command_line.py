@@ -368,6 +368,14 @@ def test_the_validation_samples_own_error_is_added(frame):
     assert "at least 94% confidence" in str(run(f"clean.csv {flags}")["cautions"])
 
 
+def test_a_validation_workbook_is_not_told_to_use_the_main_files_flag(frame, capsys):
+    with pd.ExcelWriter("two.xlsx") as writer:
+        for name in ("first", "second"):
+            frame[:200].to_excel(writer, sheet_name=name, index=False)
+    message = refused("clean.csv --validation two.xlsx --latent U", capsys)
+    assert "all have the columns. Save the validation sample as a file of its own." in message
+
+
 def test_bounds_by_group_and_further_assumptions(frame, capsys):
     lower, upper = validation_bounds(frame, "U", "W", ["X", "Y"], envelope=False)
     lower.to_csv("lower.csv")

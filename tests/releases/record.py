@@ -96,7 +96,7 @@ def combined_fits(frame, bounds, resampled):
     followed = frame.assign(days=100 + frame.index % 900)
     learned = {"learner": "auto", "cv": 2, "subgroups": "study", "random_state": 0}
     stacked = pd.concat(
-        [frame[::3].assign(M=m, C=lambda own, m=m: own.index // m % 2) for m in (1, 2)]
+        [frame[:4020:3].assign(M=m, C=lambda own, m=m: own.index // m % 2) for m in (1, 2)]
     )
     return {
         "misclassified": (bounds, {"measurements": [relapse], "delta": 1e-3}, frame, {}),
