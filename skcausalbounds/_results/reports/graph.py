@@ -11,7 +11,7 @@ from ..plots.base import BLUE, INK, LITERAL, wrap
 from ..result import Result
 from .blocks import Picture
 
-_MOST_NAMED = 4
+_MOST_NAMED, _LONGEST_WORD = 4, 17
 
 
 class Graph(NamedTuple):
@@ -106,7 +106,8 @@ def graph_picture(result: Result) -> Picture:
             "facecolor": "#E8E8E8" if key in hidden else "white",
             "linestyle": "--" if key in hidden else "-",
         }
-        text = wrap(name, 52 if key == "c" else 13 if is_crowded else 20)
+        longest = min(max(map(len, name.split()), default=0), _LONGEST_WORD)
+        text = wrap(name, 52 if key == "c" else max(13 if is_crowded else 20, longest))
         nodes[key] = ax.text(
             *places[key], text, ha="center", va="center", bbox=box, zorder=5, **LITERAL
         )

@@ -72,14 +72,22 @@ def _why_a_range(view: View) -> str:
         return f"This {name} is a range, called the bounds, since the data leave part of it open. "
     is_binary = all(bounds.lower.shape[-2:] == (2, 2) for *_, bounds in measured(view))
     accuracy = "sensitivity and specificity" if is_binary else "accuracy"
-    parts = [
-        f"{'the confounder ' * (each.axis == 'w')}{each.column} is recorded with error"
-        if view.is_record(each)
-        else f"{each.column} measures {view.truth(each)} imperfectly"
+    records = [
+        f"{'the confounder ' * (each.axis == 'w')}{each.column}"
         for each, *_ in measured(view)
+        if view.is_record(each)
     ]
+    parts = [
+        f"{each.column} measures {view.truth(each)} imperfectly"
+        for each, *_ in measured(view)
+        if not view.is_record(each)
+    ]
+    if records:
+        parts.append(
+            f"{wording.listed(records)} {'are' if len(records) > 1 else 'is'} recorded with error"
+        )
     return (
-        f"This {name} is a range, called the bounds, because {wording.listed(parts)}. "
+        f"This {name} is a range, called the bounds, because {', and '.join(parts)}. "
         f"The range allows for every {accuracy} within the stated limits. "
     )
 
