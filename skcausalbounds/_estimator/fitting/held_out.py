@@ -191,18 +191,17 @@ class HeldOutRows:
             found = replace(found, subgroups=estimator.in_subgroups(subgroups))
         if ratios is None:
             return found
-        others = [estimator.as_analysed(each, self.by_proxy, design.by_proxy) for each in ANALYSES]
         found.standard_errors[DIFFERENCE.name] = estimator.errors
-        found.comparators[DIFFERENCE.name] = np.array(
-            [
-                (ends[0], each.errors, limits[0])
-                for each in others
-                for ends, limits in [each.targets()]
-            ]
-        )
         for ratio in ratios:
             ends, found.standard_errors[ratio.name], interval, more = estimator.ratio(ratio)
             found.ratios[ratio.name] = ends, interval
-            found.comparators[ratio.name] = np.array([each.ratio(ratio)[:3] for each in others])
             found = replace(found, effort=found.effort.merged(more))
-        return found
+        compared = np.stack([self._compared(estimator, each, ratios) for each in ANALYSES], 1)
+        names = (each.name for each in (DIFFERENCE, *ratios))
+        return replace(found, comparators=dict(zip(names, compared, strict=True)))
+
+    def _compared(self, estimator: OneStepEstimator, analysis: str, ratios: list[Ratio]) -> Floats:
+        """One analysis's ends, errors and limits (measure, 3, 2)."""
+        own = estimator.as_analysed(analysis, self.by_proxy, self.design.by_proxy)
+        (ends, *_), (limits, *_) = own.targets()
+        return np.array([(ends, own.errors, limits), *(own.ratio(each)[:3] for each in ratios)])
