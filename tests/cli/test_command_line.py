@@ -332,8 +332,8 @@ def test_the_curve_and_the_tipping_point(frame, capsys, tmp_path):
     assert 0 < edge["ace_interval"][0] < 3e-4
     assert "The tipping point is a widening of" in capsys.readouterr().out
     assert "moves the stated bounds on the accuracy outwards" in (tmp_path / "out.html").read_text()
-    verdict = run(f"clean.csv {BOUNDS} --tipping-point")["sensitivity"]["verdict"]
-    assert "Each error rate replaces the stated bounds" in verdict
+    run(f"clean.csv {BOUNDS} --tipping-point")
+    assert "Each error rate replaces the stated bounds" in " ".join(capsys.readouterr().out.split())
     assert "two different ends" in refused(
         f"clean.csv {BOUNDS} --vary horizon --tipping-point", capsys
     )
