@@ -16,8 +16,7 @@ from .parser import VARIED
 
 _MEANINGS = {
     "leakage": "Each error rate replaces the stated bounds on the accuracy, and is not added to "
-    "them: "
-    "a rate of 0.2 allows any sensitivity and specificity from 80% to 100%.",
+    "them: a rate of 0.2 allows any sensitivity and specificity from 80% to 100%.",
     "widening": "Each value moves the stated bounds on the accuracy outwards by that much.",
 }
 

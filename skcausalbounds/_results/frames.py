@@ -87,14 +87,14 @@ def replicates(found: Replicates) -> pd.DataFrame:
     )
 
 
-def comparators(table: CountTable, estimate: Estimate) -> pd.DataFrame:
+def comparators(table: CountTable, estimate: Estimate, compared: Floats) -> pd.DataFrame:
     """The ACE under no adjustment, adjustment for the proxy, and no assumption."""
     problem = replace(estimate.problem, ace_only=True)
     counts = estimate.observed if isinstance(estimate, Stratified) else table.counts
     tables = problem.completed(total(counts, "szxyw->zxyw"))
     seen = replace(problem.model, unresolved=False)
     unassuming = problem.report(assumption_free(tables, seen, problem.ace_objectives))[0]
-    crude, _, adjusted = estimate.compared()[:, 0]
+    crude, _, adjusted = compared[:, 0]
     if np.isnan(crude).any():  # a learner's fit in format 1 did not keep it
         crude = contrasted(standardised_means(counts, problem)[0], problem.contrast)
     index = pd.Index(["crude", "proxy-adjusted", "assumption-free"], name="estimate")

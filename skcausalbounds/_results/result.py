@@ -255,7 +255,7 @@ class Result:
 
     @cached_property
     def comparators(self) -> pd.DataFrame:
-        return frames.comparators(self.table, self.estimate)
+        return frames.comparators(self.table, self.estimate, self.compared())
 
     @cached_property
     def observed(self) -> pd.Series:

@@ -31,6 +31,11 @@ class Units(NamedTuple):
     def are_percent(self) -> bool:
         return self.scale == 100
 
+    @property
+    def points(self) -> str:
+        """The words that follow a difference in a sentence, with their leading space."""
+        return " percentage points" if self.are_percent else ""
+
     def fixed(self, digits: int | None) -> "Units":
         """With the user's own number of decimals, if they chose one."""
         return self if digits is None else self._replace(decimals=digits, is_fixed=True)

@@ -167,7 +167,7 @@ def conclusion(result: Result, units: Units | None = None) -> str:
             if is_point(result) or lower == upper
             else f"between {lower} and {upper}"
         )
-        return text + " percentage points" * units.are_percent
+        return text + units.points
 
     if levels is None:
         verb = "is estimated to be" if result.learned else "is"

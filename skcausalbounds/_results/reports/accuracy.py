@@ -133,9 +133,8 @@ def accuracy_blocks(view: View) -> list[Block]:
         header, *rows = ([*row[:2], *row[3:]] for row in (header, *rows))
     text = (
         "The accuracy that was assumed. Sensitivity is the proportion of those with a condition "
-        "who "
-        "are recorded as having it, and specificity is the proportion of those without it who are "
-        "recorded as not having it."
+        "who are recorded as having it, and specificity is the proportion of those without it who "
+        "are recorded as not having it."
     )
     return [Paragraph(text), *listing(header, rows, len(header) - 2), *others]
 

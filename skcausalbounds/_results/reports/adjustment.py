@@ -58,10 +58,8 @@ def _checks(view: View) -> list[Block]:
         ),
         Paragraph(
             f"The test for bias left by the covariates' models {verdict}. Its strongest sign is a "
-            "bias of "
-            f"{scale * found.bias:+.2g}{' percentage points' * view.units.are_percent} (standard "
-            "error "
-            f"{scale * found.error:.2g}) from {matched_on(found)}. It "
+            f"bias of {scale * found.bias:+.2g}{view.units.points} (standard "
+            f"error {scale * found.error:.2g}) from {matched_on(found)}. It "
             "can miss a small or very irregular bias, and cannot see an unmeasured confounder."
         ),
     ]

@@ -136,14 +136,13 @@ def _e_value(view: View) -> Iterator[str]:
         return
     text = (
         f"The E-value is {own}: to bring the bounds to no effect, a further confounder would need "
-        "a "
-        f"risk ratio of at least {own} with both {layout.treatment} and {layout.outcome}."
+        f"a risk ratio of at least {own} with both {layout.treatment} and {layout.outcome}."
     )
     if math.isinf(found.bounds):
         text = (
             "The bounds have no finite E-value, since an arm's risk is zero. An E-value is the "
-            "risk "
-            "ratio that a further confounder would need with both the treatment and the outcome."
+            "risk ratio that a further confounder would need with both the treatment and the "
+            "outcome."
         )
     if not math.isnan(found.ci):
         limit = "1, since that already includes no effect" if found.ci == 1 else limit
@@ -168,6 +167,6 @@ def limits_section(view: View) -> Section:
         items.append(
             f"If nothing were assumed about confounding, the {wording.difference(view.result)} "
             f"could be anywhere from {view.units.span(*unassuming)}"
-            f"{' percentage points' * view.units.are_percent}."
+            f"{view.units.points}."
         )
     return Section("Limits", [Bullets(items)])

@@ -42,7 +42,7 @@ def _errors(view: View) -> Iterator[Section]:
     text = (
         "With every error allowed for, the bounds have a width of "
         f"{view.units.numbers(found.whole)[0]}"
-        f"{' percentage points' * view.units.are_percent}. Each row "
+        f"{view.units.points}. Each row "
         "takes one column as exact. The error with the largest share is the first to validate. "
         "The shares need not add up to 100%, since each error magnifies the others."
     )

@@ -75,8 +75,7 @@ def _estimation(view: View) -> Iterator[str]:
         yield (
             f"{adjusted} with a one-step (augmented inverse-probability-weighted) estimator, "
             f"cross-fitted in {len(learned.model.by_fold)} folds (Chernozhukov et al., 2018), "
-            "whose "
-            f"models were fitted by {learner_name(result)}."
+            f"whose models were fitted by {learner_name(result)}."
         )
         if learned.diagnostics.remaining_bias is not None:
             yield (

@@ -1,5 +1,6 @@
 """A report's first screen: the conclusion, and the main table."""
 
+import math
 from collections.abc import Sequence
 
 from ..._bounds.estimands import DIFFERENCE
@@ -55,7 +56,7 @@ def _results(view: View) -> Table:
         header += [wording.capitalised(heading), *[f"{level} CI"] * has_limits]
         for name, row in rows.items():
             lower, upper, *_, least, most = frame.loc[name, measure]
-            is_kept = least == least  # a fit of format 1 did not keep the comparators' limits
+            is_kept = not math.isnan(least)  # format 1 did not keep the comparators' limits
             row += [
                 units.span(lower, upper),
                 *[units.limits(least, most) if is_kept else "-"] * has_limits,
@@ -102,7 +103,7 @@ def _sampling_error(view: View) -> str:
     sign = "is above" if limits.lower > 0 else "is below" if limits.upper < 0 else "includes"
     return (
         f"With sampling error, the {wording.level(result)} confidence interval (CI) is "
-        f"{units.limits(*limits)}{' percentage points' * units.are_percent}, which {sign} zero."
+        f"{units.limits(*limits)}{units.points}, which {sign} zero."
     )
 
 
