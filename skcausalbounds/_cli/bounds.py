@@ -14,7 +14,7 @@ from .._options.accuracy.known import leakage_bounds, sensitivity_specificity_bo
 from .._options.accuracy.validation import validation_bounds
 from .._results.cautions import odd_codes
 from .files import Data, Reading, Wanted, read_data, read_matrix
-from .files.header import folded
+from .files.header import SeveralTablesError, folded
 
 _SOURCES = (
     ("sensitivity", "specificity"),
@@ -114,11 +114,9 @@ def _from_validation(arguments: Namespace, reading: Reading) -> tuple[Any, Any]:
         sample = read_data(
             arguments.validation, wanted, reading._replace(sheet=None), arguments.count
         )
-    except ValueError as error:
-        if "--sheet" not in str(error):
-            raise
-        cause = str(error).rpartition(". ")[0]  # that flag is about the main file
-        raise ValueError(f"{cause}. Save the validation sample as a file of its own.") from None
+    except SeveralTablesError as error:  # --sheet is about the main file
+        advice = "Save the validation sample as a file of its own."
+        raise ValueError(f"{error.args[0]} {advice}") from None
     frame = sample.frame
     for name in (arguments.latent, arguments.proxy):
         if codes := sample.unknown_codes(frame[name]):

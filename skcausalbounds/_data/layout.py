@@ -4,6 +4,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from .._arrays import total
 from .._typing import Floats, Ints
 
@@ -261,6 +263,11 @@ class CountTable:
         """Every mismeasured column, with its levels."""
         first = self.proxy_levels, self.proxy_order_guessed, self.classes, self.class_order_guessed
         return list(zip(self.layout.measurements, [Levels(*first), *self.further], strict=True))
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """Their values, with a row for each stratum."""
+        return pd.DataFrame(self.strata, columns=pd.Index(self.layout.covariates), dtype=object)
 
     def pooled(self) -> "CountTable":
         """The table with no strata and no exposure proxy."""

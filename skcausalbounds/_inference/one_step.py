@@ -16,6 +16,7 @@ from .._bounds.standardised import ANALYSES
 from .._model.objective import Objective
 from .._typing import Floats, Ints
 from .confidence.means import Averager, Means
+from .confidence.resampled import by_side
 from .confidence.rule import Allowances, Spread
 from .confidence.small_sample import SmallSample
 from .influence.function import InfluenceFunction, largest_weight
@@ -164,7 +165,7 @@ class OneStepEstimator:
         )
         is_one = ((self.cells @ (1 - values))[sides] == 0) & (1 - risks < reach[sides, 0])
         risks = np.where(is_one, 1.0, risks.clip(0, 1)) + least / (span or 1.0)
-        unseen, quotients = np.hypot(reach[sides, np.arange(2)], fall), ratio.quotient(risks)
+        unseen, quotients = np.hypot(by_side(reach, self.problem), fall), ratio.quotient(risks)
         ends, most_degrees = ratio.ends(quotients), self._allowances.degrees[0]
 
         def spread(weights: Floats) -> Spread:

@@ -1,6 +1,6 @@
 """Bounds that differ by group: check what they group by, and spread them over a table's cells."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -30,27 +30,27 @@ def check_groups(bounds: ProxyBounds, p: Mapping[str, Any], covariates: Sequence
             )
 
 
-def _kinds(columns: list[Any], n_strata: int) -> tuple[Ints, list[tuple[Any, ...]]]:
-    """Each stratum's combination of some columns' values, and those combinations."""
-    if not columns:
-        return np.zeros(n_strata, int), [()]
-    codes, levels = zip(*(pd.factorize(c, use_na_sentinel=False) for c in columns), strict=True)
-    found, kind = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
-    if len(found) > _MAX_GROUPS:
-        raise ValueError("The bounds differ by a covariate that has too many values. Bin it.")
-    values = [own.tolist() for own in levels]
-    return kind.ravel(), [tuple(v[i] for v, i in zip(values, row, strict=True)) for row in found]
+def kinds_of(covariates: pd.DataFrame, by: Iterable[Hashable]) -> tuple[Ints, pd.DataFrame]:
+    """Each row's combination of the covariates among ``by``, and those combinations."""
+    if not (names := list({name: 0 for name in by if name in covariates})):
+        return np.zeros(len(covariates), int), pd.DataFrame(index=range(1))
+    codes = [pd.factorize(covariates[name], use_na_sentinel=False)[0] for name in names]
+    _, first, kind = np.unique(np.array(codes), True, True, axis=1)
+    if len(first) > _MAX_GROUPS:
+        raise ValueError("The accuracy differs by a covariate that has too many values. Bin it.")
+    return kind.ravel(), covariates[names].iloc[first]
 
 
 def _each_cell(
     bounds: ProxyBounds,
     table: CountTable,
-    kinds: tuple[list[Hashable], list[tuple[Any, ...]]],
+    kinds: pd.DataFrame,
     seen: tuple[Any, ...],
     subject: str,
 ) -> tuple[Floats, Floats]:
     """Bounds (kind, z, x, y, w, u), for kinds that are the values of some covariates."""
-    layout, by, groups, (names, values_of) = table.layout, bounds.by, bounds.groups or [], kinds
+    layout, by, groups = table.layout, bounds.by, bounds.groups or []
+    values_of = kinds.to_numpy(object).tolist()
     of_cells = [
         (layout.exposure_proxy, table.exposure_levels),
         (layout.treatment, table.arms),
@@ -63,7 +63,7 @@ def _each_cell(
     labels = [list(dict.fromkeys(own)) for own in zip(*groups, strict=True)]
     codes = [{label: i for i, label in enumerate(own)} for own in labels]
     numbers = {tuple(map(dict.get, codes, group)): i for i, group in enumerate(groups)}
-    group, columns = np.full(shape, -1), [*names, *(name for name, _ in of_cells)]
+    group, columns = np.full(shape, -1), [*kinds, *(name for name, _ in of_cells)]
     for at, (values, *cell) in zip(np.ndindex(shape), product(values_of, *axes), strict=True):
         levels = [[*values, *cell][columns.index(name)] for name in by]
         group[at] = numbers.get(tuple(map(find, levels, labels)), -1)
@@ -85,8 +85,7 @@ def spread(options: Options, table: CountTable, covariates: pd.DataFrame, seen: 
     are the groups' envelope.
     """
     model, accuracies = options.model, options.accuracies
-    names = list({name: 0 for each in accuracies for name in each.by if name in covariates})
-    kind, kinds = _kinds([covariates[name] for name in names], len(covariates))
+    kind, kinds = kinds_of(covariates, (name for each in accuracies for name in each.by))
     found = list(model.measurements)
     for number, (each, bounds) in enumerate(
         zip(table.layout.measurements, accuracies, strict=True)
@@ -94,7 +93,7 @@ def spread(options: Options, table: CountTable, covariates: pd.DataFrame, seen: 
         if bounds.by:
             subject = f"The bounds on {each.column!r}" if number else "lower_P and upper_P"
             at = kind[seen[0]], *seen[1:]
-            lower, upper = _each_cell(bounds, table, (names, kinds), at, subject)
+            lower, upper = _each_cell(bounds, table, kinds, at, subject)
             found[number] = replace(found[number], lower=lower, upper=upper)
             if model.misclassified:
                 found[number] = found[number].envelope(model.misclassified)

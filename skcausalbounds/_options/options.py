@@ -61,6 +61,11 @@ class Options:
         return [self.bounds, *self.further_bounds]
 
     @property
+    def treated(self) -> Any:
+        """The level that a stated contrast weighs most, or None."""
+        return max(self.contrast, key=lambda pair: pair[1])[0] if self.contrast else None
+
+    @property
     def has_groups(self) -> bool:
         """Whether any bounds differ by group."""
         return any(each.by for each in self.accuracies)

@@ -112,10 +112,9 @@ def _about_codes(table: CountTable) -> Iterator[Warning]:
 
 def _about_measurements(table: CountTable, options: Options) -> Iterator[Warning]:
     misclassified = [each.column for each in table.layout.further if each.axis != "w"]
-    treated = max(options.contrast, key=lambda pair: pair[1])[0] if options.contrast else None
     pairs = zip(table.measurements, options.accuracies, strict=True)
     for number, ((recorded, levels), bounds) in enumerate(pairs):
-        positive = {"x": treated, "y": table.outcome.event}.get(recorded.axis)
+        positive = {"x": options.treated, "y": table.outcome.event}.get(recorded.axis)
         is_first = len(levels.recorded) == 2 and find(positive, levels.recorded) == 0
         if number and (levels.recorded_guessed or is_first) and bounds.depend_on_order:
             yield DirectionWarning(

@@ -18,7 +18,7 @@ from .result import Result
 _COLUMNS = ["lower", "upper", "se_lower", "se_upper", "ci_lower", "ci_upper"]
 
 
-def _of_ratio(result: Result, ratio: Ratio) -> tuple[Floats, list[Warning]]:
+def of_ratio(result: Result, ratio: Ratio) -> tuple[Floats, list[Warning]]:
     """The bounds' ends, errors and limits (3, 2), and any warnings of their searches."""
     ends, cautions, _ = result.ratio(ratio)
     if result.ace_ci is None:
@@ -36,7 +36,7 @@ def main_table(result: Result, with_ratios: bool = True) -> tuple[pd.DataFrame, 
     if result.ace_ci and not result.problem.scaling.span:
         by_measure[0][:, 2] = result.ace_ci
     for ratio in ratios:
-        figures, said = _of_ratio(result, ratio)
+        figures, said = of_ratio(result, ratio)
         by_measure.append(np.vstack([result.compared(ratio), [figures]]))
         cautions += said
     measures = [each.name for each in (DIFFERENCE, *ratios)]
@@ -54,5 +54,5 @@ def _e_value(lower: float, upper: float) -> float:
 def e_value(result: Result) -> tuple[EValue, list[Warning]]:
     """VanderWeele and Ding's (2017), and any warnings of the risk ratio's searches."""
     result.require(Feature.E_VALUE)
-    (ends, _, limits), cautions = _of_ratio(result, RISK_RATIO)
+    (ends, _, limits), cautions = of_ratio(result, RISK_RATIO)
     return EValue(_e_value(*ends.tolist()), _e_value(*limits.tolist())), cautions

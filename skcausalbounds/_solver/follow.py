@@ -7,6 +7,8 @@ to the full search.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -15,12 +17,12 @@ from .._model.objective import Objective
 from .._model.statement import Programme
 from .._typing import Bools, Floats
 from .local import gradient
-from .stack import PENALTY, Stack
+from .stack import BREACH, PENALTY, Stack, Step
 
-_MAX_STEPS, _SHRINKING, _MOST_STARTS, _N_CORNERS = 10, 0.35, 4, 8
+_MAX_STEPS, _MOST_STARTS, _N_CORNERS = 9, 4, 8
 _LINE = np.array([0.25, 0.5, 0.75])[:, None, None]
-# The most by which a point may miss a product, or a linear constraint.
-_PRODUCT_ERROR, _BREACH = 2e-5, 1e-7
+# The most by which a point may miss a product.
+_PRODUCT_ERROR = 2e-5
 # Optima whose shares differ by less than this are one.
 _SAME = 0.02
 
@@ -52,48 +54,40 @@ class _Descent:
             point = stack.solve(point, 0 * point, (lower, upper), penalty).point
         return point
 
+    def _cost(self, objective: Objective, point: Floats) -> Floats:
+        cost, slopes = np.zeros_like(point), gradient(objective, self.unit * point[:, self.share])
+        cost[:, self.share] = self.unit * slopes.clip(-1e2, 1e2)[:, None]
+        return cost
+
+    def _are_feasible(self, step: Step) -> Bools:
+        errors = self.stack.product_errors(step.point) if self.stack.n_products else 0.0
+        return (step.breach < BREACH) & (errors < _PRODUCT_ERROR)
+
     def run(
         self, objective: Objective, point: Floats, tolerance: Floats
     ) -> tuple[Floats, Floats, Bools]:
         """The best values and their points, and the programmes that settled.
 
-        Each share has a trust region of its own, which shrinks whenever it turns back.
+        The ``point`` is another table's, so the first step, which leaves it, settles nothing.
         """
-        stack, share, n = self.stack, self.share.ravel(), len(point)
-        best, found, settled = np.full(n, np.inf), point.copy(), np.zeros(n, bool)
-        lower, upper, cost = stack.lower.copy(), stack.upper.copy(), np.zeros_like(point)
-        radius, was_feasible = np.ones((n, len(share))), np.zeros(n, bool)
-        last = np.zeros_like(radius)
-        size = total(
-            self.unit[:, :, objective.population]
-            * point[:, self.share][:, :, objective.population],
-            "zxyu->",
-        )
-        for number in range(_MAX_STEPS):
-            slopes = gradient(objective, self.unit * point[:, self.share]).clip(-1e2, 1e2)
-            cost[:, self.share] = self.unit * slopes[:, None]
-            lower[:, share] = np.maximum(stack.lower[:, share], point[:, share] - radius)
-            upper[:, share] = np.minimum(stack.upper[:, share], point[:, share] + radius)
-            step = stack.solve(point, cost, (lower, upper))
-            move = step.point - point
-            is_feasible = step.breach < _BREACH
-            if stack.n_products:
-                is_feasible &= stack.product_errors(step.point) < _PRODUCT_ERROR
-            tried = [(step.point, is_feasible)]
-            if number and not stack.n_products:
-                tried += [(each, is_feasible & was_feasible) for each in point + _LINE * move]
-            for each, counts in tried:
-                values = np.where(counts, self._values(objective, each), np.inf)
-                found[values < best], best = each[values < best], np.minimum(best, values)
-            if number:
-                settled |= is_feasible & (np.abs(total(cost * move, "c->")) < tolerance * size)
-                turned = move[:, share] * last < -1e-16
-                radius = np.where(turned, _SHRINKING * np.abs(move[:, share]), radius)
-                radius[~is_feasible & (step.breach >= _BREACH)] = 1.0
-                last = move[:, share]
+        stack, cost = self.stack, partial(self._cost, objective)
+        size = total((self.unit * point[:, self.share])[:, :, objective.population], "zxyu->")
+        step = stack.solve(point, cost(point), box := (stack.lower, stack.upper))
+        was_feasible, found = self._are_feasible(step), step.point.copy()
+        best = np.where(was_feasible, self._values(objective, found), np.inf)
+        settled = np.zeros(len(point), bool)
+        for start, slopes, each in islice(stack.steps(step.point, cost, box), _MAX_STEPS):
+            move, is_feasible = each.point - start, self._are_feasible(each)
+            tried = [(each.point, is_feasible)]
+            if not stack.n_products:
+                tried += [(own, is_feasible & was_feasible) for own in start + _LINE * move]
+            for own, counts in tried:
+                values = np.where(counts, self._values(objective, own), np.inf)
+                found[values < best], best = own[values < best], np.minimum(best, values)
+            settled |= is_feasible & (np.abs(total(slopes * move, "c->")) < tolerance * size)
             if settled.all():
                 break
-            point, was_feasible = step.point, is_feasible
+            was_feasible = is_feasible
         return best, found, settled
 
 

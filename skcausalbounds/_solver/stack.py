@@ -5,7 +5,7 @@ break is elastic, so the LP always has a solution.
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from .products import product_columns
 
 #: The price of a unit of error in a product. Breaking a linear constraint costs ten times as much.
 PENALTY = 1e3
+#: The most by which a feasible point may miss a linear constraint.
+BREACH = 1e-7
 _MAX_STEPS, _SHRINKING = 14, 0.35
 
 
@@ -198,6 +200,31 @@ class Stack:
                 return answer.point, answer.duals
         raise TimeoutError
 
+    def steps(
+        self,
+        point: Floats,
+        cost: Callable[[Floats], Floats],
+        box: tuple[Floats, Floats],
+        coupled: bool = False,
+    ) -> Iterator[tuple[Floats, Floats, Step]]:
+        """Successive LPs, each with the point that it was linearised at, and its cost there.
+
+        Each share has a trust region of its own, which shrinks whenever it turns back. It opens
+        again if it makes the linear constraints harder to meet.
+        """
+        share, lower, upper = self.columns("share").ravel(), box[0].copy(), box[1].copy()
+        radius, last = np.ones((len(point), len(share))), np.zeros(len(share))
+        breach = np.full(len(point), np.inf)
+        for _ in range(_MAX_STEPS):
+            lower[:, share] = np.maximum(box[0][:, share], point[:, share] - radius)
+            upper[:, share] = np.minimum(box[1][:, share], point[:, share] + radius)
+            step = self.solve(point, slopes := cost(point), (lower, upper), coupled=coupled)
+            yield point, slopes, step
+            move = (step.point - point)[:, share]
+            radius = np.where(move * last < -1e-16, _SHRINKING * np.abs(move), radius)
+            radius[step.breach > breach + BREACH] = 1.0
+            point, last, breach = step.point, move, step.breach
+
     def descend(
         self,
         point: Floats,
@@ -206,20 +233,10 @@ class Stack:
         precision: float,
         coupled: bool = False,
     ) -> Step:
-        """Successive LPs, until the mean squared step is below ``precision``.
-
-        Each share has a trust region of its own, which shrinks whenever it turns back.
-        """
-        share, lower, upper = self.columns("share").ravel(), box[0].copy(), box[1].copy()
-        radius, last = np.ones((len(point), len(share))), np.zeros(len(share))
-        for _ in range(_MAX_STEPS):
-            lower[:, share] = np.maximum(box[0][:, share], point[:, share] - radius)
-            upper[:, share] = np.minimum(box[1][:, share], point[:, share] + radius)
-            step = self.solve(point, cost(point), (lower, upper), coupled=coupled)
-            move = (step.point - point)[:, share]
-            radius = np.where(move * last < -1e-16, _SHRINKING * np.abs(move), radius)
-            point, last = step.point, move
-            if np.square(move).max(1).mean() < precision:
+        """The last of the `steps`, or the first whose mean square is below ``precision``."""
+        share = self.columns("share").ravel()
+        for start, _, step in self.steps(point, cost, box, coupled):
+            if np.square(step.point - start)[:, share].max(1).mean() < precision:
                 break
         return step
 

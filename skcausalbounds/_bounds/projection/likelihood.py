@@ -1,7 +1,9 @@
 """The nearest table that a model can produce, by constrained maximum likelihood.
 
 The fit is a product of conditional distributions that each meet their constraints, so it is
-compatible by construction, however far the optimiser got.
+compatible by construction, however far the optimiser got. It reaches the maximum to rounding, as a
+test statistic needs, but takes one table and one measurement. `successive` takes any model and many
+tables at once, and stops at its last chords.
 """
 
 import math

@@ -94,6 +94,13 @@ def best_header(rows: Sequence[Sequence[Any]], wanted: Wanted) -> tuple[tuple[in
     return merits[position], position
 
 
+class SeveralTablesError(ValueError):
+    """More than one of a file's tables would do. Its argument says which."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} Choose with --sheet."
+
+
 def is_named(name: str, sheet: str | None) -> bool:
     """Whether ``--sheet`` allows a sheet or a data set."""
     return sheet is None or folded(name) == folded(sheet)
@@ -134,9 +141,8 @@ def choose_table(
         return sheet
     complete = [name for name, merit in merits.items() if merit[0] == len(wanted.required)]
     if len(complete) > 1:
-        raise ValueError(
-            f"The {noun}s {preview(complete)} of {source.name} all have the columns. Choose with "
-            "--sheet."
+        raise SeveralTablesError(
+            f"The {noun}s {preview(complete)} of {source.name} all have the columns."
         )
     return max(merits, key=merits.__getitem__)
 

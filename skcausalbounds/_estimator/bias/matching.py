@@ -12,9 +12,10 @@ from ..._data.levels import find, natural_order, preview
 from ..._data.proxy_bounds import ProxyBounds
 from ..._exceptions import DirectionWarning
 from ..._inference.corrected import Error
+from ..._model.measurement import Measurement
 from ..._options.options import Options
 from ..._options.priors import Prior
-from ..._typing import Floats, Ints
+from ..._typing import Floats
 
 
 class Column(NamedTuple):
@@ -67,8 +68,7 @@ def _positive(
             f"{preview(levels)}. Name one of those."
         )
     if prior.positive is None and recorded.axis == "x" and options.contrast:
-        treated = max(options.contrast, key=lambda pair: pair[1])[0]
-        is_doubtful = find(treated, levels) != place % 2
+        is_doubtful = find(options.treated, levels) != place % 2
     if is_doubtful:
         cautions.append(
             DirectionWarning(
@@ -88,9 +88,8 @@ def _uniform(column: Hashable, levels: list[Any], bounds: ProxyBounds) -> Prior:
             f"The accuracy of {column!r} is only bounded, and a draw must fix it. Give it a Prior "
             "if it is binary, or else equal lower and upper bounds."
         )
-    lower = np.maximum(np.diag(bounds.lower), 1 - np.diag(bounds.upper[::-1]))
-    upper = np.minimum(np.diag(bounds.upper), 1 - np.diag(bounds.lower[::-1]))
-    pairs = zip(lower.tolist(), upper.tolist(), strict=True)
+    limits = Measurement("w", bounds.lower, bounds.upper).attainable
+    pairs = np.diagonal(limits, axis1=1, axis2=2).T.tolist()
     negative, positive = (uniform(a, b - a) if b - a > 1e-12 else a for a, b in pairs)
     return Prior(column, positive, negative, positive=levels[1])
 
@@ -126,16 +125,6 @@ def columns_for(
             )
         columns.append(Column(number, axis, own.recorded, prior, None if prior else bounds.lower))
     return columns
-
-
-def kinds_of(covariates: pd.DataFrame, priors: list[Prior]) -> tuple[Ints, pd.DataFrame]:
-    """Each row's combination of the covariates that some prior differs by, and those values."""
-    names = list({each.by: 0 for each in priors if each.by in covariates})
-    if not names:
-        return np.zeros(len(covariates), int), pd.DataFrame(index=range(1))
-    codes = [pd.factorize(covariates[name], use_na_sentinel=False)[0] for name in names]
-    _, first, kind = np.unique(np.array(codes), True, True, axis=1)
-    return kind.ravel(), covariates[names].iloc[first]
 
 
 def _by(prior: Prior, table: CountTable, kinds: pd.DataFrame) -> tuple[int, list[Any]]:

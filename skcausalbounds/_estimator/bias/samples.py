@@ -1,6 +1,7 @@
 """A study's counts and resamples, in the form that draws of the accuracies correct."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -16,14 +17,14 @@ from ..._inference.corrected import Correction, Corrector, Error
 from ..._inference.designs.study import StudyDesign
 from ..._inference.influence.function import largest_weight
 from ..._inference.influence.representatives import choose
+from ..._options.groups import kinds_of
 from ..._options.options import Options
-from ..._options.priors import Prior
 from ..._typing import Floats, Ints
 from ..fitting.held_out import HeldOutRows
 from ..fitting.learned import LearnedStudy
 from ..fitting.matching import for_rows
 from ..fitting.study import Study, problem_for, rule_for
-from .matching import Column, kinds_of
+from .matching import Column
 
 # Past this many draws, several share a resample.
 _LEAST_RESAMPLES, _MOST_SHARING = 1000, 4
@@ -54,17 +55,14 @@ class Prepared:
     @classmethod
     def of(cls, study: Study, options: Options, columns: list[Column]) -> Self:
         """The options must be matched to the study's table."""
-        table, priors = study.table, [each.prior for each in columns if each.prior]
+        table, by = study.table, [each.prior.by for each in columns if each.prior]
         problem, held_out = problem_for(table, options), None
         if isinstance(study, LearnedStudy):
-            held_out, design, kind, kinds = _by_representative(study, options, priors)
+            held_out, design, kind, kinds = _by_representative(study, options, by)
             own = held_out.design
         else:
             design = own = StudyDesign.of(table, study.rows, options.model, options.prevalence)
-            strata = pd.DataFrame(
-                table.strata, columns=pd.Index(table.layout.covariates), dtype=object
-            )
-            kind, kinds = kinds_of(strata, priors)
+            kind, kinds = kinds_of(table.covariates, by)
             problem = replace(problem, model=design.search_model)
             _refuse_ranges(table, design.table, problem.contrast, problem.model.unresolved)
         small = SmallSample(
@@ -159,11 +157,11 @@ class Prepared:
 
 
 def _by_representative(
-    study: LearnedStudy, options: Options, priors: list[Prior]
+    study: LearnedStudy, options: Options, by: list[Hashable]
 ) -> tuple[HeldOutRows, StudyDesign, Ints, pd.DataFrame]:
     options = replace(options, model=for_rows(study.table, options, study.sample))
     rows = study.under(options, problem_for(study.table, options))
-    (kind, kinds), near = kinds_of(study.sample.covariates, priors), study.representatives
+    (kind, kinds), near = kinds_of(study.sample.covariates, by), study.representatives
     if len(kinds) > 1:
         near = choose(rows.by_proxy, kind=kind)
     seen, shape = rows.sample.seen, (len(near.tables), 1, *rows.sample.shape)

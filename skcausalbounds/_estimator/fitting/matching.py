@@ -6,13 +6,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..._arrays import some
 from ..._data.layout import CountTable, Levels, Recorded
 from ..._data.levels import find, preview
 from ..._data.proxy_bounds import ProxyBounds, check_rows
-from ..._data.subgroups import members_of
 from ..._inference.nuisance.sample import Sample
 from ..._model.assumption import Assumption, Setting
 from ..._model.model import Model
@@ -21,7 +19,7 @@ from ..._options.groups import spread
 from ..._options.measurements import check_sizes
 from ..._options.options import Options
 from ..._options.refusals import refuse
-from ..._typing import Floats, Ints
+from ..._typing import Floats
 
 
 def contrast_for(table: CountTable, options: Options) -> Floats:
@@ -160,8 +158,7 @@ def for_table(table: CountTable, options: Options) -> Options:
     refuse(options, (table, contrast))
     model, bounds, layout = options.model, options.bounds, table.layout
     if options.has_groups and not layout.learned:
-        strata = pd.DataFrame(table.strata, columns=pd.Index(layout.covariates), dtype=object)
-        model = spread(options, table, strata, some(table.counts, "w->").nonzero())
+        model = spread(options, table, table.covariates, some(table.counts, "w->").nonzero())
     setting = Setting(partial(_find_class, bounds), contrast, table.outcome.values)
     restrictions = [
         assumption._restriction(setting)._replace(number=number)
@@ -176,9 +173,3 @@ def for_rows(table: CountTable, options: Options, sample: Sample) -> Model:
         return options.model
     seen = np.arange(len(sample)), 0, sample.seen.arm, sample.seen.outcome
     return spread(options, table, sample.covariates, seen)
-
-
-def strata_members(table: CountTable) -> Ints:
-    """Each stratum's subgroups, as `members_of` gives them."""
-    strata = pd.DataFrame(table.strata, columns=pd.Index(table.layout.covariates), dtype=object)
-    return members_of(strata, table.subgroups)

@@ -9,7 +9,7 @@ from ..._bounds.effects import bound_effects
 from ..._bounds.problem import INWARDS, BoundsProblem
 from ..._bounds.standardised import ANALYSES
 from ..._data.layout import CountTable
-from ..._data.subgroups import columns_of
+from ..._data.subgroups import columns_of, members_of
 from ..._inference.confidence.bootstrap import Draws, compatible, replicate
 from ..._inference.confidence.constants import FEW_DEGREES
 from ..._inference.confidence.resampled import Bootstrap
@@ -21,7 +21,6 @@ from ..._inference.stratified import Companion, Stratified, mean_ends
 from ..._inference.subgroups import Subgroups
 from ..._options.options import Options
 from ..._typing import Floats
-from .matching import strata_members
 from .memory import check_memory, for_learning, for_replicates, for_strata
 from .study import rule_for
 from .thin_strata import across_strata
@@ -63,7 +62,11 @@ def with_subgroups(
         return estimate
     rule, rows = rule_for(options, estimate.problem), design.weighted
     small = SmallSample(rows, design.table, estimate.problem, rule, design.survey_degrees)
-    members, effects, projected = strata_members(table), estimate.effects, 0.0
+    members, effects, projected = (
+        members_of(table.covariates, table.subgroups),
+        estimate.effects,
+        0.0,
+    )
     ends, weights = effects.by_stratum[:, :, 0], effects.weights
     if replicates is not None and estimate.bootstrap is not None:
         ends, weights = (

@@ -9,6 +9,7 @@ from ..._arrays import divide
 from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
+from ..._data.subgroups import members_of
 from ..._inference.confidence.constants import BIAS_BY_THINNESS, GIVING_WAY, THIN_STRATA_BIAS
 from ..._inference.confidence.rule import Spread
 from ..._inference.confidence.thinness import one_step_share, thinness
@@ -24,7 +25,6 @@ from ..._model.model import Model
 from ..._options.options import Options
 from ..._parallel import one_thread
 from .learned import LearnedStudy
-from .matching import strata_members
 
 _N_FOLDS = 10
 
@@ -45,7 +45,11 @@ def _one_step(
     n_strata, seed = len(table.strata), options.random_state
     stratum, rows = sampling.entry // math.prod(sampling.shape[1:]), sampling.pooled()
     sample = Sample.of(pd.DataFrame({"stratum": stratum}), rows)
-    members = strata_members(table)[stratum[sample.source]] if table.subgroups else None
+    members = (
+        members_of(table.covariates, table.subgroups)[stratum[sample.source]]
+        if table.subgroups
+        else None
+    )
     # Any censoring is already in the rows' weights.
     layout = replace(table.layout, follow_up=None, horizon=None)
     table = replace(table, layout=layout).pooled()

@@ -9,6 +9,7 @@ from ..._data.labels import truth_of
 from ..._data.layout import Levels, Recorded
 from ..._data.levels import find
 from ..._data.proxy_bounds import ProxyBounds
+from ..._model.measurement import Measurement
 from ..._text import describe
 from ..._typing import Floats
 from .. import wording
@@ -30,9 +31,7 @@ def as_binary(recorded: Recorded, own: Levels, bounds: ProxyBounds) -> Binary | 
     if bounds.lower.shape[-2:] != (2, 2):
         return None
     lower, upper = (bound.reshape(-1, 2, 2) for bound in bounds[:2])
-    ends = np.stack(
-        [np.maximum(lower, 1 - upper[:, ::-1]), np.minimum(upper, 1 - lower[:, ::-1])], -1
-    )
+    ends = np.stack(Measurement(recorded.axis, lower, upper).attainable, -1)
     row = find(recorded.levels[-1], own.recorded) if recorded.levels else None
     column = row = 1 if row is None else row
     if recorded.axis == "w" and bounds.stated_classes is not None:  # the classes were reordered

@@ -19,7 +19,7 @@ from ..._options.refusals import Feature
 from ..._version import __version__
 from .. import wording
 from ..imputed import ImputedResult
-from ..main_table import e_value
+from ..main_table import e_value, of_ratio
 from ..result import Result
 from .adjustment import learner_record
 from .assumptions import exact_columns
@@ -38,10 +38,12 @@ def _ratios(result: Result) -> dict[str, Any]:
     """An event's risk ratio and odds ratio, where the fit has them."""
     found: dict[str, Any] = dict.fromkeys(each.key for each in RATIOS)
     for ratio in result.ratios:
-        (bounds, cautions, _), ci = result.ratio(ratio), None
-        if result.ace_ci:
-            ci, cautions, _ = result.ratio_ci(ratio)
-        found[ratio.key] = {"bounds": bounds, "ci": ci, "converged": not cautions}
+        (bounds, _, ci), cautions = of_ratio(result, ratio)
+        found[ratio.key] = {
+            "bounds": bounds,
+            "ci": ci if result.ace_ci else None,
+            "converged": not cautions,
+        }
     return found
 
 
