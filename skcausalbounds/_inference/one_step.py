@@ -89,7 +89,7 @@ class OneStepEstimator:
         """Every objective's minimum, and then each arm's mean at the ACE's two optima."""
         whole = _whole(self.optima.objectives)
         return self._means(
-            self._influence, self.near, np.dstack([whole, _by_arm(len(whole), whole.shape[1])])
+            self._influence, self.near, np.dstack([whole, _by_arm(*whole.shape[:2], 2)])
         )
 
     @cached_property
@@ -134,30 +134,41 @@ class OneStepEstimator:
             Averager(sample, in_population), values, self._minima[1][:2], self.bias
         )
 
-    def _risks_at_least(self, ratio: Ratio, sides: Ints) -> tuple[Means, Floats, Effort]:
-        """Each side's two risks where its ratio is least, by one of Dinkelbach's steps."""
-        problem, (least, span, values) = self.problem, self.problem.scaling
-        n_arms = len(problem.contrast)
-        places, shift = n_arms * np.arange(2)[:, None] + sides, least / (span or 1.0)
-        start = shift + np.clip(self._minima[0].value[-2 * n_arms :][places], 1e-9, 1 - 1e-9)
-        weights = np.einsum("sr,srx->sx", ratio.tangent(start), problem.ratio_sides)
-        unit = min(
-            1.0, 20 * ratio.quotient(np.column_stack([start[:, 0]] * 2)).min()
-        )  # for a rare outcome
-        optima = self._optimise(
-            Objective(weights, np.tile(values, (2, 1)), problem.population),
-            unit,
-            self.optima.latent[:, :2],
-        )
-        means, fall = self._means(self._influence_at(optima), self.near, _by_arm(2, n_arms))
-        risks = means.value[places] - np.outer(optima.shortfall / weights.max(1), [1, 0])
-        return means.only(places)._replace(value=risks), fall[places], optima.effort
+    def _risks_at_least(
+        self, ratios: list[Ratio], sides: Ints
+    ) -> tuple[list[tuple[Means, Floats]], Effort]:
+        """Each side's two risks where each ratio is least, by one of Dinkelbach's steps.
 
-    def ratio(self, ratio: Ratio) -> tuple[Floats, Floats, Floats, Effort]:
-        """The ratio's ends, their standard errors and their interval."""
-        (least, span, values), arms = self.problem.scaling, self.problem.ratio_arms
-        sides = np.array([arms, arms[::-1]])
-        (risks, covariances, own_degrees), fall, effort = self._risks_at_least(ratio, sides)
+        They come with their falls, as in `_means`. One search serves all the ratios.
+        """
+        problem, (least, span, values) = self.problem, self.problem.scaling
+        n_arms, n_sides, shift = len(problem.contrast), 2 * len(ratios), least / (span or 1.0)
+        places = n_arms * np.arange(n_sides).reshape(-1, 2, 1) + sides
+        start = shift + np.clip(self._minima[0].value[-2 * n_arms :][places[0]], 1e-9, 1 - 1e-9)
+        tangents = np.array([ratio.tangent(start) for ratio in ratios])
+        weights = np.einsum("ksr,srx->ksx", tangents, problem.ratio_sides).reshape(n_sides, -1)
+        rarest = min(ratio.quotient(start[:, [0, 0]]).min() for ratio in ratios)
+        optima = self._optimise(
+            Objective(weights, np.tile(values, (n_sides, 1)), problem.population),
+            min(1.0, 20 * rarest),
+            self.optima.latent[:, np.arange(n_sides) % 2],
+        )
+        combine = _by_arm(n_sides, n_arms, n_sides)
+        means, fall = self._means(self._influence_at(optima), self.near, combine)
+        means.value[places[..., 0].ravel()] -= optima.shortfall / weights.max(1)
+        return [(means.only(own), fall[own]) for own in places], optima.effort
+
+    def ratios(self, ratios: list[Ratio]) -> tuple[Floats, Effort]:
+        """Each ratio's ends, their standard errors and their interval, as (ratio, 3, 2)."""
+        if not ratios:
+            return np.zeros((0, 3, 2)), self.optima.effort._replace(n_iter=0)
+        sides = np.array([self.problem.ratio_arms, self.problem.ratio_arms[::-1]])
+        found, effort = self._risks_at_least(ratios, sides)
+        pairs = zip(ratios, found, strict=True)
+        return np.array([self._ratio(ratio, sides, *own) for ratio, own in pairs]), effort
+
+    def _ratio(self, ratio: Ratio, sides: Ints, means: Means, fall: Floats) -> Floats:
+        (least, span, values), (risks, covariances, own_degrees) = self.problem.scaling, means
         reach = self.small.of_risks()
         # In an arm with one outcome, so small a chance of the other is the learner's smoothing.
         risks = np.where(
@@ -177,7 +188,7 @@ class OneStepEstimator:
             own = Allowances(degrees, unseen=ratio.reach(risks, unseen, weights))
             return Spread(error, self.bias * error, own)
 
-        return ends, *self.small.rule.ratio_interval(ends, quotients, spread), effort
+        return np.array([ends, *self.small.rule.ratio_interval(ends, quotients, spread)])
 
     def as_analysed(self, analysis: str, by_proxy: Floats, counts: Floats) -> "OneStepEstimator":
         """The estimator of one of the `ANALYSES`, given tables and counts by proxy level."""
@@ -211,11 +222,13 @@ class _AsRecorded(OneStepEstimator):
         same = np.tile(np.eye(n_proxy), (1, 2, *cells, 1, 1))
         return InfluenceFunction(optima.objectives, same, self._largest_weight, self.cells.sum())
 
-    def _risks_at_least(self, ratio: Ratio, sides: Ints) -> tuple[Means, Floats, Effort]:
+    def _risks_at_least(
+        self, ratios: list[Ratio], sides: Ints
+    ) -> tuple[list[tuple[Means, Floats]], Effort]:
         """No constraint joins the arms, so a ratio is least where the difference is."""
         n_arms = len(self.problem.contrast)
         places = 2 + n_arms * np.arange(2)[:, None] + sides
-        return self._minima[0].only(places), np.zeros((2, 2)), Effort(0)
+        return [(self._minima[0].only(places), np.zeros((2, 2)))] * len(ratios), Effort(0)
 
 
 def _whole(objectives: Objective) -> Floats:
@@ -223,6 +236,6 @@ def _whole(objectives: Objective) -> Floats:
     return np.asarray(objectives.weights[:, :, None] * np.eye(len(objectives.weights))[:, None])
 
 
-def _by_arm(n_objectives: int, n_arms: int) -> Floats:
-    """The combination (objective, x, 2 x) that gives each arm's part of the first two."""
-    return np.eye(n_objectives * n_arms, 2 * n_arms).reshape(n_objectives, n_arms, -1)
+def _by_arm(n_objectives: int, n_arms: int, n_kept: int) -> Floats:
+    """The combination (objective, x, kept and x) that gives each arm's part of the first few."""
+    return np.eye(n_objectives * n_arms, n_kept * n_arms).reshape(n_objectives, n_arms, -1)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -13,11 +14,14 @@ from .._typing import Floats, Ints
 from .lp.linear import ROUNDING, LinearProgramme, Solution
 from .products import Envelopes, with_envelopes
 from .settings import Settings
-from .tighten import PADDING
+from .tighten import PADDING, by_equalities
 
 #: A point that misses the constraints by less than this counts as feasible.
 TOLERANCE = 1e-8
 _MAX_ROUNDS, _BYTES_AN_ENTRY = 4, 80
+# A variable is not probed if a point already lies within this share of its width from its bound.
+# A box under envelopes need not be exact, since they are only a relaxation.
+_REACHED, _NEARLY_REACHED = 1e-6, 0.1
 _LEAST_MISS = 1e-15  # by which the rows themselves may be eased for rounding
 
 
@@ -56,7 +60,9 @@ class Root:
         self.envelopes = Envelopes(lp, programme.products) if programme.products else None
         self.share = lp.columns("share")
         self.lower, self.upper = lp.lower, lp.upper
+        self._boxed = self.share.ravel()
         if self.envelopes:
+            self._boxed = np.union1d(self._boxed, self.envelopes.factors)
             self.envelopes.fit(lp, self.lower, self.upper)
         self.candidates: list[Candidate] = []
         self.infeasible = False
@@ -96,13 +102,13 @@ class Root:
             return None
         return Candidate(np.maximum(share, 0.0), None, max(miss / resolution, -share.min()))
 
-    def _probe(self, columns: Ints, sign: float) -> None:
-        """Bound one variable from each of several independent blocks, with one LP."""
+    def _probe(self, columns: Ints, sign: float) -> Floats | None:
+        """Bound one variable from each of several independent blocks, and give the LP's point."""
         cost = np.zeros(len(self.lower))
         cost[columns] = sign
         solution = self.minimise(cost)
         if solution.point is None:
-            return
+            return None
         row_block, column_block = self.lp.template.components
         row_block, n_blocks = row_block[self.lp.row_ids], len(row_block) + len(column_block)
         duals, reduced = solution.duals, solution.reduced_costs
@@ -114,30 +120,38 @@ class Root:
         (self.lower if sign > 0 else self.upper)[columns] = np.clip(sign * (bounds - PADDING), *box)
         if found := self.candidate(solution.point, self.lp):
             self.candidates.append(found)
+        box = np.array([self.lower, self.upper])
+        by_equalities(self.lp, self.lp.template.n_equalities, *box)
+        if (box[0] <= box[1]).all():
+            self.lower[self._boxed], self.upper[self._boxed] = box[:, self._boxed]
+        if self.envelopes:
+            self.envelopes.fit(self.lp, self.lower, self.upper)
+        return solution.point
 
     def tightening(self) -> Iterator[bool]:
         """Shrink the box by LPs, and again while that tightens the envelopes.
 
-        It yields after each LP, so that the caller may pause there, or stop.
+        An LP is skipped where an earlier one's point shows that it would gain little (Gleixner and
+        others, 2017). It yields after each LP, so that the caller may pause there, or stop.
         """
-        columns = self.share.ravel()
-        if self.envelopes:
-            columns = np.union1d(columns, self.envelopes.factors)
-        columns = columns[self.lower[columns] < self.upper[columns]]
+        columns = self._boxed[self.lower[self._boxed] < self.upper[self._boxed]]
         block = self.lp.template.components[1][columns]
         columns, block = columns[np.argsort(block, kind="stable")], np.sort(block)
         turn = np.arange(len(block)) - np.searchsorted(block, block)
+        reached = _NEARLY_REACHED if self.envelopes else _REACHED
         for _ in range(_MAX_ROUNDS if self.envelopes else 1):
             before = (self.upper - self.lower)[columns].sum()
-            for sign in (1.0, -1.0):
-                for number in range(turn.max(initial=-1) + 1):
-                    if self.infeasible or time.perf_counter() > self.deadline:
-                        return
-                    self._probe(columns[turn == number], sign)
+            least, most = self.upper.copy(), self.lower.copy()
+            for sign, number in product((1.0, -1.0), range(turn.max(initial=-1) + 1)):
+                if self.infeasible or time.perf_counter() > self.deadline:
+                    return
+                room = least - self.lower if sign > 0 else self.upper - most
+                own = columns[turn == number]
+                if (room > reached * (self.upper - self.lower))[own].any():
+                    if (point := self._probe(own, sign)) is not None:
+                        least, most = np.minimum(least, point), np.maximum(most, point)
                     yield True
-            if self.envelopes:
-                self.envelopes.fit(self.lp, self.lower, self.upper)
-            if (self.upper - self.lower)[columns].sum() >= 0.8 * before:
+            if (self.upper - self.lower)[columns].sum() >= before / 2:
                 break
 
     def least(self, weights: Floats, u: int) -> Solution:

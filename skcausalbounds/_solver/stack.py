@@ -6,6 +6,7 @@ break is elastic, so the LP always has a solution.
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +73,7 @@ class Stack:
     ----------
     lower, upper : ndarray of shape (programme, column)
     shared : Shared or None
-        Any limits, which bind only in the solves that are ``coupled``.
+        Any limits, which bind only in the solves that are ``coupled``. Set them before the first.
     basis : object
         The last solve's, from which the next starts.
     """
@@ -98,7 +99,6 @@ class Stack:
         self._rows = np.repeat(np.arange(len(template.lazy)), np.diff(template.pattern.indptr))
         self.shared: Shared | None = None
         self.basis: Any = None
-        self._last: tuple[Floats, tuple[Any, Floats]] | None = None
 
     @property
     def n_products(self) -> int:
@@ -119,34 +119,55 @@ class Stack:
         result, left, right = (point[:, columns] for columns in self._products)
         return np.asarray(np.abs(result - left * right).max(1))
 
-    def _linearised(self, point: Floats) -> tuple[Any, Floats]:
-        """The block-diagonal rows and their right-hand sides. Each block has the elastics last."""
-        if self._last and not self.n_products and np.array_equal(self._last[0], self.parameters):
-            return self._last[1]
-        template, (n, width), (result, left, right) = self.template, point.shape, self._products
-        height, each = len(template.lazy), np.arange(self.n_products)
-        inequalities = np.arange(template.n_equalities, height)
-        matrix, rhs = (
-            part.constant + part.factor * self.parameters[:, part.source]
-            for part in (template.matrix, template.rhs)
-        )
-        parts = [
-            (self._rows, template.pattern.indices, matrix),
-            (height + each, result, 1.0),
-            (height + each, left, -point[:, right]),
-            (height + each, right, -point[:, left]),
-            (height + each, width + each, 1.0),
-            (height + each, width + len(each) + each, -1.0),
-            (inequalities, np.full(len(inequalities), width + 2 * len(each)), 1.0),
+    @property
+    def _block(self) -> tuple[int, int]:
+        """A programme's rows, with its products last; and its columns, with the elastics last."""
+        height, width = self.template.pattern.shape
+        return height + self.n_products, width + 2 * self.n_products + 1
+
+    @cached_property
+    def _layout(self) -> tuple[Any, Ints, Floats]:
+        """The whole matrix; the place of each entry among its numbers; and the constant ones.
+
+        The numbers are the templates', then the products' slopes, and then the constants.
+        """
+        template, (result, left, right), shared = self.template, self._products, self.shared
+        (height, width), (tall, wide), n = template.pattern.shape, self._block, len(self.lower)
+        own, each = height + np.arange(len(result)), width + np.arange(len(result))
+        inequalities, block = np.arange(template.n_equalities, height), np.arange(n)[:, None]
+        parts: list[tuple[Any, ...]] = [
+            (self._rows, template.pattern.indices, 0.0),
+            (own, left, 0.0),
+            (own, right, 0.0),
+            (own, result, 1.0),
+            (own, each, 1.0),
+            (own, each + len(result), -1.0),
+            (inequalities, wide - 1, 1.0),
         ]
-        rows, columns = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
-        values = np.hstack([np.broadcast_to(part[2], (n, len(part[0]))) for part in parts])
-        shape, block = (height + len(each), width + 2 * len(each) + 1), np.arange(n)[:, None]
-        places = (rows + shape[0] * block).ravel(), (columns + shape[1] * block).ravel()
-        stacked = sparse.csr_matrix((values.ravel(), places), (n * shape[0], n * shape[1]))
-        rhs = np.hstack([rhs, -point[:, left] * point[:, right]])
-        self._last = self.parameters.copy(), (stacked, rhs)
-        return stacked, rhs
+        parts = [(rows + tall * block, at + wide * block, value) for rows, at, value in parts]
+        limits = np.arange(k := 0 if shared is None else len(shared.columns))
+        if shared is not None:
+            parts += [
+                (n * tall + limits, shared.columns + wide * block, n * shared.weights[:, None]),
+                (n * tall + limits, n * wide + limits + [[0], [k]], [[1.0], [-1.0]]),
+            ]
+        rows, columns, values = np.hstack(
+            [np.reshape(np.broadcast_arrays(*part), (3, -1)) for part in parts]
+        )
+        places, shape = (rows.astype(int), columns.astype(int)), (n * tall + k, n * wide + 2 * k)
+        matrix = sparse.csr_matrix((np.arange(1.0, len(values) + 1), places), shape)
+        return matrix, matrix.data.astype(int) - 1, values[n * (len(self._rows) + 2 * len(own)) :]
+
+    def _linearised(self, point: Floats) -> tuple[Any, Floats]:
+        """The whole matrix, which the next call overwrites, and each programme's right side."""
+        (matrix, order, constants), (_, left, right) = self._layout, self._products
+        own, rhs = (
+            part.constant + part.factor * self.parameters[:, part.source]
+            for part in (self.template.matrix, self.template.rhs)
+        )
+        numbers = own, -point[:, right], -point[:, left], constants
+        matrix.data = np.concatenate(numbers, None)[order]
+        return matrix, np.hstack([rhs, -point[:, left] * point[:, right]])
 
     def solve(
         self,
@@ -159,30 +180,22 @@ class Stack:
         """Minimise ``cost`` within a box. ``penalty`` (programme, product) prices the products."""
         (n, width), height, shared = point.shape, len(self.template.lazy), self.shared
         matrix, rhs = self._linearised(point)
-        is_equality = np.ones(rhs.shape[1], bool)
-        is_equality[self.template.n_equalities : height] = False
-        penalties = np.broadcast_to(penalty, (n, self.n_products))
-        scale = np.ones((n, 1)) if shared is None else n * shared.weights[:, None]
-        costs = scale * np.hstack([cost, penalties, penalties, np.full((n, 1), 10 * PENALTY)])
-        elastics = [(0, 0), (0, costs.shape[1] - width)]
-        parts = [
-            costs,
-            np.pad(box[0], elastics),
-            np.pad(box[1], elastics, constant_values=1e3),
-            rhs,
-            np.where(is_equality, rhs, np.inf),
-        ]
-        parts = [part.ravel() for part in parts]
+        inequalities, most = np.s_[:, self.template.n_equalities : height], rhs.copy()
+        most[inequalities] = np.inf
+        costs, lower, upper = columns = np.zeros((3, n, self._block[1]))
+        columns[:, :, :width], upper[:, width:] = (cost, *box), 1e3
+        costs[:, width : width + self.n_products] = costs[:, -1 - self.n_products : -1] = penalty
+        costs[:, -1] = 10 * PENALTY
+        scale = 1.0 if shared is None else n * shared.weights[:, None]
+        parts = [part.ravel() for part in (scale * costs, lower, upper, rhs, most)]
         if shared is not None:
-            chosen = sparse.eye(costs.shape[1], format="csr")[shared.columns]
-            either = sparse.kron([[1.0, -1.0]], sparse.eye(k := len(shared.columns)))
-            matrix = sparse.bmat([[matrix, None], [sparse.kron(scale.T, chosen), either]], "csr")
             limits = (shared.low, shared.high) if coupled else (shared.low - 2, shared.high + 2)
-            more = *np.outer([shared.penalty, 0, n], np.ones(2 * k)), *(n * end for end in limits)
+            elastics = np.outer([shared.penalty, 0, n], np.ones(2 * len(shared.columns)))
+            more = *elastics, *(n * end for end in limits)
             parts = [np.append(*pair) for pair in zip(parts, more, strict=True)]
         found, duals = self._ask(parts, matrix)
         found, own = found[: costs.size].reshape(n, -1), duals[: rhs.size].reshape(n, -1) / scale
-        own[:, ~is_equality] = np.maximum(own[:, ~is_equality], 0.0)
+        own[inequalities] = np.maximum(own[inequalities], 0.0)
         solution = np.clip(found[:, :width], *box)
         return Step(
             solution, found[:, width:].max(1), own[:, :height], own[:, height:], -duals[rhs.size :]
@@ -225,21 +238,6 @@ class Stack:
             radius[step.breach > breach + BREACH] = 1.0
             point, last, breach = step.point, move, step.breach
 
-    def descend(
-        self,
-        point: Floats,
-        cost: Callable[[Floats], Floats],
-        box: tuple[Floats, Floats],
-        precision: float,
-        coupled: bool = False,
-    ) -> Step:
-        """The last of the `steps`, or the first whose mean square is below ``precision``."""
-        share = self.columns("share").ravel()
-        for start, _, step in self.steps(point, cost, box, coupled):
-            if np.square(step.point - start)[:, share].max(1).mean() < precision:
-                break
-        return step
-
     def lagrangian(
         self, point: Floats, cost: Floats, box: tuple[Floats, Floats], step: Step
     ) -> tuple[Floats, Floats]:
@@ -250,7 +248,8 @@ class Stack:
         template, (n, width) = self.template, point.shape
         matrix, rhs = self._linearised(point)
         duals = np.hstack([step.of_rows, step.of_products])
-        reduced = cost - (duals.ravel() @ matrix).reshape(n, -1)[:, :width]
+        pulled = (duals.ravel() @ matrix[: duals.size])[: n * self._block[1]]
+        reduced = cost - pulled.reshape(n, -1)[:, :width]
         bound = (duals * rhs).sum(1) + np.minimum(reduced * box[0], reduced * box[1]).sum(1)
         pulls = step.of_rows[:, self._rows] * point[:, template.pattern.indices]
         gradient = np.zeros_like(self.parameters)

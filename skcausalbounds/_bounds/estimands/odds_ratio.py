@@ -109,10 +109,8 @@ def _least_log_odds(
         fan = 1 + _FIRST_FAN * _NARROWING**step * np.array([-1.0, 0.0, 1.0])
         slope = np.where(wanted, tangent, 1.0)[..., None] * fan
         proven, reached = np.full(slope.shape, -1e6), np.full(slope.shape, np.inf)
-        for k in range(len(fan)):
-            proven[rows, :, k], reached[rows, :, k] = risks.heights(
-                rows, slope[rows, :, k], tolerance[rows]
-            )
+        found = risks.heights(rows, slope[rows].swapaxes(1, 2), tolerance[rows])
+        proven[rows], reached[rows] = np.swapaxes(found, 2, 3)
         region = region._replace(
             slope=np.dstack([region.slope, slope]), height=np.dstack([region.height, proven])
         )

@@ -88,8 +88,12 @@ class Risks:
         return Range(np.where(least > _ZERO, least, 0.0), np.maximum(most, _ZERO)), ~unsettled()
 
     def heights(self, rows: Bools, guess: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
-        """The proven and the attained minimum of ``numerator - guess * denominator``."""
+        """The proven and the attained minimum of ``numerator - guess * denominator``.
+
+        The guesses have shape (sample, side), or (sample, k, side) for several in one search.
+        """
         weights = self._own - guess[..., None] * self._own[::-1]
-        proven, attained = self._minimise(rows, weights, tolerance)
-        offset = self._shift * (1 - guess)
-        return proven + offset, attained + offset
+        flat = weights.reshape(len(guess), -1, weights.shape[-1])
+        found = self._minimise(rows, flat, np.tile(tolerance, flat.shape[1] // 2))
+        proven, attained = np.reshape(found, (2, *guess.shape)) + self._shift * (1 - guess)
+        return proven, attained

@@ -52,6 +52,8 @@ class HeldOutRows:
         The same by the proxy's own levels.
     members : int ndarray of shape (row, column), or None
         The rows' subgroups, if the effect in those is wanted.
+    compared : bool
+        Whether the analyses that take every column as recorded are wanted beside the ratios.
     """
 
     table: CountTable
@@ -65,6 +67,7 @@ class HeldOutRows:
     diagnostics: Diagnostics
     designs: list[Design]
     members: Ints | None = None
+    compared: bool = True
 
     @cached_property
     def _excess(self) -> Floats:
@@ -192,10 +195,12 @@ class HeldOutRows:
         if ratios is None:
             return found
         found.standard_errors[DIFFERENCE.name] = estimator.errors
-        for ratio in ratios:
-            ends, found.standard_errors[ratio.name], interval, more = estimator.ratio(ratio)
-            found.ratios[ratio.name] = ends, interval
-            found = replace(found, effort=found.effort.merged(more))
+        figures, effort = estimator.ratios(ratios)
+        for ratio, (ends, errors, interval) in zip(ratios, figures, strict=True):
+            found.ratios[ratio.name], found.standard_errors[ratio.name] = (ends, interval), errors
+        found = replace(found, effort=found.effort.merged(effort))
+        if not self.compared:
+            return found
         compared = np.stack([self._compared(estimator, each, ratios) for each in ANALYSES], 1)
         names = (each.name for each in (DIFFERENCE, *ratios))
         return replace(found, comparators=dict(zip(names, compared, strict=True)))
@@ -204,4 +209,4 @@ class HeldOutRows:
         """One analysis's ends, errors and limits (measure, 3, 2)."""
         own = estimator.as_analysed(analysis, self.by_proxy, self.design.by_proxy)
         (ends, *_), (limits, *_) = own.targets()
-        return np.array([(ends, own.errors, limits), *(own.ratio(each)[:3] for each in ratios)])
+        return np.array([(ends, own.errors, limits), *own.ratios(ratios)[0]])

@@ -154,6 +154,10 @@ class LearnedStudy(Study):
         assert self.hazards is not None
         return self.hazards.risks(self.hazards.edges[-1])
 
+    @cached_property
+    def _fewer_representatives(self) -> Representatives:
+        return _choose(self.tables, is_closed_form=False)
+
     def at(self, horizon: float) -> Self:
         """The learned risks are scaled by the hazards, and each row keeps its representative."""
         assert self.hazards is not None
@@ -207,8 +211,10 @@ class LearnedStudy(Study):
                 balance=diagnostics.balance
                 and measure_balance(self.variables, sample, observed, problem),
             )
-        if tables is not self.tables or model.kind_of is not None or not has_closed_form(model):
-            representatives = _choose(tables, problem)
+        if tables is not self.tables or model.kind_of is not None:
+            representatives = _choose(tables, has_closed_form(model), model.kind_of)
+        elif not has_closed_form(model):
+            representatives = self._fewer_representatives
         problem = replace(problem, model=for_representatives(model, representatives))
         learned = sample, tables, observed, representatives, nuisance, diagnostics
         return HeldOutRows(table, design, problem, *learned, designs)
@@ -256,9 +262,8 @@ class LearnedStudy(Study):
             ):
                 fewer = replace(model, restrictions=model.restrictions[:number])
                 asked = replace(problem, ace_only=ace_only or number > 0)
-                found = replace(self, members=None).estimate(
-                    hurried(self.under(replace(options, model=fewer), asked)), options
-                )
+                rows = hurried(self.under(replace(options, model=fewer), asked))
+                found = replace(self, members=None).estimate(replace(rows, compared=False), options)
                 earlier.append(found.within(earlier))
         estimate = replace(estimate.within(earlier), asked=held_out.problem)
         return Result(
@@ -305,7 +310,6 @@ def _model_of(result: Result) -> NuisanceModels:
     return result.learned.model
 
 
-def _choose(tables: Floats, problem: BoundsProblem) -> Representatives:
+def _choose(tables: Floats, is_closed_form: bool, kind: Ints | None = None) -> Representatives:
     """Each costs more without a closed form, so there are then a quarter as many."""
-    count = how_many(len(tables)) // (1 if has_closed_form(problem.model) else 4)
-    return choose(tables, count, problem.model.kind_of)
+    return choose(tables, how_many(len(tables)) // (1 if is_closed_form else 4), kind)

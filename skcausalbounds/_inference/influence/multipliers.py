@@ -33,6 +33,8 @@ _STEP = 1e-7
 # Among equally good multipliers, letting the splits move this far picks the smallest.
 _PLAY = 1e-4
 _N_TRIMMINGS = 2
+# A step that changes the tables' mean distance from the model by less has found that distance.
+_SETTLED = 1e-7
 
 
 def _cell_masses(tables: Floats, least_arm: float) -> Floats:
@@ -116,10 +118,14 @@ class ByMultipliers(Route):
         cost = np.zeros_like(stack.lower)
         cost[:, self._moves] = np.sqrt(self._mass)[:, None, ..., None] / 2
 
-        def nearest(point: Floats) -> Step:
-            return stack.descend(point, lambda _: cost, box, 1e-15)
+        def nearest(point: Floats, error: float) -> Step:
+            for start, _, step in stack.steps(point, lambda _: cost, box):
+                gains = np.abs(total(cost * (step.point - start), "c->"))
+                if gains.mean() < _SETTLED and stack.product_errors(step.point).max() < error:
+                    break
+            return step
 
-        step = nearest(stack.solve((box[0] + box[1]) / 2, cost, box, 0.0).point)
+        step = nearest(stack.solve((box[0] + box[1]) / 2, cost, box, 0.0).point, 5 * UNMOVED)
         self.distance = self._gradient(step.point, cost, box, step)
         way = step.point[:, observed] - splits
         self.shift = largest(np.abs(way), "xyw->")
@@ -127,7 +133,7 @@ class ByMultipliers(Route):
             way *= divide(INSIDE * (self.shift > UNMOVED), self.shift)[:, None, None, None]
             further = conditional(np.maximum(step.point[:, observed] + way, 0.0), "xyw->xy")
             stack.parameters[:, self._target] = further.reshape(len(way), -1)
-            step = nearest(step.point)
+        step = nearest(step.point, 1e-10)
         splits = conditional(step.point[:, observed], "xyw->xy")
         stack.parameters[:, self._target] = splits.reshape(len(way), -1)
         self.fits = np.maximum(step.breach, stack.product_errors(step.point)) < 1e-4
@@ -163,31 +169,39 @@ class ByMultipliers(Route):
         fixed = "".join(axis for axis in "xy" if axis not in self._model.misclassified)
         shares = conditional(latent.clip(0) + 1e-300, f"xyu->{fixed}")
         is_known = any(_direction(objective) @ each[0] > 1 - 1e-12 for each in self._found)
-        if is_known and np.abs(point[:, self._share] - shares).max() < 1e-8:
-            return point
-        lower[:, self._share], upper[:, self._share] = shares - 1e-12, shares + 1e-12
-        for penalty in (0.0, PENALTY):
-            cost = self._cost(objective, point)
-            point = self._stack.solve(point, cost, (lower, upper), penalty).point
+        moved = ~(is_known & (largest(np.abs(point[:, self._share] - shares), "xyu->") < 1e-8))
+        places = np.ix_(moved, self._share.ravel())
+        lower[places], upper[places] = (
+            shares[moved].reshape(places[0].size, self._share.size) + end for end in (-1e-12, 1e-12)
+        )
+        for penalty in (0.0, PENALTY) if moved.any() else ():
+            cost, penalties = self._cost(objective, point), np.where(moved, penalty, PENALTY)
+            found = self._stack.solve(point, cost, (lower, upper), penalties[:, None]).point
+            point = np.where(moved[:, None], found, point)
         return point
+
+    def _settle(self, objective: Objective, point: Floats, coupled: bool) -> Step:
+        """Successive LPs, until the shares' mean squared step is well within ``delta``."""
+        cost, share = partial(self._cost, objective), self._share.ravel()
+        for start, _, step in self._stack.steps(point, cost, self._box(0.0), coupled):
+            if np.square(step.point - start)[:, share].max(1).mean() < self.problem.delta / 10:
+                break
+        return step
 
     def _descend(self, objective: Objective, start: Floats) -> tuple[Step, Floats]:
         """With any shared restriction's price. The first step follows the gradient at ``start``."""
-        stack, box, precision = self._stack, self._box(0.0), self.problem.delta / 10
-        point, cost = self._recall(objective), partial(self._cost, objective)
+        stack, point = self._stack, self._recall(objective)
         first, price = np.zeros_like(point), np.zeros(self._share.shape[-1])
         first[:, self._share] = self._unit * gradient(objective, start).clip(-1e2, 1e2)
-        step = stack.solve(point, first, box)
-        step = stack.descend(step.point, cost, box, precision, coupled=True)
+        step = self._settle(objective, stack.solve(point, first, self._box(0.0)).point, True)
         if self._shared:  # a trust region would add a price of its own
-            prices = stack.solve(
-                step.point, cost(step.point), self._box(_PLAY), coupled=True
-            ).prices
+            cost = self._cost(objective, step.point)
+            prices = stack.solve(step.point, cost, self._box(_PLAY), coupled=True).prices
             step = step._replace(prices=prices)
         if np.abs(step.prices).max(initial=0.0) < 0.999 * DEAREST:
             np.add.at(price, np.array([each.level for each in self._shared], int), step.prices)
         else:
-            step, self.dropped_shared = stack.descend(step.point, cost, box, precision), True
+            step, self.dropped_shared = self._settle(objective, step.point, False), True
         self._found.append((_direction(objective), step.point, stack.basis))
         return step, price
 

@@ -72,7 +72,7 @@ class TabulatedInfluence:
         weights, population = self.objectives.weights, self.objectives.population
         shown, parts = seen.spread(*tables.shape[2:]), weights / total(weights**2, "x->", True)
         tables, representatives, in_table = (
-            known_part(part, self.model)
+            np.asfortranarray(known_part(part, self.model))  # as in `InfluenceFunction`
             for part in (
                 tables,
                 self.representatives[near],
