@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,14 +18,22 @@ from .._model.objective import Objective
 from .._model.statement import Programme
 from .._typing import Bools, Floats
 from .local import gradient
+from .lp import highs
 from .stack import BREACH, PENALTY, Stack, Step
 
 _MAX_STEPS, _MOST_STARTS, _N_CORNERS = 9, 4, 8
-_LINE = np.array([0.25, 0.5, 0.75])[:, None, None]
+_LINE = np.array([1.0, 0.25, 0.5, 0.75])[:, None, None]
 # The most by which a point may miss a product.
 _PRODUCT_ERROR = 2e-5
 # Optima whose shares differ by less than this are one.
 _SAME = 0.02
+
+
+class Start(NamedTuple):
+    """One of a sample's optima, as a whole point, and the basis of its LP."""
+
+    point: Floats
+    basis: Any
 
 
 class _Descent:
@@ -59,6 +68,12 @@ class _Descent:
         cost[:, self.share] = self.unit * slopes.clip(-1e2, 1e2)[:, None]
         return cost
 
+    def start_at(self, objective: Objective, point: Floats) -> Start:
+        """For a single programme."""
+        stack = self.stack
+        stack.solve(point[None], self._cost(objective, point[None]), (stack.lower, stack.upper))
+        return Start(point, stack.basis)
+
     def _are_feasible(self, step: Step) -> Bools:
         errors = self.stack.product_errors(step.point) if self.stack.n_products else 0.0
         return (step.breach < BREACH) & (errors < _PRODUCT_ERROR)
@@ -78,12 +93,11 @@ class _Descent:
         settled = np.zeros(len(point), bool)
         for start, slopes, each in islice(stack.steps(step.point, cost, box), _MAX_STEPS):
             move, is_feasible = each.point - start, self._are_feasible(each)
-            tried = [(each.point, is_feasible)]
-            if not stack.n_products:
-                tried += [(own, is_feasible & was_feasible) for own in start + _LINE * move]
-            for own, counts in tried:
-                values = np.where(counts, self._values(objective, own), np.inf)
-                found[values < best], best = own[values < best], np.minimum(best, values)
+            tried = each.point[None] if stack.n_products else start + _LINE * move
+            values = np.where(is_feasible, self._values(objective, tried), np.inf)
+            values[1:, ~was_feasible] = np.inf
+            better = (least := values.min(0)) < best
+            found[better], best = tried[values.argmin(0)[better], better], np.minimum(best, least)
             settled |= is_feasible & (np.abs(total(slopes * move, "c->")) < tolerance * size)
             if settled.all():
                 break
@@ -93,8 +107,8 @@ class _Descent:
 
 def near_best(
     guide: Programme, latent: Floats, objectives: list[Objective], margin: float, deadline: float
-) -> list[Floats]:
-    """For each objective, its distinct local optima within ``margin`` of the best, as whole points.
+) -> list[list[Start]]:
+    """For each objective, its distinct local optima within ``margin`` of the best.
 
     The search starts from each of some ``latent`` tables (k, z, x, y, u), and from some
     corners of the feasible set.
@@ -103,9 +117,9 @@ def near_best(
     latent = latent[~some(np.isnan(latent), "zxyu->")]
     shares = np.unique(np.round(latent / np.where(unit > 0, unit, np.inf), 9), axis=0)
     if not len(shares):
-        return [np.zeros((0, 0))] * len(objectives)
+        return [[]] * len(objectives)
     shares = np.concatenate([shares, shares[np.arange(_N_CORNERS) % len(shares)]])
-    descent, found = _Descent([guide] * len(shares), deadline), []
+    (descent, alone), found = (_Descent([guide] * n, deadline) for n in (len(shares), 1)), []
     start, cost = descent.at_shares(shares), np.zeros_like(descent.stack.lower)
     cost[:, descent.share] = unit * np.random.default_rng(0).normal(size=shares.shape)
     box = descent.stack.lower, descent.stack.upper
@@ -117,14 +131,14 @@ def near_best(
             is_new = all(np.abs(points[k] - other)[descent.share].max() > _SAME for other in kept)
             if values[k] < values.min() + margin and is_new:
                 kept.append(points[k])
-        found.append(np.array(kept[:_MOST_STARTS]))
+        found.append([alone.start_at(objective, point) for point in kept[:_MOST_STARTS]])
     return found
 
 
 def follow(
     programmes: Sequence[Programme],
     objectives: Objective,
-    starts: list[Floats],
+    starts: list[list[Start]],
     tolerance: Floats,
     deadline: float,
 ) -> tuple[Floats, Floats, Bools]:
@@ -138,7 +152,8 @@ def follow(
     latent = np.full((*tolerance.shape, *descent.share.shape), np.nan)
     for g, points in enumerate(starts):
         objective = replace(objectives.only(np.s_[:, g]), values=objectives.values[g])
-        for point in points:
+        for point, basis in points:
+            descent.stack.basis = highs.repeated(basis, n)
             best, found, is_done = descent.run(objective, np.tile(point, (n, 1)), tolerance[:, g])
             better = best < values[:, g]
             values[better, g], settled[better, g] = best[better], is_done[better]

@@ -52,6 +52,14 @@ class _Basis:
         highs.setBasis(self.statuses)
 
 
+def repeated(basis: _Basis, n_times: int) -> _Basis:
+    """From an LP's basis, that of so many copies of it along a diagonal."""
+    own, statuses = basis.statuses, highspy.HighsBasis()
+    statuses.col_status, statuses.row_status = own.col_status * n_times, own.row_status * n_times
+    statuses.valid, statuses.alien = True, False
+    return _Basis(statuses, basis.n_rows * n_times)
+
+
 def solve(
     cost: Floats, rows: Rows, lower: Floats, upper: Floats, basis: Any, seconds: float
 ) -> Answer:

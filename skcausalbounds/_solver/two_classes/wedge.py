@@ -13,7 +13,7 @@ import numpy as np
 from ..._model.assumptions.outcome_association import OutcomeAssociation
 from ..._model.model import Model
 from ..._model.objective import ABSENT
-from ..._typing import Floats
+from ..._typing import Bools, Floats
 from .arms import EASED, Arms, Edge
 from .rectangles import Pieces, vanishing_shares
 
@@ -86,21 +86,31 @@ def _segments(edge: Edge, mean: Floats, limits: Floats, wedge: Wedge) -> Floats:
     constant, linear, square = _slack(wedge, intercept, slope, mean)
     meets = constant + middle * (linear + middle * square) >= 0
     exists = meets[0, :, 1:] & meets[1, :, :1] & (inner[0] <= inner[1] + 1e-13)[:, None, None]
-    exists[..., 1:] &= (end > start)[..., 1:]
 
     ratio = np.array([wedge.high, wedge.low])[:, None]
     shift = np.minimum(ratio, 1) / np.where(ratio == 1, np.inf, np.abs(ratio - 1))
     on_edge = np.stack([meets[0, :, 0], meets[1, :, 1]], 1)
     pieces = Pieces(
-        start=np.where(exists, start, np.nan),
+        start=start,
         end=end,
         shift=np.where(on_edge, 0.0, shift),
         alpha=np.where(on_edge, intercept, mean * (ratio < 1)),
         gamma=np.where(on_edge, intercept + slope - mean, -mean * (ratio > 1)),
         kappa=np.zeros(1),
     )
+    return _joined(np.array(np.broadcast_arrays(*pieces)), exists.repeat(2, 1))
+
+
+def _joined(stacked: Floats, exists: Bools) -> Floats:
+    """The pieces that exist, with each run that lies on one curve as a single piece."""
+    (start, end), curve = stacked[:2], stacked[2:]
+    goes_on = exists[..., 1:] & exists[..., :-1] & (curve[..., 1:] == curve[..., :-1]).all(0)
+    end[..., :-1][goes_on] = np.inf
+    end[..., ::-1] = np.minimum.accumulate(end[..., ::-1], -1)
+    exists[..., 1:] &= ~goes_on & (end > start)[..., 1:]
+    start[~exists] = np.nan
     kept = np.argsort(~exists, -1, kind="stable")[..., : exists.sum(-1).max()]
-    return np.take_along_axis(np.array(np.broadcast_arrays(*pieces)), kept[None], -1)
+    return np.take_along_axis(stacked, kept[None], -1)
 
 
 def _points(mean: Floats, limits: Floats, wedge: Wedge) -> Floats:
