@@ -68,6 +68,16 @@ class _Descent:
         cost[:, self.share] = self.unit * slopes.clip(-1e2, 1e2)[:, None]
         return cost
 
+    def are_alike(self, objective: Objective, point: Floats, other: Floats, rise: float) -> bool:
+        """For a single programme: whether a descent from either optimum could reach the other.
+
+        It can if they are close, or if no ridge above ``rise`` lies on a feasible line between.
+        """
+        if np.abs(point - other)[self.share].max() <= _SAME:
+            return True
+        values = self._values(objective, other + _LINE * (point - other))
+        return not self.stack.n_products and bool(values.max() <= values[0, 0] + rise)
+
     def start_at(self, objective: Objective, point: Floats) -> Start:
         """For a single programme."""
         stack = self.stack
@@ -128,8 +138,9 @@ def near_best(
         values, points, _ = descent.run(objective, start, np.full(len(start), margin / 100))
         kept = list[Floats]()
         for k in np.argsort(values, kind="stable"):
-            is_new = all(np.abs(points[k] - other)[descent.share].max() > _SAME for other in kept)
-            if values[k] < values.min() + margin and is_new:
+            if values[k] < values.min() + margin and not any(
+                alone.are_alike(objective, points[k], other, margin / 100) for other in kept
+            ):
                 kept.append(points[k])
         found.append([alone.start_at(objective, point) for point in kept[:_MOST_STARTS]])
     return found
