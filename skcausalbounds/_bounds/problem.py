@@ -1,7 +1,7 @@
 """The quantities that a fit reports, as objectives for the search."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +48,42 @@ class Plan(NamedTuple):
         return np.where(self.scale[:, None] < 0, by_side[:, ::-1], by_side)
 
 
+@lru_cache(maxsize=8)
+def _scaling(values: tuple[float, ...]) -> Scaling:
+    least, span = float(min(values)), float(max(values) - min(values))
+    scaled = (np.array(values) - least) / (span or 1.0)
+    scaled.flags.writeable = False
+    return Scaling(least, span, scaled)
+
+
+@lru_cache(maxsize=8)
+def _plan(
+    contrast: tuple[float, ...],
+    outcome_values: tuple[float, ...],
+    continuous: bool,
+    ace_only: bool,
+    is_relaxed: bool,
+) -> Plan:
+    """It is kept, since a fit derives many problems from one."""
+    least, span, scaled = _scaling(outcome_values)
+    levels = np.eye(len(scaled)).tolist()
+    targets = [(list(contrast), scaled.tolist(), least * np.sum(contrast), span)]
+    for arm in [] if ace_only else np.eye(len(contrast)).tolist():
+        if continuous:
+            targets.append((arm, scaled.tolist(), least, span))
+        elif len(scaled) == 2 and not is_relaxed:  # its sets for an event and for none differ
+            targets += [(arm, levels[1], 1.0, -1.0), (arm, levels[1], 0.0, 1.0)]
+        else:
+            targets += [(arm, level, 0.0, 1.0) for level in levels]
+    seen: dict[tuple[tuple[float, ...], ...], int] = {}
+    estimand = [seen.setdefault((tuple(w), tuple(g)), len(seen)) for w, g, *_ in targets]
+    weights, values = (np.array(part) for part in zip(*seen, strict=True))
+    plan = Plan(weights, values, np.array(estimand), *np.array([t[2:] for t in targets]).T)
+    for part in plan:
+        part.flags.writeable = False
+    return plan
+
+
 @dataclass(frozen=True)
 class BoundsProblem:
     """What to bound, under which assumptions, and how hard to try.
@@ -79,27 +115,12 @@ class BoundsProblem:
 
     @cached_property
     def scaling(self) -> Scaling:
-        least, span = float(self.outcome_values.min()), float(np.ptp(self.outcome_values))
-        return Scaling(least, span, (self.outcome_values - least) / (span or 1.0))
+        return _scaling(tuple(self.outcome_values.tolist()))
 
     @cached_property
     def plan(self) -> Plan:
-        least, span, scaled = self.scaling
-        levels = np.eye(len(scaled)).tolist()
-        # The relaxed model's sets for an event and for its complement differ.
-        complementary = len(scaled) == 2 and self.model.name != "relaxed"
-        targets = [(self.contrast.tolist(), scaled.tolist(), least * self.contrast.sum(), span)]
-        for arm in [] if self.ace_only else np.eye(len(self.contrast)).tolist():
-            if self.continuous:
-                targets.append((arm, scaled.tolist(), least, span))
-            elif complementary:
-                targets += [(arm, levels[1], 1.0, -1.0), (arm, levels[1], 0.0, 1.0)]
-            else:
-                targets += [(arm, level, 0.0, 1.0) for level in levels]
-        seen: dict[tuple[tuple[float, ...], ...], int] = {}
-        estimand = [seen.setdefault((tuple(w), tuple(g)), len(seen)) for w, g, *_ in targets]
-        weights, values = (np.array(part) for part in zip(*seen, strict=True))
-        return Plan(weights, values, np.array(estimand), *np.array([t[2:] for t in targets]).T)
+        contrast, values = (tuple(each.tolist()) for each in (self.contrast, self.outcome_values))
+        return _plan(contrast, values, self.continuous, self.ace_only, self.model.name == "relaxed")
 
     @property
     def largest_gap(self) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -145,7 +146,7 @@ class Layout:
     def has_learner(self) -> bool:
         return bool(self.learned) or self.reads_scores
 
-    @property
+    @cached_property
     def measurements(self) -> list[Recorded]:
         """Every mismeasured column. The first is the proxy, or None if there is no confounder."""
         own = self.proxy, self.proxy_levels, self.confounder, self.n_classes

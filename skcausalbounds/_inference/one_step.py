@@ -89,7 +89,7 @@ class OneStepEstimator:
         """Every objective's minimum, and then each arm's mean at the ACE's two optima."""
         whole = _whole(self.optima.objectives)
         return self._means(
-            self._influence, self.near, np.dstack([whole, _by_arm(*whole.shape[:2], 2)])
+            self._influence, self.near, np.dstack([whole, _by_arm(len(whole), whole.shape[1], 2)])
         )
 
     @cached_property

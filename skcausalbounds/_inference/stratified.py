@@ -12,7 +12,7 @@ from .._bounds.estimands.base import Ratio
 from .._bounds.problem import INWARDS, BoundsProblem
 from .._bounds.standardised import contrasted, standardised_means
 from .._typing import Floats
-from .confidence.ratios import known_ranges, search_ratio, step_to_ratio
+from .confidence.ratios import search_ratio, step_to_ratio
 from .confidence.resampled import Bootstrap, by_side
 from .confidence.rule import hull
 from .estimate import Estimate, RatioEnds, unknown
@@ -149,11 +149,7 @@ class Stratified(Estimate):
         return found
 
     def ratio(self, ratio: Ratio) -> RatioEnds:
-        problem, known = self.problem, None
-        if self.converged and not problem.ace_only:
-            risks = mean_ends(self.ends[None], problem)[:, problem.ratio_arms]
-            known = known_ranges(risks, problem)
-        ends, converged = ratio.bound(self.fitted[None], problem, known)
+        ends, converged = ratio.bound(self.fitted[None], self.problem)
         return RatioEnds(ends[0], int((~converged).sum()))
 
     def ratio_interval(

@@ -92,8 +92,8 @@ def _level_counts(table: CountTable) -> Iterator[tuple[Hashable, dict[Any, float
     proxies = proxy_axes(table)
     margins = total(table.counts, "szxyw->w").reshape([len(levels) for _, levels in proxies])
     for place, (name, levels) in enumerate(proxies):
-        margin = np.moveaxis(margins, place, 0).reshape(len(levels), -1).sum(1)
         if len(levels) > 2:
+            margin = np.moveaxis(margins, place, 0).reshape(len(levels), -1).sum(1)
             yield name, dict(zip(levels, margin / margin.sum() * table.n_observations, strict=True))
     for recorded, own in table.measurements:
         if recorded.axis == "w":

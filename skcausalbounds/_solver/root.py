@@ -19,9 +19,8 @@ from .tighten import PADDING, by_equalities
 #: A point that misses the constraints by less than this counts as feasible.
 TOLERANCE = 1e-8
 _MAX_ROUNDS, _BYTES_AN_ENTRY = 4, 80
-# A variable is not probed if a point already lies within this share of its width from its bound.
-# A box under envelopes need not be exact, since they are only a relaxation.
-_REACHED, _NEARLY_REACHED = 1e-6, 0.1
+# A bound is near enough if a point lies within this share of the width from it.
+_REACHED = 0.1
 _LEAST_MISS = 1e-15  # by which the rows themselves may be eased for rounding
 
 
@@ -120,38 +119,44 @@ class Root:
         (self.lower if sign > 0 else self.upper)[columns] = np.clip(sign * (bounds - PADDING), *box)
         if found := self.candidate(solution.point, self.lp):
             self.candidates.append(found)
+        return solution.point
+
+    def _pass_on(self, envelopes: Envelopes) -> None:
+        """Carry new bounds along the equalities, and into the envelopes."""
         box = np.array([self.lower, self.upper])
         by_equalities(self.lp, self.lp.template.n_equalities, *box)
         if (box[0] <= box[1]).all():
             self.lower[self._boxed], self.upper[self._boxed] = box[:, self._boxed]
-        if self.envelopes:
-            self.envelopes.fit(self.lp, self.lower, self.upper)
-        return solution.point
+        envelopes.fit(self.lp, self.lower, self.upper)
 
     def tightening(self) -> Iterator[bool]:
         """Shrink the box by LPs, and again while that tightens the envelopes.
 
-        An LP is skipped where an earlier one's point shows that it would gain little (Gleixner and
-        others, 2017). It yields after each LP, so that the caller may pause there, or stop.
+        With ``filtering``, an LP is skipped where an earlier one's point shows that it would gain
+        little (Gleixner and others, 2017). This yields after each LP, so that the caller may pause.
         """
         columns = self._boxed[self.lower[self._boxed] < self.upper[self._boxed]]
         block = self.lp.template.components[1][columns]
         columns, block = columns[np.argsort(block, kind="stable")], np.sort(block)
         turn = np.arange(len(block)) - np.searchsorted(block, block)
-        reached = _NEARLY_REACHED if self.envelopes else _REACHED
+        filtering = self.envelopes if self.settings.filtering else None
         for _ in range(_MAX_ROUNDS if self.envelopes else 1):
             before = (self.upper - self.lower)[columns].sum()
             least, most = self.upper.copy(), self.lower.copy()
             for sign, number in product((1.0, -1.0), range(turn.max(initial=-1) + 1)):
                 if self.infeasible or time.perf_counter() > self.deadline:
                     return
-                room = least - self.lower if sign > 0 else self.upper - most
                 own = columns[turn == number]
-                if (room > reached * (self.upper - self.lower))[own].any():
-                    if (point := self._probe(own, sign)) is not None:
-                        least, most = np.minimum(least, point), np.maximum(most, point)
-                    yield True
-            if (self.upper - self.lower)[columns].sum() >= before / 2:
+                room = least - self.lower if sign > 0 else self.upper - most
+                if filtering and (room <= _REACHED * (self.upper - self.lower))[own].all():
+                    continue
+                if (point := self._probe(own, sign)) is not None and filtering:
+                    least, most = np.minimum(least, point), np.maximum(most, point)
+                    self._pass_on(filtering)
+                yield True
+            if self.envelopes:
+                self.envelopes.fit(self.lp, self.lower, self.upper)
+            if (self.upper - self.lower)[columns].sum() >= (0.5 if filtering else 0.8) * before:
                 break
 
     def least(self, weights: Floats, u: int) -> Solution:

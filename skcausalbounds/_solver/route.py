@@ -84,7 +84,8 @@ class _Gathered:
         rows["stratum"], rows["objective"] = np.nonzero(self._unsearched)
         rows["outer"], rows["inner"] = self.outer[self._unsearched], np.inf
         rows["open_nodes"], rows["rate"] = 1, np.nan
-        return np.concatenate([*self._traces, rows]) if self._traces or len(rows) else None
+        traces = [*self._traces, rows]
+        return np.concatenate(traces, dtype=TRACE) if self._traces or len(rows) else None
 
     def by_sample(self, n_samples: int, n_strata: int) -> Ends:
         shape = n_samples, n_strata, self.outer.shape[1]

@@ -36,6 +36,9 @@ class Settings:
         On, except to measure what they contribute.
     guides : Guides or None
         With these, a table that needs LPs is searched only locally, and its ends are not proven.
+    filtering : bool
+        Tighten a root that has products by fewer LPs. That moves the ends within ``delta``, so it
+        is for searches that check a local one. A stored fit's own searches repeat exactly.
     """
 
     method: str = "auto"
@@ -46,6 +49,7 @@ class Settings:
     root_tightening: bool = True
     node_tightening: bool = True
     guides: Guides | None = None
+    filtering: bool = False
 
 
 #: These give the assumption-free bounds of any table.

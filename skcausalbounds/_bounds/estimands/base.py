@@ -39,9 +39,12 @@ class Ratio(Estimand):
     ) -> tuple[Floats, Bools]:
         """Here ``delta`` is relative. ``known`` is as in `Risks.ranges`."""
 
-    def for_replicates(self, problem: BoundsProblem, risks: Floats) -> BoundsProblem:
-        """The problem to put to bootstrap replicates whose risks have limits (replicate, 2, 2)."""
-        return problem
+    @abstractmethod
+    def for_replicates(self, problem: BoundsProblem, risks: Floats) -> tuple[BoundsProblem, Floats]:
+        """The problem to put to bootstrap replicates whose risks have limits (replicate, 2, 2).
+
+        The second value is how far each limit is from a risk that makes the ratio degenerate.
+        """
 
     @abstractmethod
     def quotient(self, risks: Floats) -> Floats:

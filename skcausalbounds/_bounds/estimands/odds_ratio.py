@@ -146,11 +146,11 @@ class OddsRatio(Ratio):
         with np.errstate(divide="ignore"):
             return np.stack([ratio, 1 / inverse], 1), converged | certain
 
-    def for_replicates(self, problem: BoundsProblem, risks: Floats) -> BoundsProblem:
+    def for_replicates(self, problem: BoundsProblem, risks: Floats) -> tuple[BoundsProblem, Floats]:
         """The replicates' spread sets the precision that each one needs."""
         error = smallest(largest(divide(risks.std(0), risks.mean(0)), "xe->x"), "x->")
         precision = max(problem.delta, min(_SHARE_OF_ERROR * float(error), _COARSEST))
-        return replace(problem, delta=precision)
+        return replace(problem, delta=precision), np.minimum(risks, 1 - risks)
 
     def quotient(self, risks: Floats) -> Floats:
         return risks * (1 - risks[..., ::-1])

@@ -81,5 +81,8 @@ class RiskRatio(Ratio):
                 is_zero, "x->"
             )
 
+    def for_replicates(self, problem: BoundsProblem, risks: Floats) -> tuple[BoundsProblem, Floats]:
+        return problem, risks
+
     def quotient(self, risks: Floats) -> Floats:
         return risks

@@ -180,15 +180,15 @@ def may_take_shortcuts(problem: BoundsProblem, n_replicates: int) -> bool:
 
 def for_shortcuts(effects: Effects) -> BoundsProblem:
     """The sample's problem, at a precision that is still far within the audit's tolerance."""
-    width = -effects.outer[0].reshape(-1, 2).sum(1).max()
-    return replace(effects.problem, delta=max(effects.problem.delta, AUDIT_TOLERANCE / 8 * width))
+    problem, width = effects.problem, -effects.outer[0].reshape(-1, 2).sum(1).max()
+    delta = max(problem.delta, AUDIT_TOLERANCE / 8 * width)
+    return replace(problem, delta=delta, settings=replace(problem.settings, filtering=True))
 
 
 def with_guides(fitted: Floats, effects: Effects, n_replicates: int) -> BoundsProblem | None:
     """The problem with the sample as its guide, unless that is not worth it or is not wanted."""
     problem, latent = effects.problem, effects.ends.latent
-    settings, model = problem.settings, problem.model
-    has_lps = not _is_quick(fitted.shape, problem) or model.unresolved or effects.overall
+    has_lps = not _is_quick(fitted.shape, problem) or problem.model.unresolved or effects.overall
     if not (has_lps and may_take_shortcuts(problem, n_replicates)) or latent is None:
         return None
     sizes = total(fitted, "szxyw->s")
@@ -196,7 +196,8 @@ def with_guides(fitted: Floats, effects: Effects, n_replicates: int) -> BoundsPr
         effects.overall.price[0] if effects.overall and effects.overall.price is not None else None
     )
     guides = Guides(problem.strata(fitted)[0], latent[0], 1 / np.sqrt(np.maximum(sizes, 1)), price)
-    return replace(for_shortcuts(effects), settings=replace(settings, guides=guides))
+    coarser = for_shortcuts(effects)
+    return replace(coarser, settings=replace(coarser.settings, guides=guides))
 
 
 def replicate(

@@ -38,16 +38,6 @@ def _searched(
     return ratio.bound(fitted, problem, None if risks is None else risks[np.asarray(numbers)])
 
 
-def known_ranges(risks: Floats, problem: BoundsProblem) -> Floats | None:
-    """Two arms' limits (sample, 2, 2) in a ratio's units, if it need not find them again.
-
-    They must be sharp, and well clear of the risks at which a ratio is degenerate.
-    """
-    scaled, is_event = risks / (problem.scaling.span or 1.0), len(problem.outcome_values) == 2
-    room = scaled if problem.continuous else np.minimum(scaled, 1 - scaled)
-    return scaled if (problem.continuous or is_event) and room.min() > 20 * problem.delta else None
-
-
 def search_ratio(
     replicates: Replicates,
     risks: Floats,
@@ -60,8 +50,11 @@ def search_ratio(
 
     ``risks`` (replicate, 2, 2) has the two arms' limits.
     """
-    coarser = ratio.for_replicates(problem, risks / (problem.scaling.span or 1.0))
-    known = known_ranges(risks, problem)
+    # Limits that are sharp, and well clear of the search's tolerance, need not be found again.
+    scaled = risks / (problem.scaling.span or 1.0)
+    are_sharp = problem.continuous or len(problem.outcome_values) == 2
+    coarser, room = ratio.for_replicates(problem, scaled)
+    known = scaled if are_sharp and room.min() > 20 * problem.delta else None
     search = partial(_searched, replicates=replicates, risks=known, problem=coarser, ratio=ratio)
     shape, label = replicates.source.tables(range(1)).shape[1:], ratio.name.capitalize()
     ends, converged = in_batches(

@@ -114,12 +114,13 @@ class _Search:
     def prove(self, first: int, last: int) -> Floats:
         """Search a run of tables, and give each objective's mean fall over them."""
         rows, tables, problem = slice(first, last), self._route.tables, self._route.problem
+        hurried = problem.with_time(self._route.deadline - time.perf_counter())
         ends = minimise(
             tables[None, rows, None],
             problem.model.only(rows),
             self._objectives.only(None),
             np.full((1, len(self.live)), self._delta),
-            problem.with_time(self._route.deadline - time.perf_counter()).settings,
+            replace(hurried.settings, filtering=True),
             keep=True,
         )
         before, outer, inner = self.values[rows, self.live], ends.outer[0], ends.inner[0]

@@ -14,7 +14,7 @@ from ..._model.assumptions.outcome_association import OutcomeAssociation
 from ..._model.model import Model
 from ..._model.objective import ABSENT, Objective
 from ..._typing import Bools, Floats, Ints
-from ..ends import Ends, trace_rows
+from ..ends import TRACE, Ends, trace_rows
 from .arms import EASED, Edge, arms_of
 from .rectangles import COEFFICIENTS, GRID, POINTS, HalfPlanes, Pieces, pieces_of, subdivide
 from .wedge import Wedge, moved_within, pieces_within, wedge_of
@@ -253,4 +253,4 @@ def solve(
         return Ends(crude + outer, crude + inner, rounds)
     latent = jobs.latent(best_shares.T, best_labels[2:].T, best_labels[1])
     latent[np.isinf(inner)] = np.nan
-    return Ends(crude + outer, crude + inner, rounds, latent, np.concatenate(records))
+    return Ends(crude + outer, crude + inner, rounds, latent, np.concatenate(records, dtype=TRACE))
