@@ -169,23 +169,24 @@ class OneStepEstimator:
 
     def _ratio(self, ratio: Ratio, sides: Ints, means: Means, fall: Floats) -> Floats:
         (least, span, values), (risks, covariances, own_degrees) = self.problem.scaling, means
-        reach = self.small.of_risks()
+        limits = self.small.of_risks()
         # In an arm with one outcome, so small a chance of the other is the learner's smoothing.
         risks = np.where(
-            ((self.cells @ values)[sides] == 0) & (risks < reach[sides, 1]), 0.0, risks
+            ((self.cells @ values)[sides] == 0) & (risks < limits[sides, 1]), 0.0, risks
         )
-        is_one = ((self.cells @ (1 - values))[sides] == 0) & (1 - risks < reach[sides, 0])
+        is_one = ((self.cells @ (1 - values))[sides] == 0) & (1 - risks < limits[sides, 0])
         risks = np.where(is_one, 1.0, risks.clip(0, 1)) + least / (span or 1.0)
-        unseen, quotients = np.hypot(by_side(reach, self.problem), fall), ratio.quotient(risks)
+        unseen, quotients = np.hypot(by_side(limits, self.problem), fall), ratio.quotient(risks)
         ends, most_degrees = ratio.ends(quotients), self._allowances.degrees[0]
+        of_parts, reach = ratio.slopes(risks), ratio.reach(risks, unseen)
 
         def spread(weights: Floats) -> Spread:
-            slopes = np.einsum("sp,spr->sr", weights, ratio.slopes(risks))
+            slopes = np.einsum("sp,spr->sr", weights, of_parts)
             error = np.sqrt(np.einsum("si,sij,sj->s", slopes, covariances, slopes).clip(0))
             parts = slopes**2 * np.einsum("sii->si", covariances)
             welch = parts.sum(1) ** 2 / ((parts**2 / own_degrees).sum(1) + 1e-300)
             degrees = np.minimum(most_degrees, welch.clip(1, own_degrees.max(1)))
-            own = Allowances(degrees, unseen=ratio.reach(risks, unseen, weights))
+            own = Allowances(degrees, unseen=reach(weights))
             return Spread(error, self.bias * error, own)
 
         return np.array([ends, *self.small.rule.ratio_interval(ends, quotients, spread)])

@@ -1,6 +1,7 @@
 """What every measure of an effect provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -69,13 +70,13 @@ class Ratio(Estimand):
         found = np.einsum("...p,...pr->...r", INWARDS / self.quotient(risks), self.slopes(risks))
         return np.asarray(found / np.abs(found).max(-1, keepdims=True))
 
-    def reach(self, risks: Floats, moves: Floats, weights: Floats) -> Floats:
-        """How far a weighted sum of each side's `quotient` falls, as the risks move outwards.
+    def reach(self, risks: Floats, moves: Floats) -> Callable[[Floats], Floats]:
+        """How far each side's `quotient`, under any weights, falls as the risks move outwards.
 
         The slopes are taken halfway, since the odds' can both vanish at the start.
         """
-        slopes = np.einsum("sp,spr->sr", weights, self.slopes(risks - INWARDS * moves / 2))
-        return np.asarray(np.linalg.norm(slopes * moves, axis=1))
+        falls = self.slopes(risks - INWARDS * moves / 2) * moves[:, None]
+        return lambda weights: np.hypot(*np.einsum("sp,spr->rs", weights, falls))
 
     def unconverged(self, where: str, delta: float) -> str | None:
         """What to say of a search that left a gap, unless it is the usual warning."""

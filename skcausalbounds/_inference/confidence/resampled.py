@@ -53,12 +53,10 @@ class Bootstrap:
         ``quotients`` has the sample's and then each replicate's. The other two are by side and
         risk: the sample's risks, and how far unseen outcomes may move them.
         """
-        degrees, inflation, _, projected = self.allowances
+        (degrees, inflation, _, projected), reach = self.allowances, ratio.reach(risks, unseen)
 
         def spread(weights: Floats) -> Spread:
-            own = Allowances(
-                degrees[0], inflation[0], ratio.reach(risks, unseen, weights), projected
-            )
+            own = Allowances(degrees[0], inflation[0], reach(weights), projected)
             return Spread.of_replicates(total(weights * (quotients[0] - quotients[1:]), "p->"), own)
 
         return self.rule.ratio_interval(ends, quotients[0], spread)

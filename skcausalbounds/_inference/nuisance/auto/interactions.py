@@ -41,8 +41,10 @@ class Interactions:
 def _inside(plain: Floats, boxes: Floats) -> Floats:
     found = np.ones((len(boxes), len(plain)), bool)
     for inside, (lower, upper) in zip(found, boxes, strict=True):
-        for column in np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)):
-            inside &= (lower[column] < plain[:, column]) & (plain[:, column] <= upper[column])
+        for column in np.flatnonzero(np.isfinite(lower)):
+            inside &= lower[column] < plain[:, column]
+        for column in np.flatnonzero(np.isfinite(upper)):
+            inside &= plain[:, column] <= upper[column]
     return found.T.astype(np.float32)
 
 
@@ -101,7 +103,8 @@ class Residuals:
         if len(candidates) > _MOST_CANDIDATES:  # those that matter most alone
             strength = np.abs(self.ridge.slopes[candidates]) * design[:, candidates].std(0)
             candidates = candidates[np.argsort(-strength, kind="stable")[:_MOST_CANDIDATES]]
-        centred = design[:, candidates] - design[:, candidates].mean(0)
+        centred = design[:, candidates]
+        centred -= centred.mean(0)
         squares = centred**2
         scores = (centred * self._pull[:, None]).T @ centred
         means = (centred * spread[:, None]).T @ centred
