@@ -2,19 +2,24 @@
 
 import itertools
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from oracle import GAP, exact
 from scipy.optimize import linprog
 from worlds import WILMS, as_frame, assert_encloses, assert_sharp, world
 
 from skcausalbounds import ProxyBoundEstimator
+from skcausalbounds._bounds.effects import bound_effects
 from skcausalbounds._model.model import Model
 from skcausalbounds._model.objective import Objective
+from skcausalbounds._results.result import result_of
 from skcausalbounds._solver import general, tighten
 from skcausalbounds._solver.lp import highs, template, through_cvxpy
 from skcausalbounds._solver.lp.answer import Answer, Status
+from skcausalbounds._solver.root import Root
 from skcausalbounds._solver.settings import Settings
 
 
@@ -179,3 +184,23 @@ def test_a_class_that_all_but_vanishes_needs_no_lp(monkeypatch):
     found = ProxyBoundEstimator(0 * upper, upper, count="n", covariates="S").fit(frame)
     assert found.converged_
     assert_encloses(found.comparators_.loc["assumption-free"], found.ace_interval_)
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [({"z": 2}, {}), ({"direct": True}, {"model": "nondifferential"})],
+    ids=["second proxy", "non-differential"],
+)
+def test_a_filtered_root_needs_fewer_lps_and_gives_scips_ends(shape, options, monkeypatch):
+    truth, probes, honest = world(1, **shape), [], Root._probe
+    estimate = result_of(truth.fit(**options)).estimate
+    monkeypatch.setattr(Root, "_probe", lambda *given: probes.append(1) or honest(*given))
+    counts = []
+    for filtering in (False, True):
+        settings = replace(estimate.problem.settings, filtering=filtering)
+        found = bound_effects(estimate.fitted[None], replace(estimate.problem, settings=settings))
+        counts.append(len(probes) - sum(counts))
+    direct = "direct" in shape
+    ends = exact(truth.table, truth.lower, truth.upper, proxy_affects_outcome=direct, **options)
+    assert_sharp(found.bounds[0, 0], ends, 1e-4 + GAP, 2e-6)
+    assert 0 < counts[1] < counts[0] / 1.5
