@@ -262,6 +262,14 @@ def by_outcome(frame, _):
 PLAIN = Population((0.6, 0.4), (0.3, 0.6), ADDITIVE, tilt=(0, 0))
 PERFECT = replace(PLAIN, **around(1.0, 0.0))
 DISEASE = replace(PLAIN, risk=((0.005, 0.01), (0.01, 0.02)))
+FEW_TREATED = Population(
+    (0.45, 0.55),
+    (0.15, 0.35),
+    ((0.35, 0.55), (0.3, 0.6)),
+    np.array([[0.85, 0.12], [0.15, 0.88]]),
+    sensitivity_specificity_bounds((0.84, 0.92), (0.8, 0.9)),
+    tilt=(0, 0),
+)
 BY_AGE = replace(DISEASE, n_strata=10, tilt=(0.1, 0.8))
 
 
@@ -299,6 +307,11 @@ FIRST = {
     "50 strata of noise": strata(PLAIN, 50, 5000),
     "20 strata of 100": strata(PLAIN, 20, 2000, tilt=(0.15, 0.5)),
     "10 confounded strata": strata(CONFOUNDED, 10, 1000),
+    "10 strata, W affects Y": strata(PLAIN, 10, 1000, options={"proxy_affects_outcome": True}),
+    "12 strata, few treated": strata(FEW_TREATED, 12, 1200, tilt=(0.08, 0.3)),
+    "cases, few treated": unmatched(
+        replace(FEW_TREATED, risk=((0.006, 0.015), (0.012, 0.02))), 60_000, 500, 500
+    ),
     "100 strata of 100": strata(PLAIN, 100, 10_000, tilt=(0.25, 0.6)),
     "4 of 40 clinics": sampled(
         PERFECT, 2000, clinics, GROUPS, n_treated=4, n_clinics=40, spread=0.1

@@ -36,8 +36,8 @@ class OneStepEstimator:
         That of the representative tables. Each row is ``near`` one of them.
     cells : ndarray of shape (x, y)
         The rows' own table, in observations.
-    bias : float
-        That to allow for, in standard errors.
+    bias : ndarray
+        That to allow for, in standard errors. It broadcasts to (target, side).
     """
 
     problem: BoundsProblem
@@ -47,7 +47,7 @@ class OneStepEstimator:
     near: Ints
     cells: Floats
     small: SmallSample
-    bias: float
+    bias: Floats
 
     @cached_property
     def _largest_weight(self) -> Floats:
@@ -111,7 +111,8 @@ class OneStepEstimator:
             np.minimum(degrees, minima.degrees[plan.objective]),
             unseen=np.hypot(unseen, size * fall[plan.objective]),
         )
-        intervals = self.small.rule.interval(ends, Spread(error, self.bias * error, allowances))
+        spread = Spread(error, self.bias[: len(ends)] * error, allowances)
+        intervals = self.small.rule.interval(ends, spread)
         # The search's gap tells only in a vast sample.
         gap = np.clip(self.optima.effort.gap, problem.delta / 100, problem.delta)
         return problem.clip(ends), problem.clip(intervals - INWARDS * size * gap)
@@ -131,7 +132,7 @@ class OneStepEstimator:
         )
         values -= in_population[:, None] * optima.shortfall[:2]
         return subgroups.of_rows(
-            Averager(sample, in_population), values, self._minima[1][:2], self.bias
+            Averager(sample, in_population), values, self._minima[1][:2], self.bias[0].max()
         )
 
     def _risks_at_least(
@@ -187,7 +188,7 @@ class OneStepEstimator:
             welch = parts.sum(1) ** 2 / ((parts**2 / own_degrees).sum(1) + 1e-300)
             degrees = np.minimum(most_degrees, welch.clip(1, own_degrees.max(1)))
             own = Allowances(degrees, unseen=reach(weights))
-            return Spread(error, self.bias * error, own)
+            return Spread(error, self.bias[0] * error, own)
 
         return np.array([ends, *self.small.rule.ratio_interval(ends, quotients, spread)])
 

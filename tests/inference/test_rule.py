@@ -101,6 +101,17 @@ def test_an_interval_is_neither_too_narrow_nor_too_wide(name, most):
     assert 0.95 < excess / (1.96 * np.std(ends, axis=0).sum()) < most
 
 
+def test_one_ends_bias_does_not_widen_the_other():
+    """In these strata only the lower end lies inside the population's on average."""
+    design = DESIGNS["10 confounded strata"]
+    ends = [one_sample(design._replace(n_bootstrap=0), seed)["ends"] for seed in range(1000, 1200)]
+    fits = [one_sample(design, seed) for seed in range(12)]
+    reach = np.mean([np.abs(np.subtract(fit["ci"], fit["ends"])) for fit in fits], 0)
+    lower, upper = reach / np.std(ends, axis=0)
+    assert lower > 1.96 + (np.mean(ends, 0)[0] - design.truth[0, 0]) / np.std(ends, axis=0)[0]
+    assert 0.95 < upper / 1.96 < 1.4
+
+
 @pytest.mark.parametrize("options", [{}, {"proxy_affects_outcome": True}], ids=str)
 def test_one_more_stratum_of_noise_is_no_cliff(options):
     rows, widths = PLAIN.sample(1000, 0), []

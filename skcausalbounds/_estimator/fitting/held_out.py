@@ -136,10 +136,10 @@ class HeldOutRows:
         least = found.value + stdtrit(found.degrees, LEVEL) * found.error
         return bool(least[0] > _NEAR or np.average(route.fits[near], weights=sample.amount) < 0.5)
 
-    def estimate(self, rule: IntervalRule, bias: float, ratios: list[Ratio] | None) -> Learned:
+    def estimate(self, rule: IntervalRule, bias: Floats, ratios: list[Ratio] | None) -> Learned:
         """Bound the representatives, and average the rows' influence values.
 
-        ``bias`` is that to allow for, in standard errors. If time runs out, the estimate does
+        ``bias`` is as in `OneStepEstimator`. If time runs out, the estimate does
         without the constraints that join cells, and has an infinite gap. With None for the
         ``ratios``, the comparators are left out too.
         """
@@ -163,7 +163,7 @@ class HeldOutRows:
         compared = np.tile([limits[0], unknown(), limits[0]], (len(ANALYSES), 1, 1))
         return replace(found, comparators={DIFFERENCE.name: compared}, ratios=anything)
 
-    def _estimate(self, rule: IntervalRule, bias: float, ratios: list[Ratio] | None) -> Learned:
+    def _estimate(self, rule: IntervalRule, bias: Floats, ratios: list[Ratio] | None) -> Learned:
         problem, sample, design, near = (
             self.problem,
             self.sample,

@@ -219,12 +219,12 @@ class LearnedStudy(Study):
         learned = sample, tables, observed, representatives, nuisance, diagnostics
         return HeldOutRows(table, design, problem, *learned, designs)
 
-    def estimate(self, rows: HeldOutRows, options: Options, bias: float | None = None) -> Learned:
+    def estimate(self, rows: HeldOutRows, options: Options, bias: Floats | None = None) -> Learned:
         """All that the rows' problem asks for. Any ``bias`` is allowed for instead."""
         if bias is None:  # the jackknife sees neither a design's weights nor further errors
-            bias = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
+            seen = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
             is_plain = rows.design.is_cohort and rows.problem.model.has_one_measurement
-            bias = min(bias, LEARNER_BIAS) if is_plain else LEARNER_BIAS
+            bias = np.array([[min(seen, LEARNER_BIAS) if is_plain else LEARNER_BIAS]])
         rule = rule_for(options, rows.problem)
         if rows.problem.ace_only or options.targets_only:
             return rows.estimate(rule, bias, None)

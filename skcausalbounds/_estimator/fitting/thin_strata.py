@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ..._arrays import divide
@@ -24,6 +25,7 @@ from ..._inference.stratified import Companion
 from ..._model.model import Model
 from ..._options.options import Options
 from ..._parallel import one_thread
+from ..._typing import Floats
 from .learned import LearnedStudy
 
 _N_FOLDS = 10
@@ -39,7 +41,7 @@ def _pooled_over_exposure(model: Model) -> Model:
 
 
 def _one_step(
-    table: CountTable, sampling: Sampling, problem: BoundsProblem, options: Options, bias: float
+    table: CountTable, sampling: Sampling, problem: BoundsProblem, options: Options, bias: Floats
 ) -> Learned:
     """The one-step estimate, from nuisance models that borrow strength between strata."""
     n_strata, seed = len(table.strata), options.random_state
@@ -63,7 +65,8 @@ def _one_step(
     problem = replace(problem, model=by_row.envelope(), settings=settings)
     with one_thread():
         study = replace(LearnedStudy.of(table, sample, tables, model, problem), members=members)
-        estimate = study.estimate(study.under(options, problem), options, bias)
+        held_out = replace(study.under(options, problem), compared=False)
+        estimate = study.estimate(held_out, options, bias)
     return replace(estimate, model=blank)
 
 
@@ -74,8 +77,8 @@ def across_strata(
 
     It can narrow the interval only if it is for the same bounds, and sees all of their error.
     """
-    bias = BIAS_BY_THINNESS * thinness(table.observations, problem)
-    bias = min(bias + divide(spread.bias, spread.error)[0].max(), THIN_STRATA_BIAS)
+    least = BIAS_BY_THINNESS * thinness(table.observations, problem)
+    bias = np.minimum(np.maximum(divide(spread.bias, spread.error), least), THIN_STRATA_BIAS)
     is_alike = not (
         problem.model.unresolved or table.counts.shape[1] > 1 or problem.model.name == "relaxed"
     )

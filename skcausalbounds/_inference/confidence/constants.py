@@ -15,8 +15,9 @@ CURVATURE = 0.1
 THIN_STRATA = 0.2, 0.6
 #: The thinness at which a user should choose coarser strata or a learner, and is told so.
 TOO_THIN = 1.2
-#: That estimate's own bias is allowed for as the bootstrap's, plus this much of the thinness,
-#: up to this many standard errors. Its random effects shrink small strata's real differences.
+#: That estimate's random effects shrink small strata's real differences. Its bias at each end is
+#: allowed for as the bootstrap's there, or as this much of the thinness if that is more, up to this
+#: many standard errors. The two measure one bias, so they are not added.
 BIAS_BY_THINNESS, THIN_STRATA_BIAS = 0.25, 1.25
 #: Where its interval is the narrower, the bootstrap's gives way by this share, since each can err.
 GIVING_WAY = 0.5
