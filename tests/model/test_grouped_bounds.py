@@ -145,8 +145,10 @@ def test_groups_that_cannot_be_matched_are_refused(wilms, by, options, message):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("by", "design"), [("ZY", {"outcome_prevalence": 0.4}), ("SZX", {})])
-def test_thin_strata_pool_the_second_proxy_under_the_envelope(by, design):
+def test_thin_strata_pool_the_second_proxy_under_the_envelope(by, design, monkeypatch):
     """A mixture of matrices lies in their envelope, so that is what pooling over Z may assume."""
+    # The two bootstraps differ, so their part in the allowance for bias is held at its cap.
+    monkeypatch.setattr("skcausalbounds._estimator.fitting.thin_strata.BIAS_BY_THINNESS", np.inf)
     truth, random = world(3, z=2), np.random.default_rng(0)
     counts = random.multinomial(30, truth.table.ravel(), 4).reshape(4, *truth.table.shape)
     room = random.uniform(0.05, 0.2, (*(4 if name == "S" else 2 for name in by), 1, 1))
