@@ -141,6 +141,11 @@ class BoundsProblem:
         """The same, under another time limit."""
         return replace(self, settings=replace(self.settings, time_limit=max(seconds, 0.0)))
 
+    def with_fewer(self) -> list["BoundsProblem"]:
+        """For each restriction, the same with only those before it."""
+        model, own = self.model, self.model.restrictions
+        return [replace(self, model=replace(model, restrictions=own[:n])) for n in range(len(own))]
+
     def given_up(self) -> "BoundsProblem":
         """The same with no search at all, which gives the assumption-free bounds of any table."""
         return replace(self, settings=NO_SEARCH)

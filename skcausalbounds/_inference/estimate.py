@@ -68,6 +68,10 @@ class Estimate(ABC):
         """The standard errors of the ACE's two ends, or NaN."""
 
     @abstractmethod
+    def with_fewer(self) -> tuple[Floats, bool]:
+        """The ACE's ends (restriction, 2) under those before each, and whether all converged."""
+
+    @abstractmethod
     def compared(self, ratio: Ratio | None = None) -> Floats:
         """The ACE, or a ratio, in each of the `ANALYSES`, as (analysis, 3, 2).
 

@@ -9,9 +9,11 @@ from .._bounds.estimands.base import Ratio
 from .._bounds.problem import INWARDS, BoundsProblem
 from .._bounds.standardised import ANALYSES
 from .._typing import Floats
+from .condensed import Condensed
 from .confidence.rule import hull
 from .diagnostics.held_out import Diagnostics
 from .estimate import Estimate, RatioEnds, unknown
+from .influence.closed_form import has_closed_form
 from .influence.optima import Effort
 from .nuisance.crossfit import NuisanceModels
 from .subgroups import SubgroupEnds
@@ -44,8 +46,10 @@ class Learned(Estimate):
         The share of rows for which no table meets the assumptions.
     dropped_shared : bool
         A restriction on the rows' mean was impossible, and was done without.
-    with_fewer : ndarray of shape (restriction, 2), or None
-        The ACE's ends with only the restrictions before each one.
+    unrestricted : ndarray of shape (2,), or None
+        The ACE's ends without the model's restrictions, if it has any.
+    condensed : Condensed or None
+        What `with_fewer` needs, where there are several restrictions and no closed form.
     """
 
     asked: BoundsProblem
@@ -61,7 +65,8 @@ class Learned(Estimate):
     ratios: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
     unmet: float = 0.0
     dropped_shared: bool = False
-    with_fewer: Floats | None = None
+    unrestricted: Floats | None = None
+    condensed: Condensed | None = None
     subgroups: SubgroupEnds | None = None
 
     @property
@@ -84,26 +89,33 @@ class Learned(Estimate):
     def n_iter(self) -> int:
         return self.effort.n_iter
 
-    def within(self, looser: list["Learned"]) -> "Learned":
-        """Inside the estimates under fewer restrictions, which noise alone can put it outside."""
-        if not looser:
-            return self
-        ends, limits, ratios = self.estimated.copy(), self.confidence.copy(), dict(self.ratios)
-        for other in looser:
-            at = slice(min(len(ends), len(other.ends)))
-            ends[at], limits[at] = _inside(
-                ends[at], limits[at], other.ends[at], other.confidence[at]
-            )
-            for name in ratios.keys() & other.ratios:
-                ratios[name] = _inside(*ratios[name], *other.ratios[name])
+    def within(self, unrestricted: "Learned") -> "Learned":
+        """Inside the estimate without the restrictions, which noise alone can put it outside."""
+        ends, limits = _inside(
+            self.ends, self.confidence, unrestricted.ends, unrestricted.confidence
+        )
         return replace(
             self,
             estimated=ends,
             confidence=limits,
-            effort=self.effort._replace(gap=max(self.gap, looser[-1].gap)),
-            ratios=ratios,
-            with_fewer=np.array([other.ends[0] for other in looser]),
+            effort=self.effort._replace(gap=max(self.gap, unrestricted.gap)),
+            ratios={
+                name: _inside(*own, *unrestricted.ratios[name]) for name, own in self.ratios.items()
+            },
+            unrestricted=unrestricted.ends[0],
         )
+
+    def with_fewer(self) -> tuple[Floats, bool]:
+        """Each step is kept between the one before it and the whole estimate."""
+        assert self.unrestricted is not None
+        found, converged, (lower, upper) = [self.unrestricted], True, self.ends[0]
+        for problem in self.problem.with_fewer()[1:]:
+            ends = found[-1]
+            if self.condensed and not has_closed_form(problem.model):
+                ends, is_done = self.condensed.ends(problem)
+                converged &= is_done
+            found.append(np.clip(ends, (found[-1][0], upper), (lower, found[-1][1])))
+        return np.array(found), converged
 
     @property
     def errors(self) -> Floats:

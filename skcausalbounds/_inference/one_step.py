@@ -3,7 +3,6 @@
 With a perfect proxy it is the augmented inverse-probability-weighted (AIPW) estimator.
 """
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,8 +19,9 @@ from .confidence.resampled import by_side
 from .confidence.rule import Allowances, Spread
 from .confidence.small_sample import SmallSample
 from .influence.function import InfluenceFunction, largest_weight
-from .influence.optima import Effort, Optima, find_optima
+from .influence.optima import Effort, Optima, find_optima, precision
 from .influence.route import Influence, Route
+from .influence.tabulated import RowTotals, TabulatedInfluence
 from .nuisance.sample import Sample
 from .subgroups import SubgroupEnds, Subgroups
 
@@ -67,9 +67,7 @@ class OneStepEstimator:
     def _optimise(
         self, objectives: Objective, unit: float = 1.0, start: Floats | None = None
     ) -> Optima:
-        """A shortfall well below the standard error is not worth more searching."""
-        delta = max(self.problem.delta * unit, 1e-9)
-        tolerance = max(delta, 0.05 * math.sqrt(unit / self.cells.sum()))
+        delta, tolerance = precision(self.problem.delta, self.cells.sum(), unit)
         return find_optima(self.route, objectives, delta, tolerance, start)
 
     def _influence_at(self, optima: Optima) -> Influence:
@@ -122,6 +120,15 @@ class OneStepEstimator:
         """The standard errors of the ACE's two ends."""
         plan = self.problem.plan
         return np.asarray(abs(plan.scale[0]) * self._minima[0].error[plan.objective[0]])
+
+    def totals(self) -> RowTotals | None:
+        """The rows' for the ACE's two objectives, unless the model has a closed form."""
+        if not isinstance(influence := self._influence, TabulatedInfluence):
+            return None
+        seen = self.sample.seen
+        share = Averager(self.sample, self.problem.population[seen.arm]).share
+        shown, change, free, mass = influence.totals(self.tables, self.near, seen, share)
+        return RowTotals(shown[:, :2], change[:, :2], free[:2], mass)
 
     def in_subgroups(self, subgroups: Subgroups) -> SubgroupEnds:
         """The ACE in each. No restriction may bind the mean of all rows."""

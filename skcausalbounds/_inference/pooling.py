@@ -135,6 +135,10 @@ class PooledEstimate(Estimate):
     def errors(self) -> Floats:
         return _pooled_error(self._stacked[0][:, 0], np.array([part.errors for part in self.parts]))
 
+    def with_fewer(self) -> tuple[Floats, bool]:
+        ends, converged = zip(*(part.with_fewer() for part in self.parts), strict=True)
+        return np.mean(ends, 0), all(converged)
+
     def compared(self, ratio: Ratio | None = None) -> Floats:
         ends, errors, limits = np.stack([part.compared(ratio) for part in self.parts]).transpose(
             2, 0, 1, 3

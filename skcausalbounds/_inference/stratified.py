@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._bounds.effects import Effects
+from .._bounds.estimands import DIFFERENCE
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import INWARDS, BoundsProblem
 from .._bounds.standardised import contrasted, standardised_means
@@ -126,6 +127,11 @@ class Stratified(Estimate):
             if self.bootstrap is None
             else self.bootstrap.spread(self.ends).standard_error[0]
         )
+
+    def with_fewer(self) -> tuple[Floats, bool]:
+        found = (DIFFERENCE.bound(self.fitted[None], each) for each in self.problem.with_fewer())
+        ends, converged = map(np.concatenate, zip(*found, strict=True))
+        return ends, bool(converged.all())
 
     def compared(self, ratio: Ratio | None = None) -> Floats:
         """Thin strata do not bias these, so only a companion's bootstrap can widen them."""

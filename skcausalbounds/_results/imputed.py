@@ -10,7 +10,6 @@ import pandas as pd
 from .._inference.learned import Learned
 from .._inference.pooling import PooledEstimate
 from .._inference.stratified import Stratified
-from .._typing import Floats
 from .result import Result
 
 _LIMITS = ["ci_lower", "ci_upper"]
@@ -68,11 +67,6 @@ class ImputedResult(Result):
     @property
     def dropped_restrictions(self) -> bool:
         return any(each.dropped_restrictions for each in self.imputations)
-
-    @cached_property
-    def step_by_step(self) -> Floats | None:
-        steps = [each.step_by_step for each in self.imputations]
-        return None if steps[0] is None else np.array(steps).mean(0)
 
     @cached_property
     def comparators(self) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The one labelled result."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
-from .._bounds.estimands import DIFFERENCE, RATIOS
+from .._bounds.estimands import RATIOS
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import BoundsProblem
 from .._data.layout import CountTable
@@ -195,20 +195,13 @@ class Result:
     @cached_property
     def step_by_step(self) -> Floats | None:
         """The ACE's ends with none of the assumptions, and then as each is added in turn."""
-        problem, restrictions = self.problem, self.problem.model.restrictions
-        if self.learned and self.learned.with_fewer is not None:
-            return np.vstack([self.learned.with_fewer, self.ace])
-        if self.stratified is None or not restrictions:
+        if not self.problem.model.restrictions:
             return None
-        models = [
-            replace(problem.model, restrictions=restrictions[:n]) for n in range(len(restrictions))
-        ]
-        fitted = self.stratified.fitted[None]
-        fewer = [DIFFERENCE.bound(fitted, replace(problem, model=model)) for model in models]
-        if self.estimate.converged and not all(converged[0] for _, converged in fewer):
+        fewer, converged = self.estimate.with_fewer()
+        if self.estimate.converged and not converged:
             subject = "the bounds under fewer assumptions"
-            cautions.warn([cautions.unconverged(subject, None, problem.delta)])
-        return np.array([*(ends[0] for ends, _ in fewer), self.ace])
+            cautions.warn([cautions.unconverged(subject, None, self.problem.delta)])
+        return np.vstack([fewer, self.ace])
 
     @cached_property
     def widths(self) -> Widths | None:

@@ -15,6 +15,7 @@ from ..._data.labels import cell_axes, product_index, proxy_axes
 from ..._data.layout import CountTable
 from ..._data.subgroups import columns_of
 from ..._inference.compatibility.misfit import LEVEL, Misfit, measure_misfit
+from ..._inference.condensed import Condensed
 from ..._inference.confidence.means import Averager
 from ..._inference.confidence.rule import IntervalRule
 from ..._inference.confidence.small_sample import SmallSample
@@ -76,10 +77,15 @@ class HeldOutRows:
         bounded = total(tables, "xyw->xw", keepdims=True) if model.proxy_affects_outcome else tables
         return np.broadcast_to(move_into_model(bounded, model)[1], tables.shape)
 
+    @property
+    def _weighted(self) -> tuple[Floats, Floats]:
+        """The representative tables, and the mass of the rows that each stands for."""
+        tables, of_row = self.representatives
+        return tables, np.bincount(of_row, self.sample.amount, len(tables))
+
     @cached_property
     def route(self) -> Route:
-        tables, of_row = self.representatives
-        return route_for(tables, np.bincount(of_row, self.sample.amount, len(tables)), self.problem)
+        return route_for(*self._weighted, self.problem)
 
     def misfit(self) -> tuple[CountTable, Misfit]:
         """Test the rows' proxy levels, apart where the learner expects them to break the bounds.
@@ -194,6 +200,8 @@ class HeldOutRows:
             found = replace(found, subgroups=estimator.in_subgroups(subgroups))
         if ratios is None:
             return found
+        if len(problem.model.restrictions) > 1 and (totals := estimator.totals()):
+            found = replace(found, condensed=Condensed(*self._weighted, cells, totals))
         found.standard_errors[DIFFERENCE.name] = estimator.errors
         figures, effort = estimator.ratios(ratios)
         for ratio, (ends, errors, interval) in zip(ratios, figures, strict=True):

@@ -256,16 +256,12 @@ class LearnedStudy(Study):
             checked, misfit = held_out.misfit()
             refuse_misfit(checked, misfit, options)
             refuse_learned(rows := hurried(held_out), options)
-            estimate, earlier = self.estimate(rows, options), list[Learned]()
-            for number in range(
-                len(model.restrictions[: 1 if ace_only or options.targets_only else None])
-            ):
-                fewer = replace(model, restrictions=model.restrictions[:number])
-                asked = replace(problem, ace_only=ace_only or number > 0)
-                rows = hurried(self.under(replace(options, model=fewer), asked))
-                found = replace(self, members=None).estimate(replace(rows, compared=False), options)
-                earlier.append(found.within(earlier))
-        estimate = replace(estimate.within(earlier), asked=held_out.problem)
+            estimate = self.estimate(rows, options)
+            if model.restrictions:
+                free = replace(options, model=replace(model, restrictions=[]))
+                rows = replace(hurried(self.under(free, problem)), compared=False)
+                estimate = estimate.within(replace(self, members=None).estimate(rows, options))
+        estimate = replace(estimate, asked=held_out.problem)
         return Result(
             options, held_out.table, misfit, estimate, checked=checked, designs=held_out.designs
         )

@@ -20,6 +20,7 @@ from ..._data.quantities import Spelling
 from ..._data.sampling import Units
 from ..._data.subgroups import Subgroup
 from ..._inference.compatibility.misfit import Misfit
+from ..._inference.condensed import Condensed
 from ..._inference.confidence.bootstrap import Draws, Replicates, _Stored
 from ..._inference.confidence.resampled import Bootstrap
 from ..._inference.confidence.rule import Allowances, IntervalRule
@@ -29,6 +30,7 @@ from ..._inference.diagnostics.balance import Balance
 from ..._inference.diagnostics.held_out import Diagnostics
 from ..._inference.diagnostics.remaining_bias import RemainingBias
 from ..._inference.influence.optima import Effort
+from ..._inference.influence.tabulated import RowTotals
 from ..._inference.learned import Learned
 from ..._inference.nuisance.auto.classifier import AutoClassifier, Step
 from ..._inference.nuisance.auto.coding import Basis, Coding
@@ -105,6 +107,7 @@ _CLASSES: dict[str, type] = {
     "calibration": Calibration,
     "classifier": ClassifierLearner,
     "coding": Coding,
+    "condensed": Condensed,
     "corrections": Corrections,
     "covariate": Covariate,
     "diagnostics": Diagnostics,
@@ -116,6 +119,7 @@ _CLASSES: dict[str, type] = {
     "learned": Learned,
     "pooled": Pooled,
     "remaining bias": RemainingBias,
+    "row totals": RowTotals,
     "sites": Sites,
     "spelling": Spelling,
     "step": Step,

@@ -9,6 +9,7 @@ A restriction on the tables' mean becomes a price on the classes, which the loca
 price gives a valid bound.
 """
 
+import math
 import time
 from dataclasses import replace
 from typing import NamedTuple
@@ -70,7 +71,10 @@ def route_for(tables: Floats, weights: Floats, problem: BoundsProblem) -> Route:
         return ByCells(tables, problem)
     from .multipliers import ByMultipliers  # imports cvxpy
 
-    return ByMultipliers(tables, weights, problem)
+    # Tied multipliers go by the order of the LP's rows, which must not be the user's to change.
+    ordered = sorted(problem.model.restrictions, key=lambda each: repr(each.assumption))
+    model = replace(problem.model, restrictions=ordered)
+    return ByMultipliers(tables, weights, replace(problem, model=model))
 
 
 def _searches_every_table(route: Route) -> bool:
@@ -192,6 +196,15 @@ class _Search:
             self.values < _NOTHING / 2, self.values, value(self.objectives, self.latent)
         )
         return Optima(self.objectives, self.latent, values, shortfall, self.effort)
+
+
+def precision(delta: float, n_observations: float, unit: float = 1.0) -> tuple[float, float]:
+    """The ``delta`` and ``tolerance`` of `find_optima`, for a quantity of about that ``unit``.
+
+    A shortfall well below the standard error is not worth more searching.
+    """
+    delta = max(delta * unit, 1e-9)
+    return delta, max(delta, 0.05 * math.sqrt(unit / n_observations))
 
 
 def find_optima(
