@@ -1,5 +1,6 @@
 """Proven bounds on a causal effect whose confounder is seen only through a noisy proxy."""
 
+from functools import cache as _cache
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
@@ -15,6 +16,7 @@ _SUBPACKAGES = ("datasets", "plotting")
 _retired.install()
 
 
+@_cache
 def _names() -> dict[str, object]:
     public = vars(_import_module("._public", __name__))
     return {name: value for name, value in public.items() if not name.startswith("_")}

@@ -5,6 +5,7 @@ them make a batch, and are kept too. The letters are those of `skcausalbounds._m
 ``s`` for the stratum.
 """
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -53,6 +54,12 @@ def divide(numerator: Floats, denominator: Floats) -> Floats:
 def conditional(array: Floats, pattern: str) -> Floats:
     """The distribution of the other axes given those kept; zero where those have no mass."""
     return divide(array, total(array, pattern, keepdims=True))
+
+
+def side_by_side(blocks: Sequence[Floats]) -> Floats:
+    """Matrices (row, k) as one in single precision, with the rows running fastest in memory."""
+    shape = len(blocks[0]), sum(block.shape[1] for block in blocks)
+    return np.concatenate(blocks, 1, out=np.empty(shape, np.float32, order="F"))
 
 
 def batches(n_rows: int, width: int) -> list[slice]:

@@ -49,6 +49,11 @@ class Pairs:
         return np.vstack([self.residuals, self.mass])
 
     @cached_property
+    def with_itself(self) -> Floats:
+        """For one of each row's observations."""
+        return _with_itself(self.with_mass) / self.unit_count
+
+    @cached_property
     def by_group(self) -> list[Any]:
         """For each of the `residuals`, the sparse matrix that adds up its products by group."""
         places = self.group, np.arange(len(self.mass))
@@ -87,6 +92,11 @@ def _swapped(residuals: Floats) -> Floats:
     return np.roll(residuals, len(residuals) // 2, 0)
 
 
+def _with_itself(own: Floats) -> Floats:
+    """From residuals with their mass, each unit's product with itself, and that mass."""
+    return np.array([np.einsum("an,an->n", own[:-1], _swapped(own[:-1])), own[-1]])
+
+
 def _in_bins(bins: Ints, pairs: Pairs) -> Floats:
     """The fit is the mean in each bin."""
     own, n_bins = pairs.with_mass, bins.max() + 1
@@ -101,12 +111,11 @@ def _in_bins(bins: Ints, pairs: Pairs) -> Floats:
             keys // n_bins,
         )
         bins = keys - groups * n_bins
-    others = np.array([np.bincount(bins, part, n_bins) for part in own]).take(bins, 1)
-    others = others - (own if np.isscalar(pairs.unit_count) else own / pairs.unit_count)
-    half = len(own) // 2
-    products = np.einsum("an,an->n", own[:half], others[half:-1])
-    products += np.einsum("an,an->n", own[half:-1], others[:half])
-    products /= np.where(others[-1] > 1e-12, others[-1], np.inf)
+    sums = np.array([np.bincount(bins, part, n_bins) for part in own])
+    products = np.einsum("an,an->n", own[:-1], _swapped(sums[:-1]).take(bins, 1))
+    with_itself, mass = pairs.with_itself if pairs.group is None else _with_itself(own)
+    others = sums[-1].take(bins) - mass
+    products = (products - with_itself) / np.where(others > 1e-12, others, np.inf)
     return products if pairs.group is None else np.bincount(groups, products)
 
 

@@ -101,31 +101,25 @@ class InfluenceFunction:
         return np.minimum(by_overlap, (worth * width + 1e-12) / (spread + 1e-12))
 
     def _batch(self, tables: Floats, near: Ints, seen: Observations) -> Floats:
-        objectives, each = self.objectives, np.arange(len(tables))
+        objectives = self.objectives
         # With the rows running fastest in memory, sums over the short axes are far quicker.
         tables, unmixing = np.asfortranarray(tables), self.unmixing.T.take(near, -1).T
         latent = latent_tables(tables, unmixing)
         found = terms(objectives, latent)
         found = trimmed(objectives, found, self._trimming_weight(tables, unmixing, latent, found))
-        intercept, slope = (part[each, :, seen.arm] for part in own_part(objectives, found))
-        influence_values, classes = np.zeros(found.risk.shape[:-1]), np.zeros(intercept.shape)
-        for piece, (outcome, part) in enumerate(seen.pieces(tables.shape[2])):
-            if seen.mix is None:
-                member = self.unmixing[near, :, seen.arm, outcome, :, seen.proxy]
-            else:
-                maps = self.unmixing[near, :, seen.arm, outcome]
-                member = np.einsum("nguw,nw->ngu", maps, seen.mix[:, piece])
-            member *= part[:, None, None]
-            classes += member
-            own = intercept + slope * objectives.values.T[outcome][..., None]
-            influence_values[each, :, seen.arm] += np.einsum("ngu,ngu->ng", member, own)
-        classes *= objectives.population[seen.arm][:, None, None]
-        return np.asarray(influence_values + np.einsum("ngu,ngxu->ngx", classes, found.imputed))
+        is_own = np.equal.outer(np.arange(tables.shape[1]), seen.arm).T
+        shown = np.asfortranarray(seen.spread(*tables.shape[2:]))
+        members = _unmix(is_own[:, :, None, None] * shown[:, None], unmixing)
+        by_arm, (intercept, slope) = total(members, "xyu->xu"), own_part(objectives, found)
+        events = total(members * objectives.values[:, None, :, None], "xyu->xu")
+        classes = total(by_arm * objectives.population[:, None], "xu->u", keepdims=True)
+        return total(by_arm * intercept + events * slope + classes * found.imputed, "xu->x")
 
     def values(self, tables: Floats, near: Ints, seen: Observations, combine: Floats) -> Floats:
         """Sums (row, k) over objectives and arms, weighted by ``combine`` (objective, x, k)."""
         found = np.empty((len(tables), combine.shape[-1]))
-        for rows in batches(len(tables), self.unmixing[0].size):
+        # Three arrays of that width are alive at once, and past the cache they take twice as long.
+        for rows in batches(len(tables), 3 * self.unmixing[0].size):
             by_arm = self._batch(tables[rows], near[rows], seen.only(rows))
             found[rows] = np.tensordot(by_arm, combine)
         return found

@@ -31,6 +31,7 @@ class Representatives(NamedTuple):
 
 def position(tables: Floats) -> Floats:
     """Coordinates in which near tables have like optima. The proxy's splits matter most."""
+    tables = np.asfortranarray(tables)  # which makes sums over the short axes far quicker
     cells = total(tables, "xyw->xy")
     parts = conditional(tables, "xyw->xy"), conditional(cells, "xy->x") / 4, cells / 4
     return np.sqrt(np.hstack([part.reshape(len(tables), -1) for part in parts]))

@@ -10,7 +10,7 @@ from sklearn import clone, config_context
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from ..._arrays import batches, conditional
+from ..._arrays import batches, conditional, side_by_side
 from ..._typing import Bools, Floats, Ints
 from .auto.classifier import AutoClassifier
 from .auto.coding import Basis
@@ -64,7 +64,7 @@ def _probabilities(classifier: Any, frame: Any, levels: Ints, n_levels: int) -> 
 
 def _with_cells(frame: Any, given: Given, cell: Ints) -> Any:
     if isinstance(frame, np.ndarray):
-        return np.hstack([frame, given.columns[cell]], dtype=frame.dtype)
+        return side_by_side([frame, given.columns.T.take(cell, 1).T])
     cells = pd.DataFrame(given.columns[cell], columns=given.names)
     return pd.concat([frame.reset_index(drop=True), cells], axis=1)
 

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ...._arrays import side_by_side
 from ...._typing import Floats, Ints
 from .interactions import Interactions, Residuals
 from .ridge import FREE, Ridge
@@ -56,7 +57,7 @@ class Step:
 
     def chance(self, design: Floats, plain: Floats) -> Floats:
         for found in self.interactions:
-            design = np.hstack([design, found.columns(design, plain)])
+            design = side_by_side([design, found.columns(design, plain)])
         return expit((design @ self.slopes.astype(np.float32)).astype(float))
 
 
@@ -97,7 +98,7 @@ class AutoClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def _columns(self, X: Floats) -> tuple[Floats, Floats]:
         """The logistic model's design, with an intercept, and the trees'."""
-        return np.hstack([X, np.ones((len(X), 1))], dtype=np.float32), X[:, self.splittable_]
+        return side_by_side([X, np.ones((len(X), 1))]), X[:, self.splittable_]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Ints | None = None) -> Self:
         """Fit each class against those after it. Rows of one of the ``groups`` count for less."""
@@ -124,7 +125,7 @@ class AutoClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             event = (label[rows] == level).astype(np.float32)
             group = None if groups is None else groups[rows]
             amount = _information(event, weight[rows].astype(np.float32), group)
-            start = Ridge.start(design[rows], term, event, amount)
+            start = Ridge.start(np.asfortranarray(design[rows]), term, event, amount)
             self.steps_.append(Step.fit(start, plain[rows], interacts, event, amount))
         return self
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...._data.levels import find
 from ...._data.quantities import quantities, typed_spelling
+from ...._arrays import side_by_side
 from ...._typing import Floats
 
 # A numeric column with at most this many values may be a set of codes, so each gets an effect too.
@@ -75,22 +76,26 @@ class Coding:
         codes, found = pd.factorize(column)
         places = [find(level, self.levels) for level in found.tolist()]  # "1" may stand for 1
         place = np.array([-1 if p is None else p for p in places] + [-1])[codes]
-        return np.asarray(place[:, None] == np.arange(len(self.levels)))
+        return np.equal.outer(np.arange(len(self.levels)), place).T
 
     def columns(self, column: pd.Series, name: Hashable) -> list[Floats]:
         """Its columns for straight lines, and then those of its own term."""
-        if self.knots is None or self.line is None or self.position is None:
+        if self.knots is None:
             return [column.isna().to_numpy()[:, None]] * self.has_missing + [
                 self._indicators(column)
             ]
-        values = _numbers(column, name)
+        codes, values = pd.factorize(_numbers(column, name), use_na_sentinel=False)
+        return [block.T.take(codes, 1).T for block in self._of_numbers(values)]
+
+    def _of_numbers(self, values: Floats) -> list[Floats]:
+        assert self.knots is not None and self.line is not None and self.position is not None
         absent = np.isnan(values)
         line = np.where(absent, 0.0, np.interp(values, self.knots, self.line))
         lines = [line[:, None]] + [absent[:, None]] * self.has_missing
         if self.levels or len(self.knots) <= 2:
             return [*lines, self._indicators(values)] if self.levels else lines
         angle = np.pi * np.interp(values, self.knots, self.position).astype(np.float32)
-        waves = np.cos(angle[:, None] * _WAVES) * (4 / _WAVES**2).clip(max=1)
+        waves = np.cos(np.outer(_WAVES, angle)).T * (4 / _WAVES**2).clip(max=1)
         waves[absent] = 0.0
         return [*lines, waves]
 
@@ -117,7 +122,7 @@ class Basis:
     def transform(self, covariates: pd.DataFrame) -> Floats:
         pairs = zip(self.codings, covariates.items(), strict=True)
         blocks = [b for coding, (name, column) in pairs for b in coding.columns(column, name)]
-        return np.hstack(blocks, dtype=np.float32)
+        return side_by_side(blocks)
 
     @property
     def parameters(self) -> dict[str, Any]:

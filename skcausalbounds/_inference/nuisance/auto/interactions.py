@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit
 from sklearn.tree import DecisionTreeRegressor
 
+from ...._arrays import side_by_side
 from ...._typing import Floats, Ints
 from .ridge import FREE, Ridge
 
@@ -35,7 +36,7 @@ class Interactions:
 
     def columns(self, design: Floats, plain: Floats) -> Floats:
         first, second = (design[:, self.pairs[:, side]] - self.centres[:, side] for side in (0, 1))
-        return np.hstack([first * second, _inside(plain, self.boxes)])
+        return side_by_side([first * second, _inside(plain, self.boxes)])
 
 
 def _inside(plain: Floats, boxes: Floats) -> Floats:
@@ -105,12 +106,13 @@ class Residuals:
             candidates = candidates[np.argsort(-strength, kind="stable")[:_MOST_CANDIDATES]]
         centred = design[:, candidates]
         centred -= centred.mean(0)
-        squares = centred**2
         scores = (centred * self._pull[:, None]).T @ centred
-        means = (centred * spread[:, None]).T @ centred
-        variances = (squares * spread[:, None]).T @ squares - means**2 / (spread.sum() + 1e-12)
+        scaled = centred * np.sqrt(spread)[:, None]  # a matrix times itself costs half as much
+        means, sizes = scaled.T @ scaled, np.einsum("nk,nk->k", centred, centred) / len(centred)
+        scaled *= centred
+        variances = scaled.T @ scaled - means**2 / (spread.sum() + 1e-12)
         # A product that few rows bear on has no normal score.
-        enough = variances > 5 * np.outer(squares.mean(0), squares.mean(0)) + 1e-9
+        enough = variances > 5 * np.outer(sizes, sizes) + 1e-9
         statistics = np.triu(np.where(enough, scores**2 / np.maximum(variances, 1e-9), 0.0))
         best = np.argsort(-statistics, axis=None, kind="stable")[:_MOST_PRODUCTS]
         best = best[statistics.ravel()[best] > 2 * np.log(max(statistics.size, 40) / 2)]

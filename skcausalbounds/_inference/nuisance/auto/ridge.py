@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, expit
 
+from ...._arrays import side_by_side
 from ...._typing import Floats, Ints
 
 #: The term of columns that are all but unpenalised, such as the intercept.
@@ -27,7 +28,7 @@ _WIDE, _SCREENING = 200, 0.02
 
 
 def _log_loss(score: Floats, event: Floats, weight: Floats) -> float:
-    each = np.maximum(score, 0) + np.log1p(np.exp(-np.abs(score))) - event * score
+    each = np.maximum(score, 0) + np.log(1 + np.exp(-np.abs(score))) - event * score
     return float((weight * each).sum(dtype=float))
 
 
@@ -62,7 +63,7 @@ class Ridge(NamedTuple):
         variance = np.append(self.variance, np.full(n_new, _FIRST_VARIANCE))
         active = np.append(self.active, len(self.term) + np.arange(n_new))
         return Ridge(
-            np.hstack([self.design, columns]),
+            side_by_side([self.design, columns]),
             np.append(self.term, self.term.max() + 2 + np.arange(n_new)),
             np.append(self.slopes, np.zeros(n_new)),
             variance,
