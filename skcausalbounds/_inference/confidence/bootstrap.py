@@ -89,6 +89,11 @@ class Replicates:
     risks: Floats | None = None
     compared: Floats | None = None
 
+    @property
+    def are_local(self) -> bool:
+        """Whether the local search, with its projections, passed its audit."""
+        return self.solved is not None and bool((self.solved == _LOCAL).any())
+
 
 class _Batch(NamedTuple):
     """Some replicates' results. ``tables`` is empty unless they are to be kept."""
@@ -105,10 +110,16 @@ class _Batch(NamedTuple):
     tables: Floats
 
 
-def compatible(counts: Floats, problem: BoundsProblem) -> tuple[Floats, Bools, BoundsProblem]:
-    """The tables to bound, the replicates that were moved, and what time allows to be asked."""
+def compatible(
+    counts: Floats, problem: BoundsProblem, is_local: bool = False
+) -> tuple[Floats, Bools, BoundsProblem]:
+    """The tables to bound, the replicates that were moved, and what time allows to be asked.
+
+    They are moved by a local search if it ``is_local``, or if the problem has guides.
+    """
     started, limit = time.perf_counter(), problem.settings.time_limit
-    tables, is_local = counts.reshape(-1, *counts.shape[2:]), problem.settings.guides is not None
+    tables = counts.reshape(-1, *counts.shape[2:])
+    is_local = is_local or problem.settings.guides is not None
     try:
         fitted, moved = nearest(tables, problem.model, started + limit * len(counts), is_local)
     except OutOfTimeError:

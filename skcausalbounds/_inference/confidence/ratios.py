@@ -63,9 +63,9 @@ def search_ratio(
     return ends, converged
 
 
-def _step(counts: Floats, risks: Floats, problem: BoundsProblem, ratio: Ratio) -> Floats:
+def _step(fitted: Floats, risks: Floats, problem: BoundsProblem, ratio: Ratio) -> Floats:
     """The risks (sample, side, 2) that minimise the ratio's tangent at some others."""
-    (fitted, _, problem), tangent = compatible(counts, problem), ratio.tangent(risks)
+    tangent = ratio.tangent(risks)
     weights = np.einsum("nsr,srx->nsx", tangent, problem.ratio_sides)
     objectives = Objective(weights, np.tile(problem.scaling.values, (2, 1)), problem.population)
     tolerance = problem.delta * np.minimum(10 * risks[..., 0] / problem.scaling.span, 1.0)
@@ -79,7 +79,9 @@ def _stepped(
     problem: BoundsProblem,
     ratio: Ratio,
 ) -> tuple[Floats]:
-    return (_step(replicates.source.tables(numbers), risks[np.asarray(numbers)], problem, ratio),)
+    counts = replicates.source.tables(numbers)
+    fitted, _, problem = compatible(counts, problem, replicates.are_local)
+    return (_step(fitted, risks[np.asarray(numbers)], problem, ratio),)
 
 
 def _logs(ratio: Ratio, risks: Floats) -> Floats:
