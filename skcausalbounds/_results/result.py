@@ -197,7 +197,8 @@ class Result:
         """The ACE's ends with none of the assumptions, and then as each is added in turn."""
         if not self.problem.model.restrictions:
             return None
-        fewer, converged = self.estimate.with_fewer()
+        with running("Fewer assumptions", self.options.verbose):
+            fewer, converged = self.estimate.with_fewer()
         if self.estimate.converged and not converged:
             subject = "the bounds under fewer assumptions"
             cautions.warn([cautions.unconverged(subject, None, self.problem.delta)])

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -83,6 +84,10 @@ def fitted(n=4000, **options):
     return population.estimator(**options).fit(population.sample(n))
 
 
+def steps_of(fit):
+    return AssumptionsDisplay.from_estimator(fit).rows[["lower", "upper"]].to_numpy()
+
+
 def test_each_assumptions_part_is_shown_stored_and_reported(tmp_path):
     assumptions = [sk.TreatmentAssociation(1.6, 1.9), sk.Prevalence(0.39, 0.41)]
     fit = pickle.loads(pickle.dumps(fitted(assumptions=assumptions)))
@@ -90,13 +95,57 @@ def test_each_assumptions_part_is_shown_stored_and_reported(tmp_path):
     steps = json.loads((tmp_path / "report.json").read_text())["assumptions"]
     assert AssumptionsDisplay.from_estimator(fit).ax_ is not None
     assert steps[0]["before"] == list(fitted().ace_interval_)
-    assert steps[0]["after"] == list(fitted(assumptions=assumptions[:1]).ace_interval_)
+    assert steps[0]["after"] == pytest.approx(
+        fitted(assumptions=assumptions[:1]).ace_interval_, abs=1e-12
+    )
     assert steps[1]["after"] == list(fit.ace_interval_)
     assert "at all values of the covariates" in " ".join(fit.summary().split())
     assert_encloses(fitted().risk_ratio(), fit.risk_ratio(), 0)
     assert_encloses(fit.odds_ratio_ci(), fit.odds_ratio(), 0)
     rows = CovariateWorld(mild).sample(50, 1)
     assert_encloses(fitted().predict(rows), fit.predict(rows), 0.02)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("options", "extras"),
+    [
+        ({"population": "treated"}, {"sample_weight": "weight", "groups": "site"}),
+        ({"outcome": "score", "outcome_knots": [0, 1, 2]}, {}),
+        ({"follow_up": "time", "horizon": 0.9}, {}),
+        ({"measurements": [sk.Misclassified("Y", *sk.leakage_bounds(0.02))]}, {}),
+    ],
+    ids=["weighted treated", "continuous", "censored", "misclassified"],
+)
+def test_a_step_from_the_rows_totals_is_the_fit_of_the_rows_themselves(options, extras):
+    population, random = CovariateWorld(mild), np.random.default_rng(0)
+    frame = population.sample(2000)
+    lost = 1.0 + (frame["Y"] == 0) * (2 * random.random(2000) - 0.5)
+    frame = frame.assign(weight=1 + frame["W"], site=frame.index % 50, time=0.8 * lost)
+    frame["score"] = frame["Y"] * (1 + random.random(2000))
+    fit = population.estimator(learner=LogisticRegression(), random_state=0, delta=1e-2, **options)
+    first, second = sk.OutcomeAssociation(1, 2.2), sk.OutcomeAssociation(1.1, 1.9)
+    alone = fit.set_params(assumptions=[first]).fit(frame, **extras).ace_interval_
+    fit.set_params(assumptions=[first, second]).fit(frame, **extras)
+    none, step, both = steps_of(fit)
+    assert np.ptp(both) + 1e-3 < np.ptp(step) < np.ptp(none) - 1e-3
+    assert step == pytest.approx([min(alone[0], both[0]), max(alone[1], both[1])], abs=1e-4)
+
+
+def test_the_order_of_the_assumptions_changes_no_estimate():
+    assumptions = [sk.TreatmentAssociation(1.6, 1.9), sk.OutcomeAssociation(1.3, 2)]
+    one, other = (fitted(1500, assumptions=own) for own in (assumptions, assumptions[::-1]))
+    assert one.ace_ci_ == other.ace_ci_ and one.risk_ratio_ci() == other.risk_ratio_ci()
+
+
+@pytest.mark.filterwarnings("ignore::skcausalbounds.ReliabilityWarning")
+def test_a_step_that_runs_out_of_time_adds_nothing_and_says_so(monkeypatch):
+    vacuous, first = sk.MaxDifferential(1), sk.TreatmentAssociation(1.6, 1.9)
+    fit = fitted(1500, assumptions=[vacuous, first, sk.OutcomeAssociation(1.3, 2)])
+    monkeypatch.setattr("skcausalbounds._solver.stack.Stack._ask", Mock(side_effect=TimeoutError))
+    with pytest.warns(ConvergenceWarning, match="fewer assumptions"):
+        steps = steps_of(fit)
+    assert steps.tolist() == [list(fitted(1500).ace_interval_)] * 3 + [list(fit.ace_interval_)]
 
 
 @pytest.mark.parametrize(

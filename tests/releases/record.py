@@ -95,12 +95,16 @@ def combined_fits(frame, bounds, resampled):
     relapse = sk.Misclassified("Y", *sk.sensitivity_specificity_bounds((0.95, 1), (0.99, 1)))
     followed = frame.assign(days=100 + frame.index % 900)
     learned = {"learner": "auto", "cv": 2, "subgroups": "study", "random_state": 0}
+    known = [sk.TreatmentAssociation(1.2, 2), sk.OutcomeAssociation(2, 6)]
+    assumed = {"learner": "auto", "cv": 2, "covariates": "study", "random_state": 0}
+    assumed |= {"assumptions": known, "delta": 1e-2}
     stacked = pd.concat(
         [frame[:4020:3].assign(M=m, C=lambda own, m=m: own.index // m % 2) for m in (1, 2)]
     )
     return {
         "misclassified": (bounds, {"measurements": [relapse], "delta": 1e-3}, frame, {}),
         "followed": (bounds, {"follow_up": "days", "horizon": 700, **learned}, followed, {}),
+        "learned steps": (bounds, assumed, frame, {}),
         "imputed": (bounds, {"imputation": "M", "subgroups": "C", **resampled}, stacked, {}),
     }
 

@@ -54,7 +54,8 @@ class HeldOutRows:
     members : int ndarray of shape (row, column), or None
         The rows' subgroups, if the effect in those is wanted.
     compared : bool
-        Whether the analyses that take every column as recorded are wanted beside the ratios.
+        Whether it is to be compared with the analyses that take every column as recorded, and
+        with fewer of its restrictions.
     """
 
     table: CountTable
@@ -200,8 +201,6 @@ class HeldOutRows:
             found = replace(found, subgroups=estimator.in_subgroups(subgroups))
         if ratios is None:
             return found
-        if len(problem.model.restrictions) > 1 and (totals := estimator.totals()):
-            found = replace(found, condensed=Condensed(*self._weighted, cells, totals))
         found.standard_errors[DIFFERENCE.name] = estimator.errors
         figures, effort = estimator.ratios(ratios)
         for ratio, (ends, errors, interval) in zip(ratios, figures, strict=True):
@@ -209,6 +208,8 @@ class HeldOutRows:
         found = replace(found, effort=found.effort.merged(effort))
         if not self.compared:
             return found
+        if len(problem.model.restrictions) > 1 and (totals := estimator.totals()):
+            found = replace(found, condensed=Condensed(*self._weighted, cells, totals))
         compared = np.stack([self._compared(estimator, each, ratios) for each in ANALYSES], 1)
         names = (each.name for each in (DIFFERENCE, *ratios))
         return replace(found, comparators=dict(zip(names, compared, strict=True)))

@@ -58,7 +58,8 @@ class Step:
     def chance(self, design: Floats, plain: Floats) -> Floats:
         for found in self.interactions:
             design = side_by_side([design, found.columns(design, plain)])
-        return expit((design @ self.slopes.astype(np.float32)).astype(float))
+        # In single precision, a row's rounding would depend on its place among the rows.
+        return expit(np.einsum("nk,k->n", design, self.slopes))
 
 
 def _is_design(X: Any, y: Any = None) -> bool:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...._arrays import side_by_side
 from ...._data.levels import find
 from ...._data.quantities import quantities, typed_spelling
-from ...._arrays import side_by_side
 from ...._typing import Floats
 
 # A numeric column with at most this many values may be a set of codes, so each gets an effect too.
