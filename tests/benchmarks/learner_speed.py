@@ -7,6 +7,7 @@ import argparse
 import resource
 import time
 import warnings
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -67,13 +68,16 @@ def nhanes(path):
     frame, two = pd.read_csv(path), sensitivity_specificity_bounds((0.78, 0.92), (0.95, 0.99))
     matrix = pd.crosstab(frame["bmi3_reported"], frame["bmi3_measured"], normalize="columns")
     three = (matrix - 0.05).clip(0, 1), (matrix + 0.05).clip(0, 1)
-    return [
-        timed("three classes", frame, three, 4, proxy="bmi3_reported", **NHANES),
-        *(
-            timed(name, frame, two, 4, proxy="obese_reported", **NHANES, **own)
-            for name, own in OPTIONS.items()
-        ),
-    ]
+    rows = [timed("three classes", frame, three, 4, proxy="bmi3_reported", **NHANES)]
+    fit = partial(timed, frame=frame, bounds=two, proxy="obese_reported", **NHANES)
+    for name, own in OPTIONS.items():
+        fit(name, repeats=1, **own)
+        # The machine's speed drifts, so each fit is set beside a default one.
+        pairs = [(fit(name, repeats=1, **own), fit("", repeats=1)) for _ in range(5)]
+        seconds = np.array([[row["seconds"] for row in pair] for pair in pairs])
+        times = np.median(seconds[:, 0] / seconds[:, 1])
+        rows.append(pairs[np.argsort(seconds[:, 0])[2]][0] | {"times the default": times})
+    return rows
 
 
 def simulated(n_rows, repeats):
