@@ -34,6 +34,8 @@ def opened(folder, name):
 def assert_kept(old, new, path=""):
     """Dicts may have gained keys."""
     if isinstance(old, dict):
+        if old.get("analysis") == "bounds":
+            path += "/" + old["measure"].replace(" ", "_")
         for key in old:
             assert_kept(old[key], new[key], f"{path}/{key}")
     elif isinstance(old, list):
@@ -41,8 +43,9 @@ def assert_kept(old, new, path=""):
         for pair in zip(old, new, strict=True):
             assert_kept(*pair, path)
     elif isinstance(old, float):
-        # A ratio and a score are not stored. They are searched for afresh, to within delta.
-        relative = 1e-4 if "risk_ratio" in path else 1e-6
+        # A ratio and a score are not stored. They are searched for afresh, to within delta, and
+        # where in that range a search stops depends on the processor's rounding.
+        relative = 1e-4 if "risk_ratio" in path or "results/odds_ratio" in path else 1e-6
         absolute = 1e-4 if path == "/score" else 1e-7
         assert new == pytest.approx(old, rel=relative, abs=absolute, nan_ok=True), path
     else:
@@ -79,7 +82,13 @@ def test_a_stored_fit_gives_its_results_and_its_json(folder, name):
     _, data, extras = record.fits()[name]
     unread, read = pickle.loads(opened(folder, "unread")[name]), opened(folder, "read")[name]
     for estimator in (unread, pickle.loads(pickle.dumps(read))):
-        assert_kept(recorded(folder, "results")[name], record.results(estimator, data))
+        found = record.results(estimator, data)
+        assert_kept(recorded(folder, "results")[name], found)
+        rows = {(row["analysis"], row["measure"]): row for row in found["report"]["results"]}
+        for measure in ("risk ratio", "odds ratio"):
+            if row := rows.get(("bounds", measure)):
+                ends = getattr(estimator, measure.replace(" ", "_"))()
+                assert (row["lower"], row["upper"]) == tuple(ends)
     assert unread.summary() == read.summary()
     again = clone(unread).fit(data, **extras)
     assert again.ace_interval_ == pytest.approx(unread.ace_interval_, abs=unread.delta)
