@@ -364,3 +364,25 @@ SECOND = {
         PERFECT, 3000, clinics, GROUPS, n_treated=4, n_clinics=40, spread=0.15, unevenness=0.4
     ),
 }
+
+
+def drawn_strata(seed):
+    """Strata of 100 rows from a population that nobody chose. Its accuracies are within bounds."""
+    random = np.random.default_rng([21, seed])
+    accuracy, slack = random.uniform(0.78, 0.94, 2), random.uniform(0.02, 0.05, 2)
+    centres = accuracy + slack * random.uniform(-1, 1, 2)
+    (sensitivity, specificity), prevalence = accuracy, random.uniform(0.25, 0.65)
+    population = Population(
+        (1 - prevalence, prevalence),
+        tuple(random.uniform(0.25, 0.7, 2)),
+        tuple(map(tuple, random.uniform(0.12, 0.55, (2, 2)))),
+        np.array([[specificity, 1 - sensitivity], [1 - specificity, sensitivity]]),
+        sensitivity_specificity_bounds(*np.minimum([centres - slack, centres + slack], 1).T),
+        tilt=(random.uniform(0, 0.2), random.uniform(0, 0.6)),
+    )
+    n_strata = int(random.choice([10, 15, 25, 40]))
+    return strata(population, n_strata, 100 * n_strata)
+
+
+#: These too were written down first, and run last.
+DRAWN = {f"drawn strata {seed}": drawn_strata(seed) for seed in range(16)}

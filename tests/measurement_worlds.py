@@ -9,9 +9,10 @@ from scipy.special import expit, ndtri
 import skcausalbounds as sk
 
 GRID = ndtri((np.arange(15) + 0.5) / 15)
-#: Each recorded column's sensitivity and specificity. V is a second proxy of U.
-ACCURACY = {"X": (0.88, 0.96), "Y": (0.8, 0.97), "W": (0.8, 0.9), "V": (0.7, 0.95)}
-TRUE = {"X": "X0", "Y": "Y0", "W": "U", "V": "U"}
+#: Each recorded column's sensitivity and specificity. V, S and T are further proxies of U.
+ACCURACY = {"X": (0.88, 0.96), "Y": (0.8, 0.97), "V": (0.7, 0.95)}
+ACCURACY |= dict.fromkeys("WST", (0.8, 0.9))
+TRUE = {"X": "X0", "Y": "Y0"} | dict.fromkeys("WVST", "U")
 
 
 def chance(rate, value):
@@ -80,7 +81,7 @@ class Mismeasured:
             for n in self.wrong
             if n in "XY"
         ]
-        measurements += [sk.Proxy("V", *self.bounds("V"))] if "V" in self.wrong else []
+        measurements += [sk.Proxy(n, *self.bounds(n)) for n in self.wrong if n in "VST"]
         own = {"measurements": measurements, "covariates": "C" if self.slope else None}
         own |= {"confounder": "U"} if "W" in self.validated else {}
         if "W" in self.wrong:
@@ -113,6 +114,13 @@ MISMEASURED = {
     "score for the outcome": Mismeasured("Y", "Y", "Y", options=LEARNER),
     "score for the treatment": Mismeasured("X", "X", "X", slope=0.6, options=LEARNER),
     "score for the confounder": Mismeasured("W", "W", "W", slope=0.6, options=LEARNER),
+}
+#: Like proxies tie for the tightest bound, which is the worst case for a bias inwards.
+TIED = {
+    "two like proxies, learner": Mismeasured(
+        "WS", slope=0.4, base=-0.5, slack=0.04, options=LEARNER
+    ),
+    "three like proxies, learner": Mismeasured("WST", slope=0.8, slack=0.03, options=LEARNER),
 }
 
 

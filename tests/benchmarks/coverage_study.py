@@ -22,8 +22,8 @@ sys.path.append(str(Path(__file__).parents[1]))
 from cohort_worlds import COHORTS
 from covariate_worlds import WORLDS, assuming
 from design_worlds import STUDIES
-from interval_worlds import FIRST, SECOND, THIN
-from measurement_worlds import MISMEASURED
+from interval_worlds import DRAWN, FIRST, SECOND, THIN
+from measurement_worlds import MISMEASURED, TIED
 
 from skcausalbounds import IncompatibleBoundsError, ReliabilityWarning
 from skcausalbounds._bounds.estimands import RATIOS
@@ -64,6 +64,8 @@ SMALLER = {"heavily censored": (300, 39), "censored, 20 strata": (1000, 39)}
 SETS = {
     "first": _populations(FIRST),
     "second": _populations(SECOND),
+    "drawn": _populations(DRAWN),
+    "tied": {name: Design(each, 2000) for name, each in TIED.items()},
     "thin": _populations(THIN),
     "studies": {
         name: Design(each, *SMALLER.get(name, (2000, 99))) for name, each in STUDIES.items()
