@@ -219,13 +219,14 @@ class LearnedStudy(Study):
         learned = sample, tables, observed, representatives, nuisance, diagnostics
         return HeldOutRows(table, design, problem, *learned, designs)
 
-    def estimate(self, rows: HeldOutRows, options: Options, bias: Floats | None = None) -> Learned:
-        """All that the rows' problem asks for. Any ``bias`` is allowed for instead."""
-        if bias is None:  # the jackknife sees neither a design's weights nor further errors
-            seen = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
-            is_plain = rows.design.is_cohort and rows.problem.model.has_one_measurement
-            bias = np.array([[min(seen, LEARNER_BIAS) if is_plain else LEARNER_BIAS]])
-        rule = rule_for(options, rows.problem)
+    def estimate(self, rows: HeldOutRows, options: Options, bias: Floats | float = 0.0) -> Learned:
+        """All that the rows' problem asks for, allowing for at least this ``bias``."""
+        seen = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
+        # The jackknife sees neither a design's weights nor further errors.
+        is_plain = rows.design.is_cohort and rows.problem.model.has_one_measurement
+        bias = np.maximum(bias, [[min(seen, LEARNER_BIAS) if is_plain else LEARNER_BIAS]])
+        # Held-out tables choose which proxy binds, so a row's own noise has no part in the choice.
+        rule = rule_for(options, rows.problem)._replace(rivals=1)
         if rows.problem.ace_only or options.targets_only:
             return rows.estimate(rule, bias, None)
         ratios, (within, shared) = (

@@ -11,9 +11,9 @@ from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
 from ..._data.subgroups import members_of
-from ..._inference.confidence.constants import BIAS_BY_THINNESS, GIVING_WAY, THIN_STRATA_BIAS
+from ..._inference.confidence.constants import BIAS_BY_THINNESS, THIN_STRATA_BIAS
 from ..._inference.confidence.rule import Spread
-from ..._inference.confidence.thinness import one_step_share, thinness
+from ..._inference.confidence.thinness import heterogeneity, one_step_share, thinness
 from ..._inference.designs.study import StudyDesign
 from ..._inference.learned import Learned
 from ..._inference.nuisance.crossfit import NuisanceModels, cross_fit
@@ -77,11 +77,12 @@ def across_strata(
 
     It can narrow the interval only if it is for the same bounds, and sees all of their error.
     """
-    least = BIAS_BY_THINNESS * thinness(table.observations, problem)
-    bias = np.minimum(np.maximum(divide(spread.bias, spread.error), least), THIN_STRATA_BIAS)
+    worst = BIAS_BY_THINNESS * thinness(table.observations, problem)
+    suspected = np.minimum(np.maximum(divide(spread.bias, spread.error), worst), THIN_STRATA_BIAS)
+    bias = np.maximum(suspected, worst * math.sqrt(heterogeneity(table.observations)))
     is_alike = not (
         problem.model.unresolved or table.counts.shape[1] > 1 or problem.model.name == "relaxed"
     )
     share = one_step_share(table.observations, problem)
     estimate = _one_step(table, design.sampled, problem, options, bias)
-    return Companion(estimate, share, GIVING_WAY * share * is_alike)
+    return Companion(estimate, share, share * is_alike)

@@ -15,12 +15,13 @@ CURVATURE = 0.1
 THIN_STRATA = 0.2, 0.6
 #: The thinness at which a user should choose coarser strata or a learner, and is told so.
 TOO_THIN = 1.2
-#: That estimate's random effects shrink small strata's real differences. Its bias at each end is
-#: allowed for as the bootstrap's there, or as this much of the thinness if that is more, up to this
-#: many standard errors. The two measure one bias, so they are not added.
-BIAS_BY_THINNESS, THIN_STRATA_BIAS = 0.25, 1.25
-#: Where its interval is the narrower, the bootstrap's gives way by this share, since each can err.
-GIVING_WAY = 0.5
+#: That estimate's random effects shrink small strata's real differences. With a perfect proxy, its
+#: bias in standard errors is then under 0.2 times the thinness times the root of the heterogeneity.
+#: This allows a quarter more, for the curvature of the bounds.
+BIAS_BY_THINNESS = 0.25
+#: A few strata say little about their heterogeneity. So up to this many standard errors, it is
+#: taken at its worst, and any greater bias that the bootstrap shows is allowed for instead.
+THIN_STRATA_BIAS = 1.25
 #: With fewer degrees of freedom, groups can agree so closely by chance that their interval is
 #: narrower than that of independent rows, which is then kept as a floor.
 FEW_DEGREES = 10

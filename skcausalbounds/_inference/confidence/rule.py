@@ -105,8 +105,8 @@ def imbens_manski_tail(separation: Floats, level: float) -> Floats:
 class IntervalRule(NamedTuple):
     """The confidence level, and whether to cover the identified set or only the effect.
 
-    An end that is the tightest of several ``rivals``, one for each proxy of a confounder, leans
-    inwards. So they share its tail, by Bonferroni's rule.
+    A table's end is the tightest of several ``rivals``, one for each proxy of a confounder, and so
+    leans inwards. They share its tail, by Bonferroni's rule.
     """
 
     level: float

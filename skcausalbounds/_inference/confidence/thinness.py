@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._arrays import conditional, smallest, total
+from ..._arrays import conditional, divide, smallest, total
 from ..._bounds.problem import BoundsProblem
 from ..._typing import Floats
 from .constants import FEW_EVENTS, FEW_ROWS, THIN_STRATA
@@ -20,6 +20,23 @@ def thinness(observations: Floats, problem: BoundsProblem) -> float:
     smallest_arm = np.maximum(smallest(arms[:, problem.contrast != 0], "sx->s"), 1.0)
     beyond_pooled = weights @ (1 / smallest_arm) - 1 / smallest_arm.sum()
     return float(beyond_pooled * math.sqrt(arms.sum()))
+
+
+def heterogeneity(observations: Floats) -> float:
+    """The share of the differences between strata that is not chance: Higgins and Thompson's I².
+
+    It is the greatest of those for the arm, for the outcome given that, and for the proxy given both.
+    """
+    found = []
+    for kept in ("sx", "sxy", "sxyw"):
+        counts = total(observations, f"szxyw->{kept}")
+        counts = counts.reshape(len(counts), -1, counts.shape[-1])
+        sizes, pooled = total(counts, "scl->sc"), total(counts, "scl->cl")
+        expected = sizes[..., None] * conditional(pooled, "cl->c")
+        pearson = divide((counts - expected) ** 2, expected).sum()
+        degrees = ((sizes > 0).sum(0) - 1).clip(0) @ ((pooled > 0).sum(1) - 1).clip(0)
+        found.append(max(pearson - degrees, 0.0) / max(pearson, 1e-100))
+    return float(max(found))
 
 
 def one_step_share(observations: Floats, problem: BoundsProblem) -> float:

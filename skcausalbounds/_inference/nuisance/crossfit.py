@@ -133,9 +133,9 @@ def _learn(blank: NuisanceModels, sample: Sample, train: Ints, seed: int) -> lis
         rows = train[kept]
         features = of_all if kept.all() else learner.features(sample.covariates.iloc[rows])
         weight = sample.training_weight(rows)
-        group = None if sample.group is None else sample.group[rows]
+        group, count = (None if own is None else own[rows] for own in (sample.group, sample.count))
         training = TrainingData(
-            factor.given, cell[kept], label[kept], factor.n_levels, weight, group, seed
+            factor.given, cell[kept], label[kept], factor.n_levels, weight, group, seed, count
         )
         with naming(factor):
             fitted.append(learner.fit(features, training))

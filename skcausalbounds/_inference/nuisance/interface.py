@@ -21,7 +21,10 @@ class Given(NamedTuple):
 
 
 class TrainingData(NamedTuple):
-    """Training rows for one factor. ``weight`` is in observations; None stands for ones."""
+    """Training rows for one factor.
+
+    A row stands for ``count`` observations, whose ``weight`` is their sum. None stands for ones.
+    """
 
     given: Given
     cell: Ints
@@ -30,6 +33,7 @@ class TrainingData(NamedTuple):
     weight: Floats | None
     group: Ints | None
     seed: int
+    count: Floats | None = None
 
 
 class Conditional(ABC):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from ..._arrays import conditional, total
+from ..._arrays import conditional, divide, total
 from ..._typing import Floats, Ints
 from .interface import Conditional, Given, Learner, TrainingData
 
@@ -22,6 +22,18 @@ class ByStratum(Conditional):
 
     def predict(self, features: Ints, given: Given) -> Floats:
         return self.chances[features]
+
+
+def _effective(counts: Floats, squares: Floats) -> Floats:
+    """Weighted counts (s, c, l) over each cell's design effect (Rao and Scott, 1981).
+
+    ``squares`` has the sums of the squared weights. Cases that were sampled often and weighted down
+    would otherwise seem too few to show how the strata differ.
+    """
+    chances = conditional(total(counts, "scl->cl") + 1e-9, "cl->c")
+    residuals = 1 - 2 * chances + total(chances**2, "cl->c", keepdims=True) + 1e-9
+    nominal, actual = (total(each * residuals, "scl->c", True) for each in (counts, squares))
+    return np.asarray(counts * divide(nominal, actual))
 
 
 def _fit(counts: Floats) -> Floats:
@@ -64,5 +76,9 @@ class StrataLearner(Learner):
     def fit(self, features: Ints, training: TrainingData) -> ByStratum:
         shape = self.n_strata, len(training.given.columns), training.n_levels
         entry = np.ravel_multi_index((features, training.cell, training.label), shape)
-        counts = np.bincount(entry, training.weight, int(np.prod(shape))).reshape(shape)
-        return ByStratum(_fit(counts.astype(float)))
+        weight = np.ones(len(entry)) if training.weight is None else training.weight
+        counts, squares = (
+            np.bincount(entry, each, int(np.prod(shape))).reshape(shape)
+            for each in (weight, weight**2 / (1.0 if training.count is None else training.count))
+        )
+        return ByStratum(_fit(_effective(counts, squares)))
