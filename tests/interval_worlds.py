@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 from scipy.stats import beta
 
 from skcausalbounds import (
@@ -25,8 +26,9 @@ AROUND_BINARY = sensitivity_specificity_bounds((0.75, 0.85), (0.85, 0.95))
 class Population:
     """``risk[x][u]`` is the outcome's mean. A cluster shares its U and X.
 
-    Over the strata, the propensity and the risks are tilted by up to ``tilt``. ``exposure[x][u]``
-    is a second proxy's chance of 1. ``n_groups`` deals independent rows out to that many groups.
+    Over the strata, the propensity and the risks are tilted by up to ``tilt``, or the first three
+    are given for each stratum. ``exposure[x][u]`` is a second proxy's chance of 1. ``n_groups``
+    deals independent rows out to that many groups.
     ``observe`` turns the rows into a study's, whose fit has the ``extras`` and ``analysis`` too.
     """
 
@@ -55,8 +57,9 @@ class Population:
     def joint(self):
         """``P(s, x, u)``, and the outcome's mean there."""
         place = np.linspace(-1, 1, self.n_strata)[:, None, None] * (self.n_strata > 1)
-        treated = np.array(self.propensity) + self.tilt[0] * place
-        mass = np.concatenate([1 - treated, treated], 1) * self.prevalence / self.n_strata
+        treated = np.atleast_2d(self.propensity)[:, None] + self.tilt[0] * place
+        classes = np.atleast_2d(self.prevalence)[:, None] / self.n_strata
+        mass = np.concatenate([1 - treated, treated], 1) * classes
         return mass, np.array(self.risk) * (1 + self.tilt[1] * place)
 
     @property
@@ -285,15 +288,19 @@ def strata(population, n_strata, n, **changes):
     return sampled(replace(population, n_strata=n_strata, n_bootstrap=99, **changes), n)
 
 
+def lacking(n_lacking, n_strata, propensity=(0.04, 0.7)):
+    """The plain world's propensities, but in some strata the treated nearly lack a class."""
+    return (propensity,) * n_lacking + (PLAIN.propensity,) * (n_strata - n_lacking)
+
+
+MATCHED = {"n_cases": 800, "n_controls": 1600, "matched": True}
 #: The rule was developed on these, and on `THIN`.
 FIRST = {
     "plain": sampled(PLAIN, 1000),
     "half censored": sampled(PLAIN, 1000, censored, None, FOLLOW_UP, rate=0.8),
     "weighted by outcome": sampled(PLAIN, 40_000, drawn, WEIGHTS, chance=by_outcome),
     "cases and controls": unmatched(DISEASE, 60_000, 400, 600),
-    "matched on age": sampled(
-        BY_AGE, 100_000, cases_and_controls, WEIGHTS, n_cases=800, n_controls=1600, matched=True
-    ),
+    "matched on age": sampled(BY_AGE, 100_000, cases_and_controls, WEIGHTS, **MATCHED),
     "25 survey strata": sampled(
         PLAIN,
         2000,
@@ -313,6 +320,16 @@ FIRST = {
         replace(FEW_TREATED, risk=((0.006, 0.015), (0.012, 0.02))), 60_000, 500, 500
     ),
     "100 strata of 100": strata(PLAIN, 100, 10_000, tilt=(0.25, 0.6)),
+    "3 of 10 lack a class": strata(PLAIN, 10, 1000, propensity=lacking(3, 10)),
+    "30 of 100 lack a class": strata(PLAIN, 100, 10_000, propensity=lacking(30, 100)),
+    "opposite strata": strata(PLAIN, 10, 1000, propensity=((0.2, 0.8), (0.8, 0.2)) * 5),
+    "matched, lacking a class": sampled(
+        replace(DISEASE, n_strata=10, propensity=lacking(2, 10, (0.05, 0.6))),
+        100_000,
+        cases_and_controls,
+        WEIGHTS,
+        **MATCHED,
+    ),
     "4 of 40 clinics": sampled(
         PERFECT, 2000, clinics, GROUPS, n_treated=4, n_clinics=40, spread=0.1
     ),
@@ -384,5 +401,20 @@ def drawn_strata(seed):
     return strata(population, n_strata, 100 * n_strata)
 
 
+def scattered_strata(seed):
+    """The same, but each stratum has its own size and chances, with heavy-tailed differences."""
+    random, base = np.random.default_rng([22, seed]), drawn_strata(100 + seed)
+    spread, n_strata = random.uniform(0.1, 0.8), base.n_strata
+    prevalence, propensity, risk = (
+        expit(logit(each) + spread * random.standard_t(4, (n_strata, *np.shape(each))))
+        for each in (base.prevalence[1], base.propensity, base.risk)
+    )
+    sizes = random.lognormal(0, spread / 2, (n_strata, 1))
+    classes = np.column_stack([1 - prevalence, prevalence]) * sizes / sizes.mean()
+    return replace(base, prevalence=classes, propensity=propensity, risk=risk, tilt=(0, 0))
+
+
 #: These too were written down first, and run last.
-DRAWN = {f"drawn strata {seed}": drawn_strata(seed) for seed in range(16)}
+DRAWN = {f"drawn strata {seed}": drawn_strata(seed) for seed in range(16)} | {
+    f"scattered strata {seed}": scattered_strata(seed) for seed in range(12)
+}

@@ -82,7 +82,8 @@ def with_subgroups(
 
 def _bootstrap(
     estimate: Stratified, table: CountTable, design: StudyDesign, options: Options
-) -> Stratified:
+) -> tuple[Stratified, Floats]:
+    """The estimate with its bootstrap, and each stratum's part in the inward bias of the ACE."""
     effects = estimate.effects
     problem, rule = effects.problem, rule_for(options, effects.problem)
     units = design.rows.units if design.is_cohort else design.condensed()
@@ -118,28 +119,30 @@ def _bootstrap(
         unseen = [small.as_analysed(design.by_proxy, each).of_risks() for each in ANALYSES]
         bootstrap = replace(bootstrap, unseen_compared=problem.scaling.span * np.array(unseen))
     estimate = replace(estimate, bootstrap=bootstrap, degrees=float(allowances.degrees[0, 0]))
-    if not table.layout.covariates:
-        return estimate
-    estimate = with_subgroups(estimate, table, design, options, (by_stratum, weights))
     ace, ends = replace(problem, ace_only=True), effects.by_stratum[0, :, :1]
+    outwards = INWARDS * (ends - by_stratum)
+    inwards = -np.einsum("rs,rste->se", weights, outwards) / len(weights)
+    if not table.layout.covariates:
+        return estimate, inwards
+    estimate = with_subgroups(estimate, table, design, options, (by_stratum, weights))
     own = small.allowances(ace.plan.weights, ace.plan.values, by_stratum=True)
     own = own._replace(unseen=problem.scaling.span * own.unseen)
-    intervals = rule.interval(ends, Spread.of_replicates(INWARDS * (ends - by_stratum), own))
-    return replace(estimate, bootstrap=replace(bootstrap, by_stratum=ace.clip(intervals)[:, 0]))
+    intervals = rule.interval(ends, Spread.of_replicates(outwards, own))
+    bootstrap = replace(bootstrap, by_stratum=ace.clip(intervals)[:, 0])
+    return replace(estimate, bootstrap=bootstrap), inwards
 
 
 def with_intervals(
     estimate: Stratified, table: CountTable, design: StudyDesign, options: Options
 ) -> Stratified:
     """The estimate with its bootstrap, and the companions that a thin sample needs."""
-    own, companions = _bootstrap(estimate, table, design, options), []
+    (own, inwards), companions = _bootstrap(estimate, table, design, options), []
     assert own.bootstrap is not None
     if design.rows.group is not None and own.bootstrap.allowances.degrees.min() < FEW_DEGREES:
         by_row = replace(design, rows=replace(design.rows, group=None, empty_units=None))
-        companions.append(Companion(_bootstrap(estimate, table, by_row, options)))
+        companions.append(Companion(_bootstrap(estimate, table, by_row, options)[0]))
     if one_step_share(table.observations, own.problem):
-        spread = own.bootstrap.spread(own.ends)
-        companions.append(across_strata(table, design, own.problem, options, spread))
+        companions.append(across_strata(own, inwards, table, design, options))
     found = own.subgroups
     for companion in companions:
         if found is not None and (other := companion.estimate.subgroups) is not None:

@@ -11,9 +11,9 @@ from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
 from ..._data.subgroups import members_of
-from ..._inference.confidence.constants import BIAS_BY_THINNESS, THIN_STRATA_BIAS
-from ..._inference.confidence.rule import Spread
-from ..._inference.confidence.thinness import heterogeneity, one_step_share, thinness
+from ..._inference.confidence.constants import BIAS_BY_THINNESS, THIN_STRATA_BIAS, UNLIKE
+from ..._inference.confidence.rule import unshown_bias
+from ..._inference.confidence.thinness import Heterogeneity, one_step_share, thinness
 from ..._inference.designs.study import StudyDesign
 from ..._inference.learned import Learned
 from ..._inference.nuisance.crossfit import NuisanceModels, cross_fit
@@ -21,7 +21,7 @@ from ..._inference.nuisance.factors import factors_of
 from ..._inference.nuisance.folds import deal
 from ..._inference.nuisance.random_effects import StrataLearner
 from ..._inference.nuisance.sample import Sample
-from ..._inference.stratified import Companion
+from ..._inference.stratified import Companion, Stratified
 from ..._model.model import Model
 from ..._options.options import Options
 from ..._parallel import one_thread
@@ -71,18 +71,27 @@ def _one_step(
 
 
 def across_strata(
-    table: CountTable, design: StudyDesign, problem: BoundsProblem, options: Options, spread: Spread
+    estimate: Stratified, inwards: Floats, table: CountTable, design: StudyDesign, options: Options
 ) -> Companion:
-    """The companion of a bootstrap that has this ``spread``.
+    """The companion of a bootstrap in which each stratum moves the ACE's ends this far inwards.
 
-    It can narrow the interval only if it is for the same bounds, and sees all of their error.
+    Where an end is convex, the bootstrap errs outwards and the one-step estimate inwards, and where
+    it is concave they change places. So the wider holds, unless the strata are alike enough for the
+    second to be trusted alone, and it is for the same bounds and sees all of their error.
     """
+    assert estimate.bootstrap is not None
+    problem, spread = estimate.problem, estimate.bootstrap.spread(estimate.ends)
+    model, differences = problem.model, Heterogeneity.of(table.observations)
+    # The bounds bend sharply only in the columns that are measured with error.
+    unlike = min((differences.proxy if model.has_one_measurement else max(differences)) / UNLIKE, 1)
     worst = BIAS_BY_THINNESS * thinness(table.observations, problem)
     suspected = np.minimum(np.maximum(divide(spread.bias, spread.error), worst), THIN_STRATA_BIAS)
-    bias = np.maximum(suspected, worst * math.sqrt(heterogeneity(table.observations)))
-    is_alike = not (
-        problem.model.unresolved or table.counts.shape[1] > 1 or problem.model.name == "relaxed"
-    )
+    bias = np.maximum(suspected, worst * math.sqrt(max(differences)))
+    # Strata at the model's edge have more bias than they show, which the others' would hide.
+    summed = (inwards + unshown_bias(inwards, spread.allowances.projected)).sum(0)
+    at_edge = unlike * divide(summed, spread.error[0])
+    bias[0], bias[1:] = np.maximum(bias[0], at_edge), np.maximum(bias[1:], at_edge.max())
+    other = _one_step(table, design.sampled, problem, options, bias)
+    is_same = not (model.unresolved or table.counts.shape[1] > 1 or model.name == "relaxed")
     share = one_step_share(table.observations, problem)
-    estimate = _one_step(table, design.sampled, problem, options, bias)
-    return Companion(estimate, share, share * is_alike)
+    return Companion(other, share, share * is_same * (1 - unlike))

@@ -22,6 +22,9 @@ BIAS_BY_THINNESS = 0.25
 #: A few strata say little about their heterogeneity. So up to this many standard errors, it is
 #: taken at its worst, and any greater bias that the bootstrap shows is allowed for instead.
 THIN_STRATA_BIAS = 1.25
+#: The heterogeneity of the proxy from which that estimate narrows no interval, since it can hide
+#: strata in which an arm nearly lacks a class. Higgins and others (2003) call this much moderate.
+UNLIKE = 0.5
 #: With fewer degrees of freedom, groups can agree so closely by chance that their interval is
 #: narrower than that of independent rows, which is then kept as a floor.
 FEW_DEGREES = 10

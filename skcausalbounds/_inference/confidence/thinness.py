@@ -1,6 +1,7 @@
 """When a table is too thin for its own bounds, or their bootstrap, to be trusted."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,21 +23,33 @@ def thinness(observations: Floats, problem: BoundsProblem) -> float:
     return float(beyond_pooled * math.sqrt(arms.sum()))
 
 
-def heterogeneity(observations: Floats) -> float:
-    """The share of the differences between strata that is not chance: Higgins and Thompson's I².
+def _i_squared(counts: Floats) -> float:
+    """Higgins and Thompson's (2002), from Pearson's statistic for counts (stratum, cell, level)."""
+    sizes, pooled = total(counts, "scl->sc"), total(counts, "scl->cl")
+    expected = sizes[..., None] * conditional(pooled, "cl->c")
+    pearson = divide((counts - expected) ** 2, expected).sum()
+    degrees = ((sizes > 0).sum(0) - 1).clip(0) @ ((pooled > 0).sum(1) - 1).clip(0)
+    return float(max(pearson - degrees, 0.0) / max(pearson, 1e-100))
 
-    It is the greatest of those for the arm, for the outcome given that, and for the proxy given both.
-    """
-    found = []
-    for kept in ("sx", "sxy", "sxyw"):
-        counts = total(observations, f"szxyw->{kept}")
-        counts = counts.reshape(len(counts), -1, counts.shape[-1])
-        sizes, pooled = total(counts, "scl->sc"), total(counts, "scl->cl")
-        expected = sizes[..., None] * conditional(pooled, "cl->c")
-        pearson = divide((counts - expected) ** 2, expected).sum()
-        degrees = ((sizes > 0).sum(0) - 1).clip(0) @ ((pooled > 0).sum(1) - 1).clip(0)
-        found.append(max(pearson - degrees, 0.0) / max(pearson, 1e-100))
-    return float(max(found))
+
+class Heterogeneity(NamedTuple):
+    """The share of the differences between strata that is not chance, or I², for each column."""
+
+    arm: float
+    outcome: float
+    proxy: float
+
+    @classmethod
+    def of(cls, observations: Floats) -> "Heterogeneity":
+        """Each is given those before it. One arm's proxy alone counts, if that differs more."""
+        cells = total(observations, "szxyw->sxyw")
+        by_arm = np.split(total(cells, "sxyw->sxw"), cells.shape[1], axis=1)
+        proxies = cells.reshape(len(cells), -1, cells.shape[-1]), *by_arm
+        return cls(
+            _i_squared(total(cells, "sxyw->sx")[:, None]),
+            _i_squared(total(cells, "sxyw->sxy")),
+            max(map(_i_squared, proxies)),
+        )
 
 
 def one_step_share(observations: Floats, problem: BoundsProblem) -> float:

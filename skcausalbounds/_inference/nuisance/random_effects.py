@@ -25,7 +25,7 @@ class ByStratum(Conditional):
 
 
 def _effective(counts: Floats, squares: Floats) -> Floats:
-    """Weighted counts (s, c, l) over each cell's design effect (Rao and Scott, 1981).
+    """Weighted counts (s, c, l) over each cell's design effect (Rao and Scott, 1992).
 
     ``squares`` has the sums of the squared weights. Cases that were sampled often and weighted down
     would otherwise seem too few to show how the strata differ.
