@@ -66,7 +66,7 @@ class Population:
     def second_proxy(self):
         """``P(z | x, u)``."""
         if self.exposure is None:
-            return np.ones((1, 2, len(self.prevalence)))
+            return np.ones((1, 2, self.matrix.shape[1]))
         return np.array([1 - np.array(self.exposure), self.exposure])
 
     def sample(self, n, seed):

@@ -31,8 +31,8 @@ class Companion(NamedTuple):
     inwards: float = 0.0
 
     def adjust(self, ends: Floats, own: Floats, other: Floats) -> Floats:
-        """The intervals (..., 2) around some ends."""
-        other = hull([ends, other])
+        """The intervals (..., 2) around some ends. A limit that the other lacks changes nothing."""
+        other = np.where(np.isnan(other), own, hull([ends, other]))
         share = np.where(INWARDS * other < INWARDS * own, self.outwards, self.inwards)
         return np.where(share == 1, other, own + share * np.nan_to_num(other - own))
 
