@@ -330,6 +330,13 @@ FIRST = {
         WEIGHTS,
         **MATCHED,
     ),
+    "matched, without a class": sampled(
+        replace(DISEASE, n_strata=10, propensity=lacking(1, 10, (0.02, 0.6))),
+        100_000,
+        cases_and_controls,
+        WEIGHTS,
+        **MATCHED,
+    ),
     "4 of 40 clinics": sampled(
         PERFECT, 2000, clinics, GROUPS, n_treated=4, n_clinics=40, spread=0.1
     ),

@@ -207,6 +207,8 @@ class CountTable:
     groups_by_arm : int ndarray of shape (x,), or None
     n_effective : float or None
         With weights, what the observations are worth by Kish's formula.
+    effective_cells : ndarray of shape (x, y), or None
+        The same for each arm and outcome, where the outcome decided the weights.
     classes : list or None
         The confounder's levels, where some rows have it.
     class_order_guessed : bool
@@ -258,6 +260,7 @@ class CountTable:
     further: Sequence[Levels] = ()
     scores: tuple[Hashable, ...] = ()
     n_partly_validated: float = 0.0
+    effective_cells: Floats | None = None
 
     @property
     def measurements(self) -> list[tuple[Recorded, Levels]]:

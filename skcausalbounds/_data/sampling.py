@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator, eigsh
 
-from .._arrays import divide
+from .._arrays import divide, total
 from .._typing import Bools, Floats, Ints
 
 # A stratum with more entries than this is too large for a matrix of them by themselves.
@@ -126,6 +126,19 @@ class Sampling:
     def counts(self) -> Floats:
         """The table."""
         return self.tally(times(self.count, self.weight))
+
+    def effective_cells(self) -> Floats | None:
+        """Kish's size of each arm and outcome, if every case is lighter than every control.
+
+        The weighted table would then make the cases seem few.
+        """
+        if self.weight is None or self.shape[3] != 2 or not (self.spill is self.time is None):
+            return None
+        controls, cases = (self.weight[(self.outcome == y) & (self.amount > 0)] for y in (0, 1))
+        if cases.max(initial=0.0) >= controls.min(initial=np.inf):
+            return None
+        squares = total(self.tally(self.amount * self.weight), "szxyw->xy")
+        return divide(total(self.counts, "szxyw->xy") ** 2, squares)
 
     @cached_property
     def units(self) -> Units:

@@ -259,6 +259,7 @@ def _count(rows: Rows, layout: Layout, asked: Layout) -> tuple[CountTable, Sampl
         reordered=rows.reordered,
         n_groups=n_groups,
         n_effective=n_effective,
+        effective_cells=sampling.effective_cells(),
         groups_by_arm=groups_by_arm,
         classes=proxy.true,
         subgroups=subgroups,

@@ -1,12 +1,13 @@
 """The estimate from a table of strata: proven bounds, and any bootstrap of them."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import divide
 from .._bounds.effects import Effects
 from .._bounds.estimands import DIFFERENCE
 from .._bounds.estimands.base import Ratio
@@ -91,6 +92,14 @@ class Stratified(Estimate):
         for companion in self.companions:
             found = companion.adjust(self.ends, found, np.asarray(companion.estimate.intervals))
         return found
+
+    @property
+    def narrowing(self) -> float:
+        """How many times as wide the ACE's interval would be if no companion could narrow it."""
+        if not any(companion.inwards for companion in self.companions):
+            return 1.0
+        widest = replace(self, companions=[each._replace(inwards=0.0) for each in self.companions])
+        return float(divide(*(np.ptp(np.asarray(each.intervals)[0]) for each in (widest, self))))
 
     @property
     def gap(self) -> float:

@@ -36,6 +36,8 @@ _LEAST_IN_TAILS = 9.9
 _LEAST_DEGREES, _LEAST_GROUPS = 10, 15
 # A width, as a share of the outcome's range.
 _COLLAPSED = 0.002
+# How many times narrower the pooling of thin strata may make an interval, and go unmentioned.
+_MOST_NARROWING = 1.5
 # With a learner: shares of rows, and a log loss.
 _MOST_CLIPPED, _MOST_MOVED, _MOST_EXCESS_LOSS = 0.005, 0.25, 0.03
 
@@ -213,8 +215,9 @@ def about_sample(table: CountTable, problem: BoundsProblem) -> Iterator[Warning]
             "people, but is not whole numbers. If it holds survey weights, give it as "
             "sample_weight, or the confidence intervals will be wrong."
         )
-    cells = total(table.observations, "szxyw->xy")[problem.contrast != 0]
-    if is_too_small(cells, problem.scaling.values):
+    if (cells := table.effective_cells) is None:
+        cells = total(table.observations, "szxyw->xy")
+    if is_too_small(cells[problem.contrast != 0], problem.scaling.values):
         yield ReliabilityWarning(
             "An arm has so few events or rows that the bounds may be far from the population's. "
             "Report a confidence interval, from n_bootstrap or conservative_interval, and not the "
@@ -305,6 +308,13 @@ def _about_strata(
         )
     if estimate.bootstrap is not None:
         yield from _about_bootstrap(estimate.bootstrap, estimate.problem.delta)
+    if estimate.narrowing > _MOST_NARROWING:
+        yield UserWarning(
+            "The confidence interval pools the strata, which look alike, and would be "
+            f"{estimate.narrowing:.1f} times as wide otherwise. It can be too narrow if an arm "
+            "nearly lacks a level of the confounder in one of them. Compare it with that "
+            "from coarser covariates."
+        )
     if not estimate.companions_converged:
         subject = "the confidence interval's allowance for a thin sample"
         yield unconverged(subject, None, estimate.problem.delta, valid=False)

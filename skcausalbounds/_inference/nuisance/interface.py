@@ -23,7 +23,7 @@ class Given(NamedTuple):
 class TrainingData(NamedTuple):
     """Training rows for one factor.
 
-    A row stands for ``count`` observations, whose ``weight`` is their sum. None stands for ones.
+    A row stands for ``frequency`` observations, and has their summed ``weight``. None is all ones.
     """
 
     given: Given
@@ -33,7 +33,7 @@ class TrainingData(NamedTuple):
     weight: Floats | None
     group: Ints | None
     seed: int
-    count: Floats | None = None
+    frequency: Floats | None = None
 
 
 class Conditional(ABC):

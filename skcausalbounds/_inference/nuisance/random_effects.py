@@ -77,8 +77,9 @@ class StrataLearner(Learner):
         shape = self.n_strata, len(training.given.columns), training.n_levels
         entry = np.ravel_multi_index((features, training.cell, training.label), shape)
         weight = np.ones(len(entry)) if training.weight is None else training.weight
+        frequency = 1.0 if training.frequency is None else training.frequency
         counts, squares = (
             np.bincount(entry, each, int(np.prod(shape))).reshape(shape)
-            for each in (weight, weight**2 / (1.0 if training.count is None else training.count))
+            for each in (weight, weight**2 / frequency)
         )
         return ByStratum(_fit(_effective(counts, squares)))
