@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import divide
 from .._bounds.effects import Effects
 from .._bounds.estimands import DIFFERENCE
 from .._bounds.estimands.base import Ratio
@@ -94,12 +93,12 @@ class Stratified(Estimate):
         return found
 
     @property
-    def narrowing(self) -> float:
-        """How many times as wide the ACE's interval would be if no companion could narrow it."""
+    def unnarrowed(self) -> Floats | None:
+        """The intervals if no companion could narrow them, where one can."""
         if not any(companion.inwards for companion in self.companions):
-            return 1.0
-        widest = replace(self, companions=[each._replace(inwards=0.0) for each in self.companions])
-        return float(divide(*(np.ptp(np.asarray(each.intervals)[0]) for each in (widest, self))))
+            return None
+        companions = [companion._replace(inwards=0.0) for companion in self.companions]
+        return replace(self, companions=companions).intervals
 
     @property
     def gap(self) -> float:

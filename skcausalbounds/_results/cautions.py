@@ -308,12 +308,13 @@ def _about_strata(
         )
     if estimate.bootstrap is not None:
         yield from _about_bootstrap(estimate.bootstrap, estimate.problem.delta)
-    if estimate.narrowing > _MOST_NARROWING:
+    wider, own = estimate.unnarrowed, np.asarray(estimate.intervals)
+    if wider is not None and np.ptp(wider[0]) > _MOST_NARROWING * np.ptp(own[0]):
         yield UserWarning(
-            "The confidence interval pools the strata, which look alike, and would be "
-            f"{estimate.narrowing:.1f} times as wide otherwise. It can be too narrow if an arm "
-            "nearly lacks a level of the confounder in one of them. Compare it with that "
-            "from coarser covariates."
+            "The confidence interval pools the strata, which look alike. It can be too narrow if "
+            "an arm nearly lacks a level of the confounder in one of them. If that may be so, "
+            "report the interval without pooling, which is "
+            f"{wider[0, 0]:.3g} to {wider[0, 1]:.3g} for the average causal effect."
         )
     if not estimate.companions_converged:
         subject = "the confidence interval's allowance for a thin sample"

@@ -163,3 +163,10 @@ def test_one_large_group_does_not_hide_its_own_error_from_a_learner():
     )
     fit = ProxyBoundEstimator(*leakage_bounds(0), covariates="C", learner="auto", random_state=0)
     assert fit.fit(rows, groups=group).ace_ci_.lower < 0  # as the other twenty groups say
+
+
+def test_a_learners_tail_is_not_shared_between_its_proxies():
+    design = DESIGNS["two proxies, learner"]
+    fit = design.world.estimator(delta=1e-3, random_state=0).fit(design.world.sample(design.n, 0))
+    reach = np.abs(np.subtract(fit.ace_ci_, fit.ace_interval_)) / fit._result.estimate.errors
+    assert (norm.ppf(0.975) < reach).all() and (reach < norm.ppf(1 - 0.025 / 2) + 0.15).all()

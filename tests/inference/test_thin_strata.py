@@ -1,0 +1,80 @@
+"""Intervals across thin strata, which are pooled only as far as they are alike."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from coverage_study import DESIGNS, Design, one_sample
+from interval_worlds import Population
+from scipy.special import logit
+from scipy.stats import chi2_contingency
+
+from skcausalbounds import ReliabilityWarning
+from skcausalbounds._inference.confidence.thinness import Heterogeneity
+from skcausalbounds._inference.nuisance.interface import Given, TrainingData
+from skcausalbounds._inference.nuisance.random_effects import StrataLearner
+from skcausalbounds._inference.stratified import Companion
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def i_squared(*tables):
+    tests = [chi2_contingency(table, correction=False) for table in tables]
+    return max(1 - sum(test.dof for test in tests) / sum(test.statistic for test in tests), 0)
+
+
+def test_heterogeneity_is_the_excess_of_pearsons_statistic():
+    counts = np.random.default_rng(0).integers(5, 40, (7, 2, 2, 3)).astype(float)
+    by_cell = i_squared(*(counts[:, x, y] for x, y in np.ndindex(2, 2)))
+    assert Heterogeneity.of(counts[:, None]) == pytest.approx(
+        [
+            i_squared(counts.sum((2, 3))),
+            i_squared(*(counts[:, x].sum(2) for x in (0, 1))),
+            max(by_cell, *(i_squared(counts[:, x].sum(1)) for x in (0, 1))),
+        ]
+    )
+    assert Heterogeneity.of(counts[[0, 0, 0], None]) == (0, 0, 0)
+
+
+def test_random_effects_see_differences_among_cases_that_are_weighted_down():
+    cases = np.array([20, 40, 80, 160, 320])
+    stratum, label = np.tile(np.arange(5), 2), np.repeat([0, 1], 5)
+    frequency = np.append(np.full(5, 200), cases)
+    weight, given = frequency * np.where(label, 0.005, 1), Given(np.zeros((1, 0)), [])
+    training = TrainingData(given, 0 * label, label, 2, weight, None, 0, frequency)
+    found = logit(StrataLearner(5).fit(stratum, training).chances[:, 0, 1])
+    assert found == pytest.approx(np.log(0.005 * cases / 200), abs=0.15)
+
+
+def test_a_limit_that_the_companion_lacks_is_not_narrowed():
+    ends, own, other = np.array([[0.0, 1.0], [-2.0, 3.0], [-1.0, np.nan]])
+    assert Companion(None, 1.0, 1.0).adjust(ends, own, other).tolist() == [-1, 3]
+
+
+@pytest.mark.parametrize(
+    ("design", "n_samples"),
+    [
+        (Design(Population(n_strata=2500, tilt=(0.2, 0.6)), 50_000, 5), 1),
+        (DESIGNS["30 of 100 lack a class"]._replace(n_bootstrap=59), 6),
+    ],
+    ids=["a large sample in thin strata", "strata that nearly lack a class"],
+)
+def test_a_bias_of_several_standard_errors_is_allowed_for(design, n_samples):
+    lower, upper = design.truth[0]
+    found = np.array([one_sample(design, seed)["ci"] for seed in range(n_samples)])
+    assert (found[:, 0] < lower).all() and (upper < found[:, 1]).all()
+
+
+def test_a_matched_study_is_told_of_its_pooling_and_not_that_it_has_few_events():
+    design = DESIGNS["matched on age"]
+    rows = design.world.sample(design.n, 1)
+    fit = design.world.estimator(n_bootstrap=199, random_state=0).fit(rows, sample_weight="weight")
+    alone = replace(fit._result.estimate, companions=[]).intervals[0]
+    assert np.ptp(alone) > 3 * np.ptp(fit.ace_ci_)
+    assert [type(each) for each in fit.cautions_] == [UserWarning]
+    assert f"without pooling, which is {alone[0]:.3g} to {alone[1]:.3g}" in str(fit.cautions_[0])
+    few = rows.drop(rows.index[rows["Y"] == 1][6:])
+    fit.set_params(n_bootstrap=0).fit(few, sample_weight="weight")
+    assert any(
+        isinstance(each, ReliabilityWarning) and "few events" in str(each) for each in fit.cautions_
+    )
