@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from coverage_study import DESIGNS, Design, one_sample
-from interval_worlds import Population
+from interval_worlds import PLAIN, Population, lacking, strata
 from scipy.special import logit
 from scipy.stats import chi2_contingency
 
@@ -55,7 +55,7 @@ def test_a_limit_that_the_companion_lacks_is_not_narrowed():
     ("design", "n_samples"),
     [
         (Design(Population(n_strata=2500, tilt=(0.2, 0.6)), 50_000, 5), 1),
-        (DESIGNS["30 of 100 lack a class"]._replace(n_bootstrap=59), 6),
+        (Design(strata(PLAIN, 1000, 100_000, propensity=lacking(300, 1000)), 100_000, 9), 2),
     ],
     ids=["a large sample in thin strata", "strata that nearly lack a class"],
 )
