@@ -27,10 +27,22 @@ class Sheet(NamedTuple):
     uncomputed: dict[int, int]
 
 
-def _read(sheet: Any, found: markup.Findings) -> Sheet:
+def _load(library: Any, book: Any, name: str) -> tuple[Any, Any]:
+    """A sheet, and its merged cells if the reader knows them. In an open document it does not."""
+    if not hasattr(library, "MergedCellsNotSupported"):  # python-calamine before 0.12
+        sheet = book.get_sheet_by_name(name)
+    else:
+        try:
+            sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+        except library.MergedCellsNotSupported:
+            return book.get_sheet_by_name(name, load_merged_cells=False), None
+    return sheet, sheet.merged_cell_ranges
+
+
+def _read(sheet: Any, merged: Any, found: markup.Findings) -> Sheet:
     """A cell that is merged down a column holds its value in every row."""
     rows = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or found.merged:
+    for (top, left), (bottom, _) in merged or found.merged:
         value = rows[top][left : left + 1] if top < len(rows) else []
         for row in rows[top + 1 : bottom + 1]:
             if row[left : left + 1] not in ([""], value):
@@ -55,7 +67,7 @@ def read_sheets(source: Source, sheet: str | None = None, hidden: bool = False) 
         raise no_such_table(sheet, book.sheet_names, "sheet", source)
     with reading_of(source):
         return {
-            name: _read(book.get_sheet_by_name(name), found.get(name, markup.Findings()))
+            name: _read(*_load(library, book, name), found.get(name, markup.Findings()))
             for name in names
         }
 
