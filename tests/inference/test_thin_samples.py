@@ -80,6 +80,7 @@ def test_a_small_coverage_study_of_thin_designs(name):
     [{}, {"model": "nondifferential"}, {"population": "treated"}, {"proxy_affects_outcome": True}],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:The confidence interval pools the strata")
 def test_noise_strata_keep_the_pooled_interval_inside(options):
     frame = THIN["20 noise strata"].sample(1000, 0)
     pooled = ProxyBoundEstimator(*THIN["20 noise strata"].bounds, 1e-2, **options).fit(frame)
