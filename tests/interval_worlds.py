@@ -322,6 +322,9 @@ FIRST = {
     "100 strata of 100": strata(PLAIN, 100, 10_000, tilt=(0.25, 0.6)),
     "3 of 10 lack a class": strata(PLAIN, 10, 1000, propensity=lacking(3, 10)),
     "30 of 100 lack a class": strata(PLAIN, 100, 10_000, propensity=lacking(30, 100)),
+    "effect on the treated": strata(
+        PLAIN, 10, 1000, propensity=lacking(3, 10, (0.3, 0.96)), options={"population": "treated"}
+    ),
     "opposite strata": strata(PLAIN, 10, 1000, propensity=((0.2, 0.8), (0.8, 0.2)) * 5),
     "matched, lacking a class": sampled(
         replace(DISEASE, n_strata=10, propensity=lacking(2, 10, (0.05, 0.6))),
