@@ -424,7 +424,43 @@ def scattered_strata(seed):
     return replace(base, prevalence=classes, propensity=propensity, risk=risk, tilt=(0, 0))
 
 
+def as_matched(population, random):
+    """The disease is made rare, and 50 to 120 cases a stratum are matched with controls."""
+    n_cases, ratio = population.n_strata * random.integers(50, 121), random.choice([1, 2, 3])
+    rare = replace(population, risk=np.array(population.risk) / 20)
+    how = {"n_cases": n_cases, "n_controls": ratio * n_cases, "matched": True}
+    return sampled(rare, 100 * n_cases, cases_and_controls, WEIGHTS, **how)
+
+
+def matched_strata(seed):
+    """A matched study of such a population, in 6 to 12 strata."""
+    random = np.random.default_rng([23, seed])
+    return as_matched(replace(drawn_strata(200 + seed), n_strata=random.integers(6, 13)), random)
+
+
+def lacking_strata(seed):
+    """In up to a third of the strata, an arm nearly lacks a class.
+
+    The seeds take turns at a cohort, its effect on the treated, and a matched study.
+    """
+    random, kind = np.random.default_rng([24, seed]), seed % 3
+    n_strata = int(random.integers(6, 13 if kind == 2 else 25))
+    base = replace(drawn_strata(300 + seed), n_strata=n_strata)
+    propensity, rare = np.tile(base.propensity, (n_strata, 1)), random.uniform(0.01, 0.06)
+    some = random.choice(n_strata, random.integers(1, n_strata // 3 + 1), replace=False)
+    propensity[some, random.integers(2)] = 1 - rare if kind == 1 or random.integers(2) else rare
+    base = replace(base, propensity=propensity, tilt=(0, base.tilt[1]))
+    if kind == 2:
+        return as_matched(base, random)
+    options = {"population": "treated"} if kind else {}
+    return strata(base, n_strata, 100 * n_strata, options=options)
+
+
 #: These too were written down first, and run last.
 DRAWN = {f"drawn strata {seed}": drawn_strata(seed) for seed in range(16)} | {
     f"scattered strata {seed}": scattered_strata(seed) for seed in range(12)
+}
+#: So were these. Their first hundred seeds are left for developing the rule.
+EDGED = {f"lacking strata {seed}": lacking_strata(seed) for seed in range(100, 112)} | {
+    f"matched strata {seed}": matched_strata(seed) for seed in range(100, 106)
 }

@@ -22,7 +22,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 from cohort_worlds import COHORTS
 from covariate_worlds import WORLDS, assuming
 from design_worlds import STUDIES
-from interval_worlds import DRAWN, FIRST, SECOND, THIN
+from interval_worlds import DRAWN, EDGED, FIRST, SECOND, THIN
 from measurement_worlds import MISMEASURED, TIED
 
 from skcausalbounds import IncompatibleBoundsError, ReliabilityWarning
@@ -65,6 +65,7 @@ SETS = {
     "first": _populations(FIRST),
     "second": _populations(SECOND),
     "drawn": _populations(DRAWN),
+    "edged": _populations(EDGED),
     "tied": {name: Design(each, 2000) for name, each in TIED.items()},
     "thin": _populations(THIN),
     "studies": {
