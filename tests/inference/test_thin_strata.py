@@ -1,4 +1,4 @@
-"""Intervals across thin strata, which are pooled only as far as they are alike."""
+"""Intervals across thin strata, which are pooled."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from scipy.special import logit
 from scipy.stats import chi2_contingency
 
 from skcausalbounds import ReliabilityWarning
-from skcausalbounds._inference.confidence.thinness import Heterogeneity
+from skcausalbounds._inference.confidence.thinness import heterogeneity
 from skcausalbounds._inference.nuisance.interface import Given, TrainingData
 from skcausalbounds._inference.nuisance.random_effects import StrataLearner
 from skcausalbounds._inference.stratified import Companion
@@ -23,17 +23,18 @@ def i_squared(*tables):
     return max(1 - sum(test.dof for test in tests) / sum(test.statistic for test in tests), 0)
 
 
-def test_heterogeneity_is_the_excess_of_pearsons_statistic():
-    counts = np.random.default_rng(0).integers(5, 40, (7, 2, 2, 3)).astype(float)
-    by_cell = i_squared(*(counts[:, x, y] for x, y in np.ndindex(2, 2)))
-    assert Heterogeneity.of(counts[:, None]) == pytest.approx(
-        [
+@pytest.mark.parametrize("differing", [(2, 1, 1), (1, 2, 1), (1, 1, 3)], ids=str)
+def test_heterogeneity_is_the_excess_of_pearsons_statistic(differing):
+    random = np.random.default_rng(0)
+    counts = 1.0 * random.poisson(random.integers(5, 40, (7, *differing)), (7, 2, 2, 3))
+    assert heterogeneity(counts[:, None]) == pytest.approx(
+        max(
             i_squared(counts.sum((2, 3))),
             i_squared(*(counts[:, x].sum(2) for x in (0, 1))),
-            max(by_cell, *(i_squared(counts[:, x].sum(1)) for x in (0, 1))),
-        ]
+            i_squared(*(counts[:, x, y] for x, y in np.ndindex(2, 2))),
+        )
     )
-    assert Heterogeneity.of(counts[[0, 0, 0], None]) == (0, 0, 0)
+    assert heterogeneity(counts[[0, 0, 0], None]) == 0
 
 
 def test_random_effects_see_differences_among_cases_that_are_weighted_down():

@@ -12,6 +12,7 @@ from ..._data.layout import CountTable
 from ..._data.subgroups import columns_of, members_of
 from ..._inference.confidence.bootstrap import Draws, compatible, replicate
 from ..._inference.confidence.constants import FEW_DEGREES
+from ..._inference.confidence.lacking import Lacking
 from ..._inference.confidence.resampled import Bootstrap
 from ..._inference.confidence.rule import Spread
 from ..._inference.confidence.small_sample import SmallSample
@@ -81,14 +82,18 @@ def with_subgroups(
 
 
 def _bootstrap(
-    estimate: Stratified, table: CountTable, design: StudyDesign, options: Options
-) -> tuple[Stratified, Floats]:
-    """The estimate with its bootstrap, and each stratum's part in the inward bias of the ACE."""
+    estimate: Stratified,
+    table: CountTable,
+    design: StudyDesign,
+    options: Options,
+    lacking: Lacking | None,
+) -> Stratified:
+    """The estimate with its bootstrap. With a floor on its mass, no arm lacks a class in that."""
     effects = estimate.effects
     problem, rule = effects.problem, rule_for(options, effects.problem)
     units = design.rows.units if design.is_cohort else design.condensed()
     replicates, by_stratum, weights = replicate(
-        Draws(units, options.random_state),
+        Draws(units, options.random_state, None if problem.model.min_mass else lacking),
         (estimate.fitted, effects),
         options.n_bootstrap,
         rule.level,
@@ -119,30 +124,29 @@ def _bootstrap(
         unseen = [small.as_analysed(design.by_proxy, each).of_risks() for each in ANALYSES]
         bootstrap = replace(bootstrap, unseen_compared=problem.scaling.span * np.array(unseen))
     estimate = replace(estimate, bootstrap=bootstrap, degrees=float(allowances.degrees[0, 0]))
-    ace, ends = replace(problem, ace_only=True), effects.by_stratum[0, :, :1]
-    outwards = INWARDS * (ends - by_stratum)
-    inwards = -np.einsum("rs,rste->se", weights, outwards) / len(weights)
     if not table.layout.covariates:
-        return estimate, inwards
+        return estimate
+    ace, ends = replace(problem, ace_only=True), effects.by_stratum[0, :, :1]
     estimate = with_subgroups(estimate, table, design, options, (by_stratum, weights))
     own = small.allowances(ace.plan.weights, ace.plan.values, by_stratum=True)
     own = own._replace(unseen=problem.scaling.span * own.unseen)
-    intervals = rule.interval(ends, Spread.of_replicates(outwards, own))
+    intervals = rule.interval(ends, Spread.of_replicates(INWARDS * (ends - by_stratum), own))
     bootstrap = replace(bootstrap, by_stratum=ace.clip(intervals)[:, 0])
-    return replace(estimate, bootstrap=bootstrap), inwards
+    return replace(estimate, bootstrap=bootstrap)
 
 
 def with_intervals(
     estimate: Stratified, table: CountTable, design: StudyDesign, options: Options
 ) -> Stratified:
     """The estimate with its bootstrap, and the companions that a thin sample needs."""
-    (own, inwards), companions = _bootstrap(estimate, table, design, options), []
+    lacking = Lacking.of(design, estimate.problem)
+    own, companions = _bootstrap(estimate, table, design, options, lacking), []
     assert own.bootstrap is not None
     if design.rows.group is not None and own.bootstrap.allowances.degrees.min() < FEW_DEGREES:
         by_row = replace(design, rows=replace(design.rows, group=None, empty_units=None))
-        companions.append(Companion(_bootstrap(estimate, table, by_row, options)[0]))
+        companions.append(Companion(_bootstrap(estimate, table, by_row, options, lacking)))
     if one_step_share(table.observations, own.problem):
-        companions.append(across_strata(own, inwards, table, design, options))
+        companions.append(across_strata(own, lacking, table, design, options))
     found = own.subgroups
     for companion in companions:
         if found is not None and (other := companion.estimate.subgroups) is not None:

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ..._arrays import divide
 from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
 from ..._data.subgroups import members_of
-from ..._inference.confidence.constants import BIAS_BY_THINNESS, THIN_STRATA_BIAS, UNLIKE
-from ..._inference.confidence.rule import unshown_bias
-from ..._inference.confidence.thinness import Heterogeneity, one_step_share, thinness
+from ..._inference.confidence.constants import BIAS_BY_THINNESS, LEAST_MARGIN, THIN_STRATA_BIAS
+from ..._inference.confidence.lacking import Lacking
+from ..._inference.confidence.thinness import heterogeneity, one_step_share, thinness
 from ..._inference.designs.study import StudyDesign
 from ..._inference.learned import Learned
 from ..._inference.nuisance.crossfit import NuisanceModels, cross_fit
@@ -70,28 +71,50 @@ def _one_step(
     return replace(estimate, model=blank)
 
 
+def _narrowing(
+    estimate: Stratified, pooled: Learned, bias: float, lacking: Lacking | None
+) -> float:
+    """The share of the way that the limits may go inwards to those of the ``pooled`` estimate.
+
+    They keep a margin around the sample's own ends, and room for any arm that lacks a class.
+    """
+    assert estimate.bootstrap is not None
+    problem, tail = estimate.problem, (1 - estimate.bootstrap.rule.level) / 2
+    own, limits = np.asarray(estimate.intervals)[0], pooled.intervals[0]
+    narrowest = np.ptp(Companion(pooled, 0.0, 1.0).adjust(estimate.ends[0], own, limits))
+    margin = float(np.ptp(limits) - np.ptp(pooled.ends[0]))
+    for_bias = margin * bias / (bias - ndtri(tail))
+    # A class is about half of a stratum, and nothing is known of its outcome in an arm without it.
+    weights = np.outer(estimate.effects.weights[0], np.abs(problem.contrast))
+    widening = weights * problem.scaling.span / 2
+    needed = max(
+        np.ptp(estimate.ends[0]) + LEAST_MARGIN * (margin - for_bias),
+        narrowest + (lacking.hidden(widening, margin, for_bias, tail) if lacking else 0.0),
+    )
+    return float(1 - (needed - narrowest) / (max(np.ptp(own), needed) - narrowest + 1e-100))
+
+
 def across_strata(
-    estimate: Stratified, inwards: Floats, table: CountTable, design: StudyDesign, options: Options
+    estimate: Stratified,
+    lacking: Lacking | None,
+    table: CountTable,
+    design: StudyDesign,
+    options: Options,
 ) -> Companion:
-    """The companion of a bootstrap in which each stratum moves the ACE's ends this far inwards.
+    """The companion of a bootstrap in thin strata.
 
     Where an end is convex, the bootstrap errs outwards and the one-step estimate inwards, and where
-    it is concave they change places. So the wider holds, unless the strata are alike enough for the
-    second to be trusted alone, and it is for the same bounds and sees all of their error.
+    it is concave they change places. So the wider holds, unless the second is for the same bounds
+    and they bend only with the one proxy.
     """
     assert estimate.bootstrap is not None
     problem, spread = estimate.problem, estimate.bootstrap.spread(estimate.ends)
-    model, differences = problem.model, Heterogeneity.of(table.observations)
-    # The bounds bend sharply only in the columns that are measured with error.
-    unlike = min((differences.proxy if model.has_one_measurement else max(differences)) / UNLIKE, 1)
-    worst = BIAS_BY_THINNESS * thinness(table.observations, problem)
+    model, worst = problem.model, BIAS_BY_THINNESS * thinness(table.observations, problem)
     suspected = np.minimum(np.maximum(divide(spread.bias, spread.error), worst), THIN_STRATA_BIAS)
-    shrunk = worst * math.sqrt(max(differences))
-    # Strata at the model's edge have more bias than they show, which the others' would hide.
-    summed = (inwards + unshown_bias(inwards, spread.allowances.projected)).sum(0)
-    shown = np.maximum(shrunk, unlike * (shrunk + divide(summed, spread.error[0])))
-    bias = np.maximum(suspected, [shown, *[np.full(2, shown.max())] * (len(suspected) - 1)])
+    bias = np.maximum(suspected, worst * math.sqrt(heterogeneity(table.observations)))
     other = _one_step(table, design.sampled, problem, options, bias)
-    is_same = not (model.unresolved or table.counts.shape[1] > 1 or model.name == "relaxed")
     share = one_step_share(table.observations, problem)
-    return Companion(other, share, share * is_same * (1 - unlike))
+    is_same = not (model.unresolved or table.counts.shape[1] > 1 or model.name == "relaxed")
+    if not (is_same and model.has_one_measurement):
+        return Companion(other, share)
+    return Companion(other, share, share * _narrowing(estimate, other, bias[0].mean(), lacking))

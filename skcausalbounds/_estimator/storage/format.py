@@ -22,6 +22,7 @@ from ..._data.subgroups import Subgroup
 from ..._inference.compatibility.misfit import Misfit
 from ..._inference.condensed import Condensed
 from ..._inference.confidence.bootstrap import Draws, Replicates, _Stored
+from ..._inference.confidence.lacking import Lacking
 from ..._inference.confidence.resampled import Bootstrap
 from ..._inference.confidence.rule import Allowances, IntervalRule
 from ..._inference.designs.modelled_censoring import ModelledCensoring
@@ -67,6 +68,7 @@ _CLASSES: dict[str, type] = {
     "drawn tables": _Stored,
     "effects": Effects,
     "ends": Ends,
+    "lacking": Lacking,
     "layout": Layout,
     "levels": Levels,
     "measurement": Measurement,

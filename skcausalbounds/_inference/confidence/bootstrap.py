@@ -28,6 +28,7 @@ from ..._typing import Bools, Floats, Ints
 from ..designs.study import StudyDesign
 from .audit import audit
 from .constants import AUDIT_TOLERANCE, FEW_REPLICATES
+from .lacking import Lacking
 
 #: How a replicate was solved.
 SOLVED = ("search", "local", "audit")
@@ -39,6 +40,7 @@ class Draws(NamedTuple):
 
     units: Units | StudyDesign
     seed: int
+    lacking: Lacking | None = None
 
     @property
     def are_of_rows(self) -> bool:
@@ -46,12 +48,17 @@ class Draws(NamedTuple):
         return isinstance(self.units, StudyDesign) or self.units.parts is not None
 
     def drawn(self, numbers: Sequence[int] | Ints) -> tuple[Floats, Floats]:
-        """The tables to bound, and the same by the proxy's own levels."""
-        streams = (np.random.default_rng([self.seed, i]) for i in numbers)
+        """The tables to bound, and the resamples themselves by the proxy's own levels."""
+        streams = [np.random.default_rng([self.seed, i]) for i in numbers]
         if isinstance(self.units, Units):
-            return (tables := np.array([self.units.resample(each) for each in streams])), tables
-        found = [self.units.resample(each) for each in streams]
-        return np.array([own.counts for own in found]), np.array([own.by_proxy for own in found])
+            tables = by_proxy = np.array([self.units.resample(each) for each in streams])
+        else:
+            found = [self.units.resample(each) for each in streams]
+            tables, by_proxy = (
+                np.array([e.counts for e in found]),
+                np.array([e.by_proxy for e in found]),
+            )
+        return self.lacking.drawn(tables, streams) if self.lacking else tables, by_proxy
 
     def tables(self, numbers: Sequence[int] | Ints) -> Floats:
         return self.drawn(numbers)[0]

@@ -22,9 +22,12 @@ BIAS_BY_THINNESS = 0.25
 #: A few strata say little about their heterogeneity. So up to this many standard errors, it is
 #: taken at its worst, and any greater bias that the bootstrap shows is allowed for instead.
 THIN_STRATA_BIAS = 1.25
-#: The heterogeneity of the proxy from which that estimate narrows no interval, since it can hide
-#: strata in which an arm nearly lacks a class. Higgins and others (2003) call this much moderate.
-UNLIKE = 0.5
+#: That estimate narrows an interval to no less than the sample's own bounds and this many times its
+#: margin for chance. Their ends vary about a tenth more than its own do.
+LEAST_MARGIN = 1.1
+#: The prior count of strata in which an arm lacks a class. With none, one such stratum would need
+#: overwhelming evidence. With many more, an ordinary matched study's interval is often unpooled.
+LACKING_STRATA = 1 / 3
 #: With fewer degrees of freedom, groups can agree so closely by chance that their interval is
 #: narrower than that of independent rows, which is then kept as a floor.
 FEW_DEGREES = 10

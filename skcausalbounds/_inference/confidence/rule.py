@@ -43,15 +43,6 @@ class Allowances(NamedTuple):
     projected: float = 0.0
 
 
-def unshown_bias(inwards: Floats, projected: float) -> Floats:
-    """The rest of an estimate's bias, if its replicates lie this far inside it on average.
-
-    At the model's edge, a bias grows as the standard error does. A replicate has twice the
-    variance about the truth, so it shows only ``sqrt(2) - 1`` of the estimate's own bias.
-    """
-    return np.asarray(np.maximum(inwards, 0.0) * math.sqrt(2) * projected)
-
-
 class Spread(NamedTuple):
     """The sampling error of some ends (..., side).
 
@@ -70,11 +61,15 @@ class Spread(NamedTuple):
 
     @classmethod
     def of_replicates(cls, outwards: Floats, allowances: Allowances) -> "Spread":
-        """From how far each replicate lies outside the estimate."""
+        """From how far each replicate lies outside the estimate.
+
+        At the model's edge, a bias grows as the standard error does. A replicate has twice the
+        variance about the truth, so it shows only ``sqrt(2) - 1`` of the estimate's own bias.
+        """
         mean, n = outwards.mean(0), len(outwards)
         error = outwards.std(0) * math.sqrt(n / max(n - 1, 1))
         centre = np.minimum(mean, CURVATURE * error)
-        bias = np.maximum(-mean, 0.0) + unshown_bias(-mean, allowances.projected)
+        bias = np.maximum(-mean, 0.0) * (1 + math.sqrt(2) * allowances.projected)
         return cls(error, bias, allowances, np.sort(outwards - centre, axis=0))
 
     @property

@@ -1,7 +1,6 @@
 """When a table is too thin for its own bounds, or their bootstrap, to be trusted."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -32,24 +31,17 @@ def _i_squared(counts: Floats) -> float:
     return float(max(pearson - degrees, 0.0) / max(pearson, 1e-100))
 
 
-class Heterogeneity(NamedTuple):
-    """The share of the differences between strata that is not chance, or I², for each column."""
+def heterogeneity(observations: Floats) -> float:
+    """The share of the differences between strata that is not chance, or I².
 
-    arm: float
-    outcome: float
-    proxy: float
-
-    @classmethod
-    def of(cls, observations: Floats) -> "Heterogeneity":
-        """Each is given those before it. One arm's proxy alone counts, if that differs more."""
-        cells = total(observations, "szxyw->sxyw")
-        by_arm = np.split(total(cells, "sxyw->sxw"), cells.shape[1], axis=1)
-        proxies = cells.reshape(len(cells), -1, cells.shape[-1]), *by_arm
-        return cls(
-            _i_squared(total(cells, "sxyw->sx")[:, None]),
-            _i_squared(total(cells, "sxyw->sxy")),
-            max(map(_i_squared, proxies)),
-        )
+    It is the greatest of those of the arm, the outcome and the proxy, each given those before it.
+    """
+    cells = total(observations, "szxyw->sxyw")
+    arms, proxies = (
+        total(cells, "sxyw->sx")[:, None],
+        cells.reshape(len(cells), -1, cells.shape[-1]),
+    )
+    return max(map(_i_squared, (arms, total(cells, "sxyw->sxy"), proxies)))
 
 
 def one_step_share(observations: Floats, problem: BoundsProblem) -> float:

@@ -1,0 +1,148 @@
+"""The strata in which an arm may lack a class of the confounder.
+
+The bounds are far wider there than for the tables near by, so a sample's are nearly always too
+narrow, and its resamples do not show it. A two-groups model (Efron, 2008) gives the chance of it in
+each stratum. In the one group, the proxy's split varies around that of the other strata. In the
+other, it is the nearest split to theirs that the arm can have without the class.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln, logsumexp, ndtri, softmax, xlogy
+
+from ..._arrays import batches, conditional, divide, some, total
+from ..._bounds.problem import BoundsProblem
+from ..._model.measurement import Measurement
+from ..._model.model import Model
+from ..._typing import Bools, Floats
+from ..designs.study import StudyDesign
+from .constants import LACKING_STRATA
+
+# The correlations of the proxies within a stratum's arm. Beforehand, none is as likely as some.
+_CORRELATIONS, _PRIOR = np.append(1e-6, 0.005 * 2.0 ** np.arange(7)), np.append(7, np.ones(7))
+_N_STEPS = 15
+# A split is moved this far inside its limits, so that rounding leaves it there.
+_INSIDE = 0.01
+
+
+def _each_cell(model: Model) -> Measurement:
+    """The proxy's bounds (stratum, z, x, y, w, u), with axes of one where they do not differ."""
+    own = (each if model.kind_of is None else each[model.kind_of] for each in model.attainable)
+    lower, upper = (np.array(each, ndmin=6) for each in own)
+    return Measurement("w", lower, upper)
+
+
+def _without(counts: Floats, proxy: Measurement, lacked: Bools) -> Floats:
+    """The splits (..., w) nearest those of the counts that can arise with no ``lacked`` class.
+
+    The other classes are in the proportions that the counts suggest.
+    """
+    classes = (np.linalg.pinv(proxy.central) @ counts[..., None])[..., 0].clip(0) * ~lacked
+    shares = conditional(np.where(some(classes, "u->")[..., None], classes, ~lacked), "u->")
+    shares = shares[..., None]
+    lower, upper = ((bound @ shares)[..., 0] for bound in (proxy.lower, proxy.upper))
+    splits = conditional(counts, "w->").clip(lower, upper)
+    short = 1 - total(splits, "w->", keepdims=True)
+    room = np.where(short > 0, upper - splits, splits - lower)
+    splits = splits + short * conditional(room, "w->")
+    return np.asarray(splits + _INSIDE * ((proxy.central @ shares)[..., 0] - splits))
+
+
+def _usual(counts: Floats, splits: Floats, correlation: Floats) -> Floats:
+    """The log likelihood (k, stratum, x) of counts (stratum, z, x, y, w), less its constant.
+
+    Each cell has its ``splits`` on average, and an arm's total is Dirichlet-multinomial.
+    """
+    arms, size = total(counts, "szxyw->sxw", keepdims=True), 1 / correlation - 1
+    expected = splits * (total(counts, "w->", keepdims=True) + 1e-9)
+    mean = conditional(total(expected, "szxyw->sxw", keepdims=True), "w->")
+    by_level = gammaln(size * mean + arms) - gammaln(size * mean) - arms * np.log(mean)
+    whole = gammaln(size) - gammaln(size + total(arms, "w->", keepdims=True))
+    parts = counts * np.log(splits), by_level, whole
+    return np.asarray(sum(total(part, "szxyw->sx") for part in parts))
+
+
+def _two_groups(counts: Floats, lacking: Floats, correlation: Floats) -> tuple[Floats, Floats]:
+    """For each correlation, the chances (k, stratum, x, u) and the log likelihood (k, x).
+
+    ``lacking`` (stratum, x, u) has the log likelihood of the counts without each class. EM starts
+    from the prior, where it stays if the strata are too small to tell the groups apart.
+    """
+    correlation, n_classes = correlation.reshape(-1, 1, 1, 1, 1, 1), lacking.shape[-1]
+    sizes = total(counts, "szxyw->sx", keepdims=True)
+    effective = counts / (1 + correlation * (sizes - 1).clip(0))
+    lacking = np.broadcast_to(lacking, (len(correlation), *lacking.shape))
+    prior = np.append(1.0, np.full(n_classes, LACKING_STRATA / n_classes))
+    chances = np.eye(1 + n_classes)[0] + np.zeros((*lacking.shape[:-1], 1))
+    for _ in range(_N_STEPS):
+        shares = conditional(total(chances, "sxu->xu", keepdims=True) + prior, "u->")
+        pooled = total(effective * chances[:, :, None, :, None, :1], "szxyw->zxyw", keepdims=True)
+        usual = _usual(counts, conditional(pooled + 0.5, "w->"), correlation)
+        joint = np.concatenate([usual[..., None], lacking], -1) + np.log(shares)
+        chances = softmax(joint, -1)
+    return chances[..., 1:], total(logsumexp(joint, -1), "sx->x")
+
+
+class Lacking(NamedTuple):
+    """The chance (stratum, x, u) that each arm lacks each class, under a model with one proxy."""
+
+    chances: Floats
+    model: Model
+
+    @classmethod
+    def of(cls, design: StudyDesign, problem: BoundsProblem) -> "Lacking | None":
+        """None where there are no strata to compare, or the table shows the class itself."""
+        rows, model = design.sampled, problem.model
+        if rows.shape[0] == 1 or model.n_classes == 1 or rows.validated_class is not None:
+            return None
+        model = model.as_one_proxy().envelope("y" * model.unresolved)
+        squares = rows.tally(rows.amount * (1 if rows.weight is None else rows.weight))
+        # Each cell counts for its size by Kish's formula.
+        counts = rows.counts * divide(*(total(e, "w->", True) for e in (rows.counts, squares)))
+        proxy, pooled = _each_cell(model), counts.sum(0)
+        lacking = np.stack(
+            [
+                total(xlogy(counts, _without(pooled, proxy, lacked)), "szxyw->sx")
+                for lacked in np.eye(model.n_classes, dtype=bool)
+            ],
+            -1,
+        )
+        found = [
+            _two_groups(counts, lacking, _CORRELATIONS[part])
+            for part in batches(len(_CORRELATIONS), counts.size)
+        ]
+        chances, likelihood = map(np.concatenate, zip(*found, strict=True))
+        posterior = softmax(likelihood + np.log(_PRIOR)[:, None], 0)
+        # An arm needs every class only to stand for the rest of the population.
+        matters = some(counts, "szxyw->sx") & (problem.population.sum() > problem.population)
+        chances = np.einsum("kx,ksxu,sx->sxu", posterior, chances, matters)
+        return cls(chances, model)
+
+    def drawn(self, tables: Floats, streams: list[np.random.Generator]) -> Floats:
+        """Resampled tables in which each arm lacks each class with its chance."""
+        uniform = np.array([each.random(self.chances.shape[:2]) for each in streams])
+        lacked = (uniform[..., None] > self.chances.cumsum(-1)).sum(-1)
+        number, stratum, arm = at = np.nonzero(lacked < self.model.n_classes)
+        proxy, cells = _each_cell(self.model), tables[number, stratum, :, arm]
+        if self.model.lower.ndim > 2:
+            shape = *tables.shape[1:], self.model.n_classes
+            lower, upper = (np.broadcast_to(each, shape) for each in (proxy.lower, proxy.upper))
+            proxy = Measurement("w", lower, upper).at(np.s_[stratum, :, arm])
+        is_lacked = np.eye(self.model.n_classes, dtype=bool)[lacked[at], None, None]
+        moved = tables.copy()
+        splits = _without(cells, proxy, is_lacked)
+        moved[number, stratum, :, arm] = splits * total(cells, "w->", keepdims=True)
+        return moved
+
+    def hidden(self, widening: Floats, margin: float, allowed: float, tail: float) -> float:
+        """What to add to the ``margin`` of an interval that takes no arm to lack a class.
+
+        If one does, the bounds are wider by its ``widening`` (stratum, x). The sum's mean counts
+        beyond what is already ``allowed`` for bias, and its variance is added to the sample's, to
+        first order. Both count as far as the chance of any such arm exceeds a limit's ``tail``.
+        """
+        chances = total(self.chances, "sxu->sx") * (widening > 0)
+        mean, variance = ((chances * widening**power).sum() for power in (1, 2))
+        added = max(mean - allowed, 0.0) + ndtri(tail) ** 2 * variance / max(2 * margin, 1e-100)
+        return float(added * (1 - tail / max(1 - np.prod(1 - chances), tail)))

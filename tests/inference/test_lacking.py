@@ -1,0 +1,97 @@
+"""Strata in which an arm lacks a class, which a plain bootstrap and pooling both hide."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from coverage_study import Design, study
+from interval_worlds import PLAIN, THREE_LEVELS, around, lacking, lacking_strata, strata
+from scipy.optimize import linprog
+from scipy.stats import dirichlet_multinomial, multinomial
+
+from skcausalbounds._inference.confidence.lacking import Lacking, _usual
+from skcausalbounds._model.model import Model
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+ONE_LACKING = replace(PLAIN, n_strata=6, propensity=lacking(1, 6, (0.01, 0.7)))
+
+
+def fitted(world, n, **options):
+    """A fit of the counts that are expected of so many rows."""
+    counts = world.population().assign(n=lambda rows: (n * rows["n"]).round())
+    return world.estimator(count="n", n_bootstrap=40, random_state=0, **options).fit(counts)
+
+
+def chances(fit):
+    return fit._result.bootstrap.replicates.source.lacking.chances
+
+
+def test_the_usual_group_is_dirichlet_multinomial():
+    counts, split = np.array([[3, 9, 1], [7, 0, 2]]), np.array([0.5, 0.3, 0.2])
+    found = _usual(counts[:, None, None, None] * 1.0, np.array(split, ndmin=6), np.array(0.2))
+    sizes = counts.sum(1)
+    constant = multinomial.logpmf(counts, sizes, split) - counts @ np.log(split)
+    assert found.ravel() + constant == pytest.approx(
+        dirichlet_multinomial.logpmf(counts, 4 * split, sizes)
+    )
+
+
+def test_the_arm_that_lacks_a_class_is_found():
+    expected = np.zeros((6, 2, 2))
+    expected[0, 1, 0] = 1
+    assert chances(fitted(ONE_LACKING, 3000)) == pytest.approx(expected, abs=0.02)
+
+
+def test_the_treated_need_no_class_for_the_effect_on_them():
+    assert chances(fitted(ONE_LACKING, 3000, population="treated")).max() < 0.01
+
+
+def test_large_strata_that_differ_are_not_taken_to_lack_a_class():
+    world = replace(ONE_LACKING, propensity=lacking(1, 6, (0.1, 0.7)))
+    assert chances(fitted(world, 100_000)).max() < 1e-6
+
+
+@pytest.mark.parametrize("world", [PLAIN, THREE_LEVELS], ids=["two classes", "three"])
+@pytest.mark.parametrize("by_stratum", [False, True])
+def test_a_drawn_arm_can_do_without_its_class(world, by_stratum):
+    (lower, upper), n = map(np.array, world.bounds), len(world.matrix)
+    bounds = [(lower, upper), (np.roll(lower, 1, 0), np.roll(upper, 1, 0))]
+    model = Model("differential", lower, upper)
+    if by_stratum:
+        own = np.swapaxes(bounds, 0, 1)[:, :, None, None, None]
+        model = Model("differential", *own, kind_of=np.array([1, 0]))
+    sure = np.zeros((2, 2, n))
+    sure[0, 1, 0] = 1
+    tables = np.random.default_rng(0).integers(1, 30, (5, 2, 1, 2, 2, n)).astype(float)
+    moved = Lacking(sure, model).drawn(tables, [np.random.default_rng(i) for i in range(5)])
+    assert moved.sum(-1) == pytest.approx(tables.sum(-1))
+    assert np.array_equal(moved[:, 1], tables[:, 1])
+    assert np.array_equal(moved[:, 0, :, 0], tables[:, 0, :, 0])
+    # The unknowns are the masses (w, u) of the other classes.
+    each, sums = np.eye(n * (n - 1)), np.tile(np.eye(n - 1), (n, n))
+    least, most = (bound[:, 1:].reshape(-1, 1) * sums for bound in bounds[by_stratum])
+    rows, recorded = np.vstack([least - each, each - most]), np.kron(np.eye(n), np.ones(n - 1))
+    for cell in moved[:, 0, 0, 1].reshape(-1, n):
+        assert linprog(0 * each[0], rows, 0 * rows[:, 0], recorded, cell).success
+
+
+@pytest.mark.parametrize(
+    "world",
+    [
+        lacking_strata(11),
+        strata(
+            replace(PLAIN, **around(0.85, 0.01)), 10, 1000, propensity=lacking(3, 10, (0.005, 0.7))
+        ),
+    ],
+    ids=["a matched study", "a cohort"],
+)
+def test_the_identified_interval_is_covered(world):
+    """At 93%, four misses in twenty samples have a chance under 5%."""
+    found = study(Design(world, world.sizes[0], 59), 20)
+    assert found["coverage"] > 80 and found["margin"] < 1.8
+
+
+def test_a_stored_fit_draws_the_same_tables_for_a_ratio():
+    fit = fitted(ONE_LACKING, 3000)
+    assert pickle.loads(pickle.dumps(fit)).risk_ratio_ci() == fit.risk_ratio_ci()
