@@ -460,7 +460,7 @@ def lacking_strata(seed):
 DRAWN = {f"drawn strata {seed}": drawn_strata(seed) for seed in range(16)} | {
     f"scattered strata {seed}": scattered_strata(seed) for seed in range(12)
 }
-#: So were these. Their first hundred seeds are left for developing the rule.
-EDGED = {f"lacking strata {seed}": lacking_strata(seed) for seed in range(100, 112)} | {
-    f"matched strata {seed}": matched_strata(seed) for seed in range(100, 106)
+#: So were these. The lower seeds are for developing the rule.
+EDGED = {f"lacking strata {seed}": lacking_strata(seed) for seed in range(200, 212)} | {
+    f"matched strata {seed}": matched_strata(seed) for seed in range(200, 206)
 }

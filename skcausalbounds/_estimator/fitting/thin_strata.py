@@ -12,7 +12,13 @@ from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
 from ..._data.subgroups import members_of
-from ..._inference.confidence.constants import BIAS_BY_THINNESS, LEAST_MARGIN, THIN_STRATA_BIAS
+from ..._inference.confidence.constants import (
+    BIAS_BY_THINNESS,
+    FULLY_POOLED,
+    LEAST_MARGIN,
+    THIN_STRATA,
+    THIN_STRATA_BIAS,
+)
 from ..._inference.confidence.lacking import Lacking
 from ..._inference.confidence.thinness import heterogeneity, one_step_share, thinness
 from ..._inference.designs.study import StudyDesign
@@ -109,7 +115,8 @@ def across_strata(
     """
     assert estimate.bootstrap is not None
     problem, spread = estimate.problem, estimate.bootstrap.spread(estimate.ends)
-    model, worst = problem.model, BIAS_BY_THINNESS * thinness(table.observations, problem)
+    model, thin = problem.model, thinness(table.observations, problem)
+    worst = BIAS_BY_THINNESS * thin
     suspected = np.minimum(np.maximum(divide(spread.bias, spread.error), worst), THIN_STRATA_BIAS)
     bias = np.maximum(suspected, worst * math.sqrt(heterogeneity(table.observations)))
     other = _one_step(table, design.sampled, problem, options, bias)
@@ -117,4 +124,5 @@ def across_strata(
     is_same = not (model.unresolved or table.counts.shape[1] > 1 or model.name == "relaxed")
     if not (is_same and model.has_one_measurement):
         return Companion(other, share)
-    return Companion(other, share, share * _narrowing(estimate, other, bias[0].mean(), lacking))
+    pooled = float(np.interp(thin, (THIN_STRATA[0], FULLY_POOLED), (0.0, 1.0)))
+    return Companion(other, share, pooled * _narrowing(estimate, other, bias[0].mean(), lacking))

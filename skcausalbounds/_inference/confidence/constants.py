@@ -13,6 +13,9 @@ CURVATURE = 0.1
 #: The `thinness` at which the one-step estimate across strata begins to count, and at which it
 #: counts in full. The bootstrap sees only part of the strata's bias, and a ramp leaves no jump.
 THIN_STRATA = 0.2, 0.6
+#: The thinness at which it may narrow an interval in full. Its ramp is shorter, since with a rare
+#: outcome even a little of the bootstrap's excess is many times the margin that is needed.
+FULLY_POOLED = 0.3
 #: The thinness at which a user should choose coarser strata or a learner, and is told so.
 TOO_THIN = 1.2
 #: That estimate's random effects shrink small strata's real differences. With a perfect proxy, its
