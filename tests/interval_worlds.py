@@ -294,6 +294,16 @@ def lacking(n_lacking, n_strata, propensity=(0.04, 0.7)):
 
 
 MATCHED = {"n_cases": 800, "n_controls": 1600, "matched": True}
+
+
+def kept_by_cases(propensity, risk):
+    """In one stratum a class is rare among the untreated, but its risk makes it common in cases."""
+    risks = np.tile(DISEASE.risk, (10, 1, 1))
+    risks[0, 0, 1] = risk
+    world = replace(DISEASE, n_strata=10, risk=risks, propensity=lacking(1, 10, (0.3, propensity)))
+    return sampled(world, 100_000, cases_and_controls, WEIGHTS, **MATCHED)
+
+
 #: The rule was developed on these, and on `THIN`.
 FIRST = {
     "plain": sampled(PLAIN, 1000),
@@ -340,6 +350,7 @@ FIRST = {
         WEIGHTS,
         **MATCHED,
     ),
+    "matched, cases keep a class": kept_by_cases(0.93, 0.05),
     "4 of 40 clinics": sampled(
         PERFECT, 2000, clinics, GROUPS, n_treated=4, n_clinics=40, spread=0.1
     ),

@@ -6,7 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from coverage_study import Design, study
-from interval_worlds import PLAIN, THREE_LEVELS, around, lacking, lacking_strata, strata
+from interval_worlds import (
+    PLAIN,
+    THREE_LEVELS,
+    around,
+    kept_by_cases,
+    lacking,
+    lacking_strata,
+    strata,
+)
 from scipy.optimize import linprog
 from scipy.stats import dirichlet_multinomial, multinomial
 
@@ -90,6 +98,11 @@ def test_the_identified_interval_is_covered(world):
     """At 93%, four misses in twenty samples have a chance under 5%."""
     found = study(Design(world, world.sizes[0], 59), 20)
     assert found["coverage"] > 80 and found["margin"] < 1.8
+
+
+def test_cases_that_keep_a_class_do_not_hide_that_their_arm_nearly_lacks_it():
+    world = kept_by_cases(0.98, 0.2)
+    assert study(Design(world, world.sizes[0], 59), 20)["coverage"] > 80
 
 
 def test_a_stored_fit_draws_the_same_tables_for_a_ratio():

@@ -66,7 +66,7 @@ def test_a_bias_of_several_standard_errors_is_allowed_for(design, n_samples):
     assert (found[:, 0] < lower).all() and (upper < found[:, 1]).all()
 
 
-def test_a_matched_study_is_told_of_its_pooling_and_not_that_it_has_few_events():
+def test_a_matched_study_is_told_of_its_pooling_and_not_that_it_has_few_events(tmp_path):
     design = DESIGNS["matched on age"]
     rows = design.world.sample(design.n, 1)
     fit = design.world.estimator(n_bootstrap=199, random_state=0).fit(rows, sample_weight="weight")
@@ -74,6 +74,8 @@ def test_a_matched_study_is_told_of_its_pooling_and_not_that_it_has_few_events()
     assert np.ptp(alone) > 3 * np.ptp(fit.ace_ci_)
     assert [type(each) for each in fit.cautions_] == [UserWarning]
     assert f"without pooling, which is {alone[0]:.3g} to {alone[1]:.3g}" in str(fit.cautions_[0])
+    fit.report(tmp_path / "report.md")
+    assert "pool them by random effects" in (tmp_path / "report.md").read_text()
     few = rows.drop(rows.index[rows["Y"] == 1][6:])
     fit.set_params(n_bootstrap=0).fit(few, sample_weight="weight")
     assert any(

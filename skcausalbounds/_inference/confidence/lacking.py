@@ -13,6 +13,7 @@ from scipy.special import gammaln, logsumexp, ndtri, softmax, xlogy
 
 from ..._arrays import batches, conditional, divide, some, total
 from ..._bounds.problem import BoundsProblem
+from ..._data.sampling import Sampling
 from ..._model.measurement import Measurement
 from ..._model.model import Model
 from ..._typing import Bools, Floats
@@ -47,6 +48,27 @@ def _without(counts: Floats, proxy: Measurement, lacked: Bools) -> Floats:
     room = np.where(short > 0, upper - splits, splits - lower)
     splits = splits + short * conditional(room, "w->")
     return np.asarray(splits + _INSIDE * ((proxy.central @ shares)[..., 0] - splits))
+
+
+def _effective(rows: Sampling, pattern: str) -> Floats:
+    """The rows' table, with each part that the pattern keeps at its size by Kish's formula."""
+    squares = rows.tally(rows.amount * (1 if rows.weight is None else rows.weight))
+    return rows.counts * divide(*(total(each, pattern, True) for each in (rows.counts, squares)))
+
+
+def _lacking(counts: Floats, weighted: Floats, model: Model) -> Floats:
+    """The log likelihood (stratum, x, u) of counts without each class, less its constant.
+
+    Cases that were sampled often may still have a class that their arm nearly lacks. So it is as
+    likely that only the counts as ``weighted`` to the population show the lack.
+    """
+    proxy, pooled, found = _each_cell(model), counts.sum(0), []
+    usual = np.log(conditional(pooled + 0.5, "w->"))
+    for lacked in np.eye(model.n_classes, dtype=bool):
+        without = _without(pooled, proxy, lacked)
+        ratios = (total(xlogy(e, without) - e * usual, "szxyw->sx") for e in (counts, weighted))
+        found.append(np.logaddexp(*ratios) - np.log(2) + total(counts * usual, "szxyw->sx"))
+    return np.stack(found, -1)
 
 
 def _usual(counts: Floats, splits: Floats, correlation: Floats) -> Floats:
@@ -97,17 +119,8 @@ class Lacking(NamedTuple):
         if rows.shape[0] == 1 or model.n_classes == 1 or rows.validated_class is not None:
             return None
         model = model.as_one_proxy().envelope("y" * model.unresolved)
-        squares = rows.tally(rows.amount * (1 if rows.weight is None else rows.weight))
-        # Each cell counts for its size by Kish's formula.
-        counts = rows.counts * divide(*(total(e, "w->", True) for e in (rows.counts, squares)))
-        proxy, pooled = _each_cell(model), counts.sum(0)
-        lacking = np.stack(
-            [
-                total(xlogy(counts, _without(pooled, proxy, lacked)), "szxyw->sx")
-                for lacked in np.eye(model.n_classes, dtype=bool)
-            ],
-            -1,
-        )
+        counts = _effective(rows, "szxyw->szxy")
+        lacking = _lacking(counts, _effective(design.weighted, "szxyw->sx"), model)
         found = [
             _two_groups(counts, lacking, _CORRELATIONS[part])
             for part in batches(len(_CORRELATIONS), counts.size)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ..._inference.stratified import Stratified
 from ..._options.refusals import Feature
 from ..._version import __version__
 from .. import wording
@@ -115,6 +116,8 @@ def _uncertainty(view: View) -> Iterator[str]:
             f"rest on {basis}, and are widened for few events or clusters by the method of "
             "variance estimates recovery (Zou and Donner, 2008)."
         )
+        if isinstance(own := result.estimate, Stratified) and own.unnarrowed is not None:
+            yield "The strata are small, so the intervals pool them by random effects."
         if result.ratios:
             yield "Those for ratios are by Fieller's method (Fieller, 1954)."
     if isinstance(result, ImputedResult):
