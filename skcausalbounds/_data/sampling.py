@@ -127,6 +127,10 @@ class Sampling:
         """The table."""
         return self.tally(times(self.count, self.weight))
 
+    def squares(self) -> Floats:
+        """The table of the squared weights."""
+        return self.tally(times(self.amount, self.weight))
+
     def effective_cells(self) -> Floats | None:
         """Kish's size of each arm and outcome, if every case is lighter than every control.
 
@@ -137,7 +141,7 @@ class Sampling:
         controls, cases = (self.weight[(self.outcome == y) & (self.amount > 0)] for y in (0, 1))
         if cases.max(initial=0.0) >= controls.min(initial=np.inf):
             return None
-        squares = total(self.tally(self.amount * self.weight), "szxyw->xy")
+        squares = total(self.squares(), "szxyw->xy")
         return divide(total(self.counts, "szxyw->xy") ** 2, squares)
 
     @cached_property

@@ -31,6 +31,12 @@ LEAST_MARGIN = 1.1
 #: The prior count of strata in which an arm lacks a class. With none, one such stratum would need
 #: overwhelming evidence. With many more, an ordinary matched study's interval is often unpooled.
 LACKING_STRATA = 1 / 3
+#: The correlations of the proxies within the arm of any other stratum, and their prior odds. None
+#: is as likely as some, since a large one would explain away a few strata that lack a class.
+CORRELATIONS = 1e-6, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32
+CORRELATION_ODDS = 7, 1, 1, 1, 1, 1, 1, 1
+#: The steps of EM in that model. With no more, very thin strata stay near its prior.
+EM_STEPS = 15
 #: With fewer degrees of freedom, groups can agree so closely by chance that their interval is
 #: narrower than that of independent rows, which is then kept as a floor.
 FEW_DEGREES = 10

@@ -18,11 +18,8 @@ from ..._model.measurement import Measurement
 from ..._model.model import Model
 from ..._typing import Bools, Floats
 from ..designs.study import StudyDesign
-from .constants import LACKING_STRATA
+from .constants import CORRELATION_ODDS, CORRELATIONS, EM_STEPS, LACKING_STRATA
 
-# The correlations of the proxies within a stratum's arm. Beforehand, none is as likely as some.
-_CORRELATIONS, _PRIOR = np.append(1e-6, 0.005 * 2.0 ** np.arange(7)), np.append(7, np.ones(7))
-_N_STEPS = 15
 # A split is moved this far inside its limits, so that rounding leaves it there.
 _INSIDE = 0.01
 
@@ -52,8 +49,7 @@ def _without(counts: Floats, proxy: Measurement, lacked: Bools) -> Floats:
 
 def _effective(rows: Sampling, pattern: str) -> Floats:
     """The rows' table, with each part that the pattern keeps at its size by Kish's formula."""
-    squares = rows.tally(rows.amount * (1 if rows.weight is None else rows.weight))
-    return rows.counts * divide(*(total(each, pattern, True) for each in (rows.counts, squares)))
+    return rows.counts * divide(*(total(e, pattern, True) for e in (rows.counts, rows.squares())))
 
 
 def _lacking(counts: Floats, weighted: Floats, model: Model) -> Floats:
@@ -97,7 +93,7 @@ def _two_groups(counts: Floats, lacking: Floats, correlation: Floats) -> tuple[F
     lacking = np.broadcast_to(lacking, (len(correlation), *lacking.shape))
     prior = np.append(1.0, np.full(n_classes, LACKING_STRATA / n_classes))
     chances = np.eye(1 + n_classes)[0] + np.zeros((*lacking.shape[:-1], 1))
-    for _ in range(_N_STEPS):
+    for _ in range(EM_STEPS):
         shares = conditional(total(chances, "sxu->xu", keepdims=True) + prior, "u->")
         pooled = total(effective * chances[:, :, None, :, None, :1], "szxyw->zxyw", keepdims=True)
         usual = _usual(counts, conditional(pooled + 0.5, "w->"), correlation)
@@ -122,11 +118,11 @@ class Lacking(NamedTuple):
         counts = _effective(rows, "szxyw->szxy")
         lacking = _lacking(counts, _effective(design.weighted, "szxyw->sx"), model)
         found = [
-            _two_groups(counts, lacking, _CORRELATIONS[part])
-            for part in batches(len(_CORRELATIONS), counts.size)
+            _two_groups(counts, lacking, np.array(CORRELATIONS[part]))
+            for part in batches(len(CORRELATIONS), counts.size)
         ]
         chances, likelihood = map(np.concatenate, zip(*found, strict=True))
-        posterior = softmax(likelihood + np.log(_PRIOR)[:, None], 0)
+        posterior = softmax(likelihood + np.log(CORRELATION_ODDS)[:, None], 0)
         # An arm needs every class only to stand for the rest of the population.
         matters = some(counts, "szxyw->sx") & (problem.population.sum() > problem.population)
         chances = np.einsum("kx,ksxu,sx->sxu", posterior, chances, matters)
