@@ -23,18 +23,32 @@ from .subgroups import SubgroupEnds
 class Companion(NamedTuple):
     """Another estimate from the same sample, and how far to go towards its confidence limits.
 
-    The share is ``outwards`` where those are the wider, and ``inwards`` where they are not.
+    The share is ``outwards`` where those are the wider, and ``inwards`` where they are not. The
+    second may differ by row and side.
     """
 
     estimate: Estimate
     outwards: float = 1.0
-    inwards: float = 0.0
+    inwards: Floats | float = 0.0
 
     def adjust(self, ends: Floats, own: Floats, other: Floats) -> Floats:
         """The intervals (..., 2) around some ends. A limit that the other lacks changes nothing."""
         other = np.where(np.isnan(other), own, hull([ends, other]))
         share = np.where(INWARDS * other < INWARDS * own, self.outwards, self.inwards)
         return np.where(share == 1, other, own + share * np.nan_to_num(other - own))
+
+    def adjust_ratio(self, ends: Floats, own: Floats, other: Floats) -> Floats:
+        """The same for a ratio, whose sides are those of the first row, the ACE.
+
+        Each side's least ratio is finite. Its reciprocal goes inwards, since it is in proportion
+        to the risk that a lacking class raises, as the ACE is.
+        """
+        with np.errstate(all="ignore"):
+            least = INWARDS * np.array([ends, own, other]) ** INWARDS
+            own, other = (np.abs(self._replace(inwards=each).adjust(*least)) for each in (0.0, 1.0))
+            share = np.array(self.inwards, ndmin=2)[0]
+            mixed = 1 / ((1 - share) / own + share / other)
+            return np.where(share == 1, other, np.fmax(mixed, own)) ** INWARDS
 
 
 def mean_ends(bounds: Floats, problem: BoundsProblem) -> Floats:
@@ -95,7 +109,7 @@ class Stratified(Estimate):
     @property
     def unnarrowed(self) -> Floats | None:
         """The intervals if no companion could narrow them, where one can."""
-        if not any(companion.inwards for companion in self.companions):
+        if not any(np.any(companion.inwards) for companion in self.companions):
             return None
         companions = [companion._replace(inwards=0.0) for companion in self.companions]
         return replace(self, companions=companions).intervals
@@ -187,7 +201,6 @@ class Stratified(Estimate):
         n_open = int((~converged).sum())
         for companion in self.companions:
             other = companion.estimate.ratio_interval(ratio, ends, *how)
-            with np.errstate(all="ignore"):  # by each side's least ratio, which is finite
-                least = companion.adjust(*INWARDS * np.array([ends, found, other.ends]) ** INWARDS)
-                found, n_open = np.abs(least) ** INWARDS, n_open + other.n_unconverged
+            found = companion.adjust_ratio(ends, found, other.ends)
+            n_open += other.n_unconverged
         return RatioEnds(found, n_open, errors)

@@ -87,8 +87,11 @@ def _bootstrap(
     design: StudyDesign,
     options: Options,
     lacking: Lacking | None,
-) -> Stratified:
-    """The estimate with its bootstrap. With a floor on its mass, no arm lacks a class in that."""
+) -> tuple[Stratified, Floats]:
+    """The estimate with its bootstrap, and each stratum's replicates (replicate, stratum, side).
+
+    With a floor on its mass, no arm lacks a class in them.
+    """
     effects = estimate.effects
     problem, rule = effects.problem, rule_for(options, effects.problem)
     units = design.rows.units if design.is_cohort else design.condensed()
@@ -125,14 +128,14 @@ def _bootstrap(
         bootstrap = replace(bootstrap, unseen_compared=problem.scaling.span * np.array(unseen))
     estimate = replace(estimate, bootstrap=bootstrap, degrees=float(allowances.degrees[0, 0]))
     if not table.layout.covariates:
-        return estimate
+        return estimate, by_stratum[:, :, 0]
     ace, ends = replace(problem, ace_only=True), effects.by_stratum[0, :, :1]
     estimate = with_subgroups(estimate, table, design, options, (by_stratum, weights))
     own = small.allowances(ace.plan.weights, ace.plan.values, by_stratum=True)
     own = own._replace(unseen=problem.scaling.span * own.unseen)
     intervals = rule.interval(ends, Spread.of_replicates(INWARDS * (ends - by_stratum), own))
     bootstrap = replace(bootstrap, by_stratum=ace.clip(intervals)[:, 0])
-    return replace(estimate, bootstrap=bootstrap)
+    return replace(estimate, bootstrap=bootstrap), by_stratum[:, :, 0]
 
 
 def with_intervals(
@@ -140,16 +143,18 @@ def with_intervals(
 ) -> Stratified:
     """The estimate with its bootstrap, and the companions that a thin sample needs."""
     lacking = Lacking.of(design, estimate.problem)
-    own, companions = _bootstrap(estimate, table, design, options, lacking), []
+    own, by_stratum = _bootstrap(estimate, table, design, options, lacking)
     assert own.bootstrap is not None
+    companions = []  # each for the targets, and for the subgroups
     if design.rows.group is not None and own.bootstrap.allowances.degrees.min() < FEW_DEGREES:
         by_row = replace(design, rows=replace(design.rows, group=None, empty_units=None))
-        companions.append(Companion(_bootstrap(estimate, table, by_row, options, lacking)))
+        of_rows = Companion(_bootstrap(estimate, table, by_row, options, lacking)[0])
+        companions.append((of_rows, of_rows))
     if one_step_share(table.observations, own.problem):
-        companions.append(across_strata(own, lacking, table, design, options))
+        companions.append(across_strata(own, by_stratum, lacking, table, design, options))
     found = own.subgroups
-    for companion in companions:
+    for _, companion in companions:
         if found is not None and (other := companion.estimate.subgroups) is not None:
             limits = np.asarray(found.intervals), np.asarray(other.intervals)
             found = found._replace(intervals=companion.adjust(found.ends, *limits))
-    return replace(own, companions=companions, subgroups=found)
+    return replace(own, companions=[each for each, _ in companions], subgroups=found)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ..._arrays import divide
 from ..._bounds.problem import BoundsProblem
@@ -15,11 +14,11 @@ from ..._data.subgroups import members_of
 from ..._inference.confidence.constants import (
     BIAS_BY_THINNESS,
     FULLY_POOLED,
-    LEAST_MARGIN,
     THIN_STRATA,
     THIN_STRATA_BIAS,
 )
 from ..._inference.confidence.lacking import Lacking
+from ..._inference.confidence.pooling import Pooling
 from ..._inference.confidence.thinness import heterogeneity, one_step_share, thinness
 from ..._inference.designs.study import StudyDesign
 from ..._inference.learned import Learned
@@ -29,6 +28,7 @@ from ..._inference.nuisance.folds import deal
 from ..._inference.nuisance.random_effects import StrataLearner
 from ..._inference.nuisance.sample import Sample
 from ..._inference.stratified import Companion, Stratified
+from ..._inference.subgroups import SubgroupEnds
 from ..._model.model import Model
 from ..._options.options import Options
 from ..._parallel import one_thread
@@ -77,37 +77,30 @@ def _one_step(
     return replace(estimate, model=blank)
 
 
-def _narrowing(
-    estimate: Stratified, pooled: Learned, bias: float, lacking: Lacking | None
-) -> float:
-    """The share of the way that the limits may go inwards to those of the ``pooled`` estimate.
-
-    They keep a margin around the sample's own ends, and room for any arm that lacks a class.
-    """
-    assert estimate.bootstrap is not None
-    problem, tail = estimate.problem, (1 - estimate.bootstrap.rule.level) / 2
-    own, limits = np.asarray(estimate.intervals)[0], pooled.intervals[0]
-    narrowest = np.ptp(Companion(pooled, 0.0, 1.0).adjust(estimate.ends[0], own, limits))
-    margin = float(np.ptp(limits) - np.ptp(pooled.ends[0]))
-    for_bias = margin * bias / (bias - ndtri(tail))
-    # A class is about half of a stratum, and nothing is known of its outcome in an arm without it.
-    weights = np.outer(estimate.effects.weights[0], np.abs(problem.contrast))
-    widening = weights * problem.scaling.span / 2
-    needed = max(
-        np.ptp(estimate.ends[0]) + LEAST_MARGIN * (margin - for_bias),
-        narrowest + (lacking.hidden(widening, margin, for_bias, tail) if lacking else 0.0),
-    )
-    return float(1 - (needed - narrowest) / (max(np.ptp(own), needed) - narrowest + 1e-100))
+def _of_subgroups(
+    pooling: Pooling, table: CountTable, weights: Floats, own: SubgroupEnds, pooled: SubgroupEnds
+) -> Floats:
+    """Each subgroup's narrowing, and then each difference's: the lesser of those of its terms."""
+    members, found = members_of(table.covariates, table.subgroups), []
+    for number in range(len(table.subgroups)):
+        inside = weights * (members == number).any(1)
+        rows = (np.array([each.ends, each.intervals])[:, number] for each in (own, pooled))
+        found.append(pooling.narrowing(divide(inside, inside.sum()), *rows))
+    shares, (level, reference) = np.array(found), own.pairs.T
+    return np.vstack([shares, np.minimum(shares[level], shares[reference, ::-1])])
 
 
 def across_strata(
     estimate: Stratified,
+    replicates: Floats,
     lacking: Lacking | None,
     table: CountTable,
     design: StudyDesign,
     options: Options,
-) -> Companion:
-    """The companion of a bootstrap in thin strata.
+) -> tuple[Companion, Companion]:
+    """The companion of a bootstrap in thin strata, for its targets and for its subgroups.
+
+    ``replicates`` (replicate, stratum, side) has the ends of each stratum's ACE.
 
     Where an end is convex, the bootstrap errs outwards and the one-step estimate inwards, and where
     it is concave they change places. So the wider holds, unless the second is for the same bounds
@@ -120,9 +113,24 @@ def across_strata(
     suspected = np.minimum(np.maximum(divide(spread.bias, spread.error), worst), THIN_STRATA_BIAS)
     bias = np.maximum(suspected, worst * math.sqrt(heterogeneity(table.observations)))
     other = _one_step(table, design.sampled, problem, options, bias)
-    share = one_step_share(table.observations, problem)
+    wider = Companion(other, one_step_share(table.observations, problem))
     is_same = not (model.unresolved or table.counts.shape[1] > 1 or model.name == "relaxed")
     if not (is_same and model.has_one_measurement):
-        return Companion(other, share)
-    pooled = float(np.interp(thin, (THIN_STRATA[0], FULLY_POOLED), (0.0, 1.0)))
-    return Companion(other, share, pooled * _narrowing(estimate, other, bias[0].mean(), lacking))
+        return wider, wider
+    chances, widening = np.zeros((len(table.strata), 1, 1)), np.zeros((2, 1, 1, 1))
+    if lacking:
+        chances, widening = lacking.chances, lacking.widening(estimate.fitted, problem)
+    tail = (1 - estimate.bootstrap.rule.level) / 2
+    pooling = Pooling(replicates, chances, widening, bias[0].mean(), tail)
+    ramp = float(np.interp(thin, (THIN_STRATA[0], FULLY_POOLED), (0.0, 1.0)))
+    weights = estimate.effects.weights[0]
+    ace = pooling.narrowing(
+        weights, *(np.array([each.ends, each.intervals])[:, 0] for each in (estimate, other))
+    )
+    # The other targets' sides need not be the ACE's.
+    inwards = np.vstack([ace, np.full_like(estimate.ends[1:], ace.min())])
+    of_subgroups = wider
+    if estimate.subgroups and other.subgroups:
+        shares = _of_subgroups(pooling, table, weights, estimate.subgroups, other.subgroups)
+        of_subgroups = wider._replace(inwards=ramp * shares)
+    return wider._replace(inwards=ramp * inwards), of_subgroups

@@ -28,6 +28,11 @@ THIN_STRATA_BIAS = 1.25
 #: That estimate narrows an interval to no less than the sample's own bounds and this many times its
 #: margin for chance. Their ends vary about a tenth more than its own do.
 LEAST_MARGIN = 1.1
+#: Nor does it hide any one stratum, whose own resamples count to this many times a limit's tail.
+#: The chances that arms lack a class supply the rest of the coverage.
+ODD_STRATUM_TAIL = 4
+#: What is added to a class's share of a stratum, for its error in a hundred rows and the proxy's.
+CLASS_SHARE_ERROR = 0.15
 #: The prior count of strata in which an arm lacks a class. With none, one such stratum would need
 #: overwhelming evidence. With many more, an ordinary matched study's interval is often unpooled.
 LACKING_STRATA = 1 / 3

@@ -9,7 +9,7 @@ other, it is the nearest split to theirs that the arm can have without the class
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, logsumexp, ndtri, softmax, xlogy
+from scipy.special import gammaln, logsumexp, softmax, xlogy
 
 from ..._arrays import batches, conditional, divide, some, total
 from ..._bounds.problem import BoundsProblem
@@ -18,7 +18,7 @@ from ..._model.measurement import Measurement
 from ..._model.model import Model
 from ..._typing import Bools, Floats
 from ..designs.study import StudyDesign
-from .constants import CORRELATION_ODDS, CORRELATIONS, EM_STEPS, LACKING_STRATA
+from .constants import CLASS_SHARE_ERROR, CORRELATION_ODDS, CORRELATIONS, EM_STEPS, LACKING_STRATA
 
 # A split is moved this far inside its limits, so that rounding leaves it there.
 _INSIDE = 0.01
@@ -31,12 +31,17 @@ def _each_cell(model: Model) -> Measurement:
     return Measurement("w", lower, upper)
 
 
+def _classes(counts: Floats, proxy: Measurement) -> Floats:
+    """The classes' counts (..., u) that the proxy's suggest."""
+    return np.asarray((np.linalg.pinv(proxy.central) @ counts[..., None])[..., 0].clip(0))
+
+
 def _without(counts: Floats, proxy: Measurement, lacked: Bools) -> Floats:
     """The splits (..., w) nearest those of the counts that can arise with no ``lacked`` class.
 
     The other classes are in the proportions that the counts suggest.
     """
-    classes = (np.linalg.pinv(proxy.central) @ counts[..., None])[..., 0].clip(0) * ~lacked
+    classes = _classes(counts, proxy) * ~lacked
     shares = conditional(np.where(some(classes, "u->")[..., None], classes, ~lacked), "u->")
     shares = shares[..., None]
     lower, upper = ((bound @ shares)[..., 0] for bound in (proxy.lower, proxy.upper))
@@ -144,14 +149,13 @@ class Lacking(NamedTuple):
         moved[number, stratum, :, arm] = splits * total(cells, "w->", keepdims=True)
         return moved
 
-    def hidden(self, widening: Floats, margin: float, allowed: float, tail: float) -> float:
-        """What to add to the ``margin`` of an interval that takes no arm to lack a class.
+    def widening(self, counts: Floats, problem: BoundsProblem) -> Floats:
+        """How far each end (side, stratum, x, u) of a stratum's ACE moves if the arm lacks a class.
 
-        If one does, the bounds are wider by its ``widening`` (stratum, x). The sum's mean counts
-        beyond what is already ``allowed`` for bias, and its variance is added to the sample's, to
-        first order. Both count as far as the chance of any such arm exceeds a limit's ``tail``.
+        Nothing is then known of the arm's outcome in that class's share of the population.
         """
-        chances = total(self.chances, "sxu->sx") * (widening > 0)
-        mean, variance = ((chances * widening**power).sum() for power in (1, 2))
-        added = max(mean - allowed, 0.0) + ndtri(tail) ** 2 * variance / max(2 * margin, 1e-100)
-        return float(added * (1 - tail / max(1 - np.prod(1 - chances), tail)))
+        classes = _classes(counts, _each_cell(self.model))[:, :, problem.population]
+        shares = conditional(total(classes, "szxyu->su"), "su->s") + CLASS_SHARE_ERROR
+        means = conditional(total(counts, "szxyw->xy"), "xy->x") @ problem.scaling.values
+        moves = np.sort(problem.contrast * np.array([-means, 1 - means]), 0)
+        return problem.scaling.span * np.einsum("ex,su->esxu", np.abs(moves), shares.clip(max=1))
