@@ -467,11 +467,31 @@ def lacking_strata(seed):
     return strata(base, n_strata, 100 * n_strata, options=options)
 
 
+def odd_stratum(seed):
+    """A matched study in which one arm nearly lacks a class, whose risk there is 2 to 10 times."""
+    random = np.random.default_rng([25, seed])
+    n_strata = int(random.integers(6, 13))
+    base = replace(drawn_strata(400 + seed), n_strata=n_strata)
+    propensity = np.tile(base.propensity, (n_strata, 1))
+    risk = np.tile(base.risk, (n_strata, 1, 1))
+    (x, u), rare = random.integers(2, size=2), random.uniform(0.01, 0.06)
+    propensity[0, u] = rare if x else 1 - rare
+    risk[0, x, u] *= random.uniform(2, 10)
+    odd = replace(base, propensity=propensity, risk=risk, tilt=(0, base.tilt[1]))
+    return as_matched(odd, random)
+
+
 #: These too were written down first, and run last.
 DRAWN = {f"drawn strata {seed}": drawn_strata(seed) for seed in range(16)} | {
     f"scattered strata {seed}": scattered_strata(seed) for seed in range(12)
 }
 #: So were these. The lower seeds are for developing the rule.
-EDGED = {f"lacking strata {seed}": lacking_strata(seed) for seed in range(200, 212)} | {
-    f"matched strata {seed}": matched_strata(seed) for seed in range(200, 206)
+EDGED = {
+    f"{name} {seed}": family(seed)
+    for name, family, n_seeds in (
+        ("lacking strata", lacking_strata, 9),
+        ("matched strata", matched_strata, 8),
+        ("odd stratum", odd_stratum, 8),
+    )
+    for seed in range(300, 300 + n_seeds)
 }
