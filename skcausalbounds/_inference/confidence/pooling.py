@@ -73,7 +73,9 @@ class Pooling(NamedTuple):
         several = [
             excess_quantile(chances, *side, self.tail) for side in zip(jumps, errors, strict=True)
         ]
-        return hull([ends - INWARDS * one, limits - INWARDS * several])
+        # The jumps' mean is a bias, for which the limits already have an allowance.
+        allowed = np.minimum(total(chances * jumps, "eau->e"), self.bias * errors)
+        return hull([limits, ends - INWARDS * one, limits - INWARDS * (several - allowed)])
 
     def narrowing(self, weights: Floats, own: Floats, pooled: Floats) -> Floats:
         """The share of the way (side,) that the bootstrap's limits may go inwards to the pooled.
