@@ -1,0 +1,90 @@
+"""The room that pooled strata keep for a stratum that is unlike the rest."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from coverage_study import Design, study
+from interval_worlds import DISEASE, lacking, odd_stratum
+from scipy.optimize import brentq
+from scipy.stats import binom, norm
+
+from skcausalbounds._inference.confidence.pooling import Pooling, excess_quantile
+from skcausalbounds._inference.stratified import Companion
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def mixture_excess(weights, means, error, tail):
+    quantile = brentq(lambda q: np.dot(weights, norm.sf(q, means, error)) - tail, -10, 10)
+    return quantile - norm.isf(tail) * error
+
+
+@pytest.mark.parametrize("error", [1e-9, 0.002, 0.05])
+@pytest.mark.parametrize("scale", [0.003, 0.05, 0.5])
+def test_the_quantile_is_that_of_the_enumerated_mixture(error, scale):
+    random = np.random.default_rng(0)
+    chances, jumps = scale * random.random((5, 2)), random.uniform(0.02, 0.08, (5, 2))
+    table = np.column_stack([1 - chances.sum(1), chances]), np.column_stack([[0] * 5, jumps])
+    weights, means = (each[range(5), list(product(range(3), repeat=5))] for each in table)
+    expected = mixture_excess(weights.prod(1), means.sum(1), error, 0.025)
+    assert excess_quantile(chances, jumps, error, 0.025) == pytest.approx(expected, abs=0.002)
+
+
+def test_many_small_jumps_are_binomial():
+    n = np.arange(3001)
+    expected = mixture_excess(binom.pmf(n, 3000, 0.2), 1e-4 * n, 0.004, 0.005)
+    found = excess_quantile(np.full((3000, 1), 0.2), np.full((3000, 1), 1e-4), 0.004, 0.005)
+    assert found == pytest.approx(expected, rel=0.005)
+
+
+def test_one_stratum_counts_in_full_and_a_second_does_not():
+    replicates = np.zeros((100, 4, 2))
+    replicates[:20, :2, 1] = 0.4
+    pooling = Pooling(replicates, np.zeros((4, 1, 1)), np.zeros((2, 1, 1, 1)), 0.0, 0.025)
+    own, pooled = np.array([[[0, 0], [-0.21, 0.21]], [[0, 0], [-0.01, 0.01]]])
+    shares = pooling.narrowing(np.full(4, 0.25), own, pooled)
+    assert own[1] + shares * (pooled[1] - own[1]) == pytest.approx([-0.01, 0.1])
+
+
+def test_a_ratio_goes_as_far_as_the_risk_that_the_difference_allows():
+    """The treated risk is 0.02. The control risk's limit goes from 0.11 to 0.06, halfway to 0.01."""
+    ends, own, other = np.array([[2.5, 3.0], [0.02 / 0.11, 9.0], [0.02 / 0.01, 4.0]])
+    found = Companion(None, 1.0, np.array([[0.5, 1.0]])).adjust_ratio(ends, own, other)
+    assert found == pytest.approx([0.02 / 0.06, 4.0])
+
+
+@pytest.fixture(scope="module")
+def one_lacking():
+    """A rare disease, where the treated of stratum 0 lack a class. V = 1 is its half of them."""
+    world = replace(DISEASE, n_strata=8, tilt=(0, 0), propensity=lacking(1, 8, (0.01, 0.6)))
+    rows = world.population()
+    rows["frequency"] = (rows["n"] * np.where(rows["Y"] == 1, 80_000, 1600)).round().astype(int)
+    rows = rows.loc[rows.index.repeat(rows["frequency"])]
+    rows = rows.assign(V=1 * (rows["S"] < 4), weight=rows["n"] / rows["frequency"])
+    fit = world.estimator(n_bootstrap=199, random_state=0).set_params(
+        covariates=["S", "V"], subgroups="V"
+    )
+    return world, fit.fit(rows, sample_weight="weight")
+
+
+def test_only_the_side_that_the_lacking_class_moves_is_wide(one_lacking):
+    world, fit = one_lacking
+    lower, upper = world.truth().ace_interval_
+    assert lower - 0.02 < fit.ace_ci_[0] < lower and upper < fit.ace_ci_[1]
+
+
+def test_the_subgroup_with_that_stratum_keeps_its_own_room(one_lacking):
+    world, fit = one_lacking
+    by_stratum = world.truth().strata_["upper"].to_numpy()
+    without, holding = by_stratum[4:].mean(), by_stratum[:4].mean()
+    limits = fit._result.estimate.subgroups.intervals
+    assert without < limits[0, 1] < holding < limits[1, 1]
+    assert holding - without < limits[-1, 1]
+
+
+def test_a_small_arm_that_is_near_to_lacking_a_class_is_covered():
+    """At 93%, five misses in thirty samples have a chance of 6%."""
+    world = odd_stratum(2)
+    assert study(Design(world, world.sizes[0], 59), 30)["coverage"] > 85
