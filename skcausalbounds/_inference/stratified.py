@@ -37,18 +37,19 @@ class Companion(NamedTuple):
         share = np.where(INWARDS * other < INWARDS * own, self.outwards, self.inwards)
         return np.where(share == 1, other, own + share * np.nan_to_num(other - own))
 
-    def adjust_ratio(self, ends: Floats, own: Floats, other: Floats) -> Floats:
+    def adjust_ratio(self, ends: Floats, own: Floats, other: Floats, fall: Floats) -> Floats:
         """The same for a ratio, whose sides are those of the first row, the ACE.
 
-        Each side's least ratio is finite. Its reciprocal goes inwards, since it is in proportion
-        to the risk that a lacking class raises, as the ACE is.
+        It goes by each side's least ratio, which is finite. That is not linear in its denominator,
+        so it stays as low as the other's times the ``fall`` that the ACE's limit allows for.
         """
         with np.errstate(all="ignore"):
             least = INWARDS * np.array([ends, own, other]) ** INWARDS
-            own, other = (np.abs(self._replace(inwards=each).adjust(*least)) for each in (0.0, 1.0))
-            share = np.array(self.inwards, ndmin=2)[0]
-            mixed = 1 / ((1 - share) / own + share / other)
-            return np.where(share == 1, other, np.fmax(mixed, own)) ** INWARDS
+            wide, mixed, pooled = (
+                np.abs(self._replace(inwards=share).adjust(*least))
+                for share in (0.0, np.array(self.inwards, ndmin=2)[0], 1.0)
+            )
+            return np.asarray(np.fmax(wide, np.fmin(mixed, pooled * fall)) ** INWARDS)
 
 
 def mean_ends(bounds: Floats, problem: BoundsProblem) -> Floats:
@@ -68,6 +69,14 @@ def _quotients(ratio: Ratio, ends: Floats, risks: Floats) -> Floats:
     return np.stack(
         [np.where(np.isfinite(matched), matched, top), bottom * np.isfinite(matched)], -1
     )
+
+
+def _fall(ratio: Ratio, risks: Floats, rise: Floats, most: float) -> Floats:
+    """The factor by which each side's ratio of ``risks`` (side, 2) falls if the second rises."""
+    raised = np.minimum(risks + np.outer(rise, [0, 1]), most)
+    with np.errstate(all="ignore"):
+        before, after = (np.divide(*ratio.quotient(each).T) for each in (risks, raised))
+        return np.asarray(after / before)
 
 
 @dataclass(frozen=True)
@@ -201,6 +210,9 @@ class Stratified(Estimate):
         n_open = int((~converged).sum())
         for companion in self.companions:
             other = companion.estimate.ratio_interval(ratio, ends, *how)
-            found = companion.adjust_ratio(ends, found, other.ends)
+            narrowest = hull([self.ends[0], np.asarray(companion.estimate.intervals)[0]])
+            kept = (INWARDS * (narrowest - np.asarray(self.intervals)[0])).clip(0)
+            fall = _fall(ratio, risks[0], kept, problem.outcome_values.max())
+            found = companion.adjust_ratio(ends, found, other.ends, fall)
             n_open += other.n_unconverged
         return RatioEnds(found, n_open, errors)

@@ -68,7 +68,7 @@ def test_a_bias_of_several_standard_errors_is_allowed_for(design, n_samples):
 
 def test_a_matched_study_is_told_of_its_pooling_and_not_that_it_has_few_events(tmp_path):
     design = DESIGNS["matched on age"]
-    rows = design.world.sample(design.n, 1)
+    rows = design.world.sample(design.n, 0)
     fit = design.world.estimator(n_bootstrap=199, random_state=0).fit(rows, sample_weight="weight")
     alone = replace(fit._result.estimate, companions=[]).intervals[0]
     assert np.ptp(alone) > 3 * np.ptp(fit.ace_ci_)

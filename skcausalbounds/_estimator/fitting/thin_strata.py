@@ -18,7 +18,7 @@ from ..._inference.confidence.constants import (
     THIN_STRATA_BIAS,
 )
 from ..._inference.confidence.lacking import Lacking
-from ..._inference.confidence.pooling import Pooling
+from ..._inference.confidence.narrowing import Narrowing
 from ..._inference.confidence.thinness import heterogeneity, one_step_share, thinness
 from ..._inference.designs.study import StudyDesign
 from ..._inference.learned import Learned
@@ -78,14 +78,18 @@ def _one_step(
 
 
 def _of_subgroups(
-    pooling: Pooling, table: CountTable, weights: Floats, own: SubgroupEnds, pooled: SubgroupEnds
+    narrowing: Narrowing,
+    table: CountTable,
+    weights: Floats,
+    own: SubgroupEnds,
+    pooled: SubgroupEnds,
 ) -> Floats:
     """Each subgroup's narrowing, and then each difference's: the lesser of those of its terms."""
     members, found = members_of(table.covariates, table.subgroups), []
     for number in range(len(table.subgroups)):
         inside = weights * (members == number).any(1)
         rows = (np.array([each.ends, each.intervals])[:, number] for each in (own, pooled))
-        found.append(pooling.narrowing(divide(inside, inside.sum()), *rows))
+        found.append(narrowing.shares(divide(inside, inside.sum()), *rows))
     shares, (level, reference) = np.array(found), own.pairs.T
     return np.vstack([shares, np.minimum(shares[level], shares[reference, ::-1])])
 
@@ -121,16 +125,16 @@ def across_strata(
     if lacking:
         chances, widening = lacking.chances, lacking.widening(estimate.fitted, problem)
     tail = (1 - estimate.bootstrap.rule.level) / 2
-    pooling = Pooling(replicates, chances, widening, bias[0].mean(), tail)
+    narrowing = Narrowing(replicates, chances, widening, bias[0].mean(), tail)
     ramp = float(np.interp(thin, (THIN_STRATA[0], FULLY_POOLED), (0.0, 1.0)))
     weights = estimate.effects.weights[0]
-    ace = pooling.narrowing(
+    ace = narrowing.shares(
         weights, *(np.array([each.ends, each.intervals])[:, 0] for each in (estimate, other))
     )
     # The other targets' sides need not be the ACE's.
     inwards = np.vstack([ace, np.full_like(estimate.ends[1:], ace.min())])
     of_subgroups = wider
     if estimate.subgroups and other.subgroups:
-        shares = _of_subgroups(pooling, table, weights, estimate.subgroups, other.subgroups)
+        shares = _of_subgroups(narrowing, table, weights, estimate.subgroups, other.subgroups)
         of_subgroups = wider._replace(inwards=ramp * shares)
     return wider._replace(inwards=ramp * inwards), of_subgroups

@@ -40,7 +40,7 @@ def excess_quantile(chances: Floats, jumps: Floats, error: float, tail: float) -
     return float(max(quantile + ndtri(tail) * error, 0.0))
 
 
-class Pooling(NamedTuple):
+class Narrowing(NamedTuple):
     """What pooling might hide.
 
     Attributes
@@ -77,7 +77,7 @@ class Pooling(NamedTuple):
         allowed = np.minimum(total(chances * jumps, "eau->e"), self.bias * errors)
         return hull([limits, ends - INWARDS * one, limits - INWARDS * (several - allowed)])
 
-    def narrowing(self, weights: Floats, own: Floats, pooled: Floats) -> Floats:
+    def shares(self, weights: Floats, own: Floats, pooled: Floats) -> Floats:
         """The share of the way (side,) that the bootstrap's limits may go inwards to the pooled.
 
         ``own`` and ``pooled`` each have the ends and then the limits, for the mean of the strata

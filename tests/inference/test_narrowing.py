@@ -10,8 +10,9 @@ from interval_worlds import DISEASE, lacking, odd_stratum
 from scipy.optimize import brentq
 from scipy.stats import binom, norm
 
-from skcausalbounds._inference.confidence.pooling import Pooling, excess_quantile
-from skcausalbounds._inference.stratified import Companion
+from skcausalbounds._bounds.estimands import RATIOS
+from skcausalbounds._inference.confidence.narrowing import Narrowing, excess_quantile
+from skcausalbounds._inference.stratified import Companion, _fall
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -42,16 +43,18 @@ def test_many_small_jumps_are_binomial():
 def test_one_stratum_counts_in_full_and_a_second_does_not():
     replicates = np.zeros((100, 4, 2))
     replicates[:20, :2, 1] = 0.4
-    pooling = Pooling(replicates, np.zeros((4, 1, 1)), np.zeros((2, 1, 1, 1)), 0.0, 0.025)
+    narrowing = Narrowing(replicates, np.zeros((4, 1, 1)), np.zeros((2, 1, 1, 1)), 0.0, 0.025)
     own, pooled = np.array([[[0, 0], [-0.21, 0.21]], [[0, 0], [-0.01, 0.01]]])
-    shares = pooling.narrowing(np.full(4, 0.25), own, pooled)
+    shares = narrowing.shares(np.full(4, 0.25), own, pooled)
     assert own[1] + shares * (pooled[1] - own[1]) == pytest.approx([-0.01, 0.1])
 
 
-def test_a_ratio_goes_as_far_as_the_risk_that_the_difference_allows():
-    """The treated risk is 0.02. The control risk's limit goes from 0.11 to 0.06, halfway to 0.01."""
-    ends, own, other = np.array([[2.5, 3.0], [0.02 / 0.11, 9.0], [0.02 / 0.01, 4.0]])
-    found = Companion(None, 1.0, np.array([[0.5, 1.0]])).adjust_ratio(ends, own, other)
+@pytest.mark.parametrize("lowest", [0.0, 0.02 / 0.11])
+def test_a_ratio_goes_as_far_as_the_risk_that_the_difference_allows(lowest):
+    """The treated risk is 0.02, and the difference lets the control's rise from 0.01 to 0.06."""
+    ends, own, other = np.array([[2.5, 3.0], [lowest, 9.0], [2.0, 4.0]])
+    fall = _fall(RATIOS[0], np.array([[0.02, 0.01], [0.005, 0.02]]), np.array([0.05, 0.0]), 1.0)
+    found = Companion(None, 1.0, np.array([[0.5, 1.0]])).adjust_ratio(ends, own, other, fall)
     assert found == pytest.approx([0.02 / 0.06, 4.0])
 
 
