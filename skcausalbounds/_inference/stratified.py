@@ -37,19 +37,19 @@ class Companion(NamedTuple):
         share = np.where(INWARDS * other < INWARDS * own, self.outwards, self.inwards)
         return np.where(share == 1, other, own + share * np.nan_to_num(other - own))
 
-    def adjust_ratio(self, ends: Floats, own: Floats, other: Floats, fall: Floats) -> Floats:
+    def adjust_ratio(self, ends: Floats, own: Floats, other: Floats, kept: Floats) -> Floats:
         """The same for a ratio, whose sides are those of the first row, the ACE.
 
-        It goes by each side's least ratio, which is finite. That is not linear in its denominator,
-        so it stays as low as the other's times the ``fall`` that the ACE's limit allows for.
+        It goes by each side's least ratio, which is finite. That is not linear in the risks, so it
+        also stays as low as the ``kept`` one, which answers to the ACE's limit.
         """
         with np.errstate(all="ignore"):
             least = INWARDS * np.array([ends, own, other]) ** INWARDS
-            wide, mixed, pooled = (
+            wide, mixed = (
                 np.abs(self._replace(inwards=share).adjust(*least))
-                for share in (0.0, np.array(self.inwards, ndmin=2)[0], 1.0)
+                for share in (0.0, np.array(self.inwards, ndmin=2)[0])
             )
-            return np.asarray(np.fmax(wide, np.fmin(mixed, pooled * fall)) ** INWARDS)
+            return np.asarray(np.fmax(wide, np.fmin(mixed, kept)) ** INWARDS)
 
 
 def mean_ends(bounds: Floats, problem: BoundsProblem) -> Floats:
@@ -69,14 +69,6 @@ def _quotients(ratio: Ratio, ends: Floats, risks: Floats) -> Floats:
     return np.stack(
         [np.where(np.isfinite(matched), matched, top), bottom * np.isfinite(matched)], -1
     )
-
-
-def _fall(ratio: Ratio, risks: Floats, rise: Floats, most: float) -> Floats:
-    """The factor by which each side's ratio of ``risks`` (side, 2) falls if the second rises."""
-    raised = np.minimum(risks + np.outer(rise, [0, 1]), most)
-    with np.errstate(all="ignore"):
-        before, after = (np.divide(*ratio.quotient(each).T) for each in (risks, raised))
-        return np.asarray(after / before)
 
 
 @dataclass(frozen=True)
@@ -189,6 +181,21 @@ class Stratified(Estimate):
         ends, converged = ratio.bound(self.fitted[None], self.problem)
         return RatioEnds(ends[0], int((~converged).sum()))
 
+    def _kept(
+        self, ratio: Ratio, ends: Floats, risks: Floats, pooled: Estimate, limits: Floats
+    ) -> Floats:
+        """Each side's least ratio that keeps the same room as the ACE's limit does.
+
+        Each has the ``pooled`` estimate's margin beyond the sample's own end. The rest of the
+        ACE's room is put down to an arm that lacks a class.
+        """
+        margin = np.asarray(pooled.intervals)[0] - pooled.ends[0]
+        room = INWARDS * (self.ends[0] + margin - np.asarray(self.intervals)[0])
+        scale, most = self.problem.contrast.max(), self.problem.outcome_values.max()
+        with np.errstate(all="ignore"):
+            least = (ends * limits / pooled.ratio(ratio).ends) ** INWARDS
+            return np.asarray(least * ratio.fall(risks, room / scale, most))
+
     def ratio_interval(
         self, ratio: Ratio, ends: Floats, n_jobs: int | None, verbose: int
     ) -> RatioEnds:
@@ -210,9 +217,9 @@ class Stratified(Estimate):
         n_open = int((~converged).sum())
         for companion in self.companions:
             other = companion.estimate.ratio_interval(ratio, ends, *how)
-            narrowest = hull([self.ends[0], np.asarray(companion.estimate.intervals)[0]])
-            kept = (INWARDS * (narrowest - np.asarray(self.intervals)[0])).clip(0)
-            fall = _fall(ratio, risks[0], kept, problem.outcome_values.max())
-            found = companion.adjust_ratio(ends, found, other.ends, fall)
+            kept = np.zeros(2)
+            if np.any(companion.inwards):
+                kept = self._kept(ratio, ends, risks[0], companion.estimate, other.ends)
+            found = companion.adjust_ratio(ends, found, other.ends, kept)
             n_open += other.n_unconverged
         return RatioEnds(found, n_open, errors)

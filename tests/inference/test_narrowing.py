@@ -4,15 +4,16 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from coverage_study import Design, study
-from interval_worlds import DISEASE, lacking, odd_stratum
+from interval_worlds import BINARY, DISEASE, FIRST, lacking, odd_stratum
 from scipy.optimize import brentq
 from scipy.stats import binom, norm
 
 from skcausalbounds._bounds.estimands import RATIOS
 from skcausalbounds._inference.confidence.narrowing import Narrowing, excess_quantile
-from skcausalbounds._inference.stratified import Companion, _fall
+from skcausalbounds._inference.stratified import Companion
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -53,9 +54,57 @@ def test_one_stratum_counts_in_full_and_a_second_does_not():
 def test_a_ratio_goes_as_far_as_the_risk_that_the_difference_allows(lowest):
     """The treated risk is 0.02, and the difference lets the control's rise from 0.01 to 0.06."""
     ends, own, other = np.array([[2.5, 3.0], [lowest, 9.0], [2.0, 4.0]])
-    fall = _fall(RATIOS[0], np.array([[0.02, 0.01], [0.005, 0.02]]), np.array([0.05, 0.0]), 1.0)
-    found = Companion(None, 1.0, np.array([[0.5, 1.0]])).adjust_ratio(ends, own, other, fall)
+    fall = RATIOS[0].fall(np.array([[0.02, 0.01], [0.005, 0.02]]), np.array([0.05, 0.0]), 1.0)
+    companion = Companion(None, 1.0, np.array([[0.5, 1.0]]))
+    found = companion.adjust_ratio(ends, own, other, np.array([2.0, 1 / 4.0]) * fall)
     assert found == pytest.approx([0.02 / 0.06, 4.0])
+
+
+@pytest.fixture(scope="module")
+def matched():
+    """A sample whose own upper end lies beyond the pooled estimate's confidence limit."""
+    world = FIRST["matched, without a class"]
+    rows = world.sample(*world.sizes, 14)
+
+    def fit(**options):
+        return world.estimator(n_bootstrap=99, random_state=0, **options).fit(rows, **world.extras)
+
+    return world, fit, fit()
+
+
+def test_a_ratio_keeps_its_margin_for_the_other_arms_risk(matched):
+    world, _, fit = matched
+    truth = world.truth()
+    assert fit.risk_ratio_ci().upper > truth.risk_ratio().upper > fit.risk_ratio().upper
+    assert fit.odds_ratio_ci().upper > truth.odds_ratio().upper > fit.odds_ratio().upper
+
+
+def test_the_other_event_inverts_the_odds_ratios_interval(matched):
+    _, refit, fit = matched
+    inverse = 1 / np.array(refit(event=0).odds_ratio_ci())[::-1]
+    assert inverse == pytest.approx(fit.odds_ratio_ci(), rel=0.01)
+
+
+def test_a_contrasts_scale_does_not_move_a_ratios_interval(matched):
+    _, refit, fit = matched
+    halved = refit(contrast={0: -0.5, 1: 0.5}, delta=fit.delta / 2)
+    assert halved.risk_ratio_ci() == pytest.approx(fit.risk_ratio_ci(), rel=1e-3)
+
+
+def test_an_arm_outside_the_contrast_keeps_room_for_its_own_lacking_class():
+    """Of three arms, the last nearly lacks a class in one of ten strata."""
+    arms = np.tile([[0.4, 0.3], [0.3, 0.35], [0.3, 0.35]], (10, 1, 1))
+    arms[0, :, 0] = 0.55, 0.445, 0.005
+    risk = np.array([[0.02, 0.04], [0.04, 0.06], [0.04, 0.06]])
+    law = np.stack([1 - risk, risk], -1)
+    table = np.einsum("sxu,u,xuy,wu->sxyw", arms, [0.06, 0.04], law, BINARY)
+    cells = pd.DataFrame(np.indices(table.shape).reshape(4, -1).T, columns=list("SXYW"))
+    counts = np.random.default_rng(2).multinomial(2000, table.ravel())
+    blank = replace(DISEASE, n_strata=10).estimator(count="n", contrast=(1, 0), random_state=0)
+    truth = blank.fit(cells.assign(n=table.ravel()))._result.estimate.ends[-1]
+    fit = blank.set_params(n_bootstrap=99).fit(cells.assign(n=counts))._result.estimate
+    assert fit.intervals[0, 1] < fit.unnarrowed[0, 1]
+    assert fit.intervals[-1, 1] > truth[1]
 
 
 @pytest.fixture(scope="module")

@@ -78,6 +78,20 @@ class Ratio(Estimand):
         falls = self.slopes(risks - INWARDS * moves / 2) * moves[:, None]
         return lambda weights: np.hypot(*np.einsum("sp,spr->rs", weights, falls))
 
+    def fall(self, risks: Floats, room: Floats, most: float) -> Floats:
+        """The factor by which each side's ratio falls as its difference does by ``room``.
+
+        A share of one arm goes to its extreme, of zero or ``most``. The share is the least that
+        does that in either arm, and the arm is the one that moves the ratio more.
+        """
+        moves = np.array([0.0, most]) - risks
+        with np.errstate(all="ignore"):
+            moves *= (room / np.abs(moves).max(1))[:, None]
+            moved = (risks + moves * np.eye(2)[:, None]).clip(0, most)
+            change = self.quotient(moved) / self.quotient(risks)
+            logs = np.fmax.reduce(np.abs(np.log(change[..., 0] / change[..., 1])))
+            return np.asarray(np.exp(-np.sign(room) * logs))
+
     def unconverged(self, where: str, delta: float) -> str | None:
         """What to say of a search that left a gap, unless it is the usual warning."""
         return None

@@ -131,8 +131,10 @@ def across_strata(
     ace = narrowing.shares(
         weights, *(np.array([each.ends, each.intervals])[:, 0] for each in (estimate, other))
     )
-    # The other targets' sides need not be the ACE's.
-    inwards = np.vstack([ace, np.full_like(estimate.ends[1:], ace.min())])
+    # An arm's sides need not be the ACE's, which keeps room for it only as far as it counts there.
+    counts = np.abs(problem.contrast) / np.abs(problem.contrast).max()
+    by_arm = np.repeat(ace.min() * counts, (len(estimate.ends) - 1) // len(counts))
+    inwards = np.vstack([ace, np.column_stack([by_arm, by_arm])])
     of_subgroups = wider
     if estimate.subgroups and other.subgroups:
         shares = _of_subgroups(narrowing, table, weights, estimate.subgroups, other.subgroups)
