@@ -12,7 +12,7 @@ from .._data.outcome import MAX_DISCRETE
 from .._exceptions import DirectionWarning
 from .._options.accuracy.known import leakage_bounds, sensitivity_specificity_bounds
 from .._options.accuracy.validation import validation_bounds
-from .._results.cautions import odd_codes
+from .._results.reading import odd_codes
 from .files import Data, Reading, Wanted, read_data, read_matrix
 from .files.header import SeveralTablesError, folded
 

@@ -19,9 +19,10 @@ from .._data.frames import column_names
 from .._options.parameters import check_options
 from .._parallel import running
 from .._results import queries
-from .._results.cautions import about_row_order, unconverged, warn
+from .._results.cautions import unconverged, warn
 from .._results.main_table import e_value, main_table
 from .._results.pairs import EValue, Interval, SubgroupDifference, Tightness
+from .._results.reading import about_row_order
 from .._results.reports.files import write_report
 from .._results.reports.summary import Summary, summarise
 from .._results.reports.view import View, check_presentation

@@ -26,7 +26,7 @@ from .._options.options import Options
 from .._options.refusals import Feature, refusal, refuse
 from .._parallel import running
 from .._typing import Floats
-from . import cautions, frames
+from . import cautions, frames, reading
 from .adjustment import balance_frame, readings
 from .bias import BiasAnalysis
 from .compatibility import Compatibility
@@ -175,7 +175,7 @@ class Result:
     def cautions(self) -> list[Warning]:
         return [
             *map(UserWarning, self.notes),
-            *cautions.about_reading(self.table, self.options),
+            *reading.about_reading(self.table, self.options),
             *cautions.about_fit(self.table, self.options, self.compatibility, self.estimate),
             *(caution for each in self.designs for caution in each.cautions(self.table)),
         ]

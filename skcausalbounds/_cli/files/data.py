@@ -13,7 +13,7 @@ from ..._data.codes import unknown_codes
 from ..._data.frames import as_amounts
 from ..._data.labels import free_name
 from ..._data.levels import find, preview
-from ..._results.cautions import odd_codes
+from ..._results.reading import odd_codes
 from ..._typing import Ints
 from . import binary, decimals, r_data, sheets, statistical, text
 from .header import Tally, Wanted, folded, tidy

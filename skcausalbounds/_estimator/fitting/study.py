@@ -19,8 +19,9 @@ from ..._inference.compatibility.misfit import Misfit
 from ..._inference.confidence.rule import IntervalRule
 from ..._inference.designs.study import StudyDesign
 from ..._options.options import Options
-from ..._results.cautions import about_reading, about_sample
+from ..._results.cautions import about_sample
 from ..._results.compatibility import Compatibility, is_refuted, refusal
+from ..._results.reading import about_reading
 from ..._results.result import Result
 from ..._typing import Floats
 from .matching import contrast_for, for_table
