@@ -12,7 +12,7 @@ from skcausalbounds import _parallel
 from skcausalbounds._bounds import effects
 from skcausalbounds._inference.confidence import ratios
 from skcausalbounds._inference.confidence.audit import audit
-from skcausalbounds._solver import follow
+from skcausalbounds._solver import follow, general
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -82,3 +82,17 @@ def test_a_long_search_shows_a_clock(verbose, wilms, estimator, capsys, monkeypa
     )
     estimator.set_params(verbose=verbose).fit(wilms)
     assert ("Fit: 00:0" in capsys.readouterr().err) == bool(verbose)
+
+
+@pytest.mark.parametrize(("scale", "delta"), [(1, 1e-7), (0.5, 1e-5)], ids=["stepped", "searched"])
+def test_a_rare_risks_replicates_are_not_searched_far_below_their_spread(scale, delta, monkeypatch):
+    """Only LPs could reach such a delta in them, at up to a minute each."""
+    world, n, *_ = DESIGNS["matched, without a class"]
+    options = {"n_bootstrap": 99, "random_state": 0, "contrast": {0: -scale, 1: scale}}
+    rows = world.sample(n, 14)
+    usual, fine = (
+        world.estimator(delta=each, **options).fit(rows, **world.extras) for each in (1e-4, delta)
+    )
+    expected, _ = usual.risk_ratio_ci(), fine.risk_ratio()
+    monkeypatch.setattr(general, "search", lambda *_: pytest.fail("A replicate needed LPs."))
+    assert fine.risk_ratio_ci() == pytest.approx(expected, rel=0.005)

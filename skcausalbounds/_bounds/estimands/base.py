@@ -2,11 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from ..._arrays import divide, largest, smallest
 from ..._typing import Bools, Floats
 from ..problem import INWARDS, BoundsProblem
+
+# The coarsest relative precision of a replicate's ratio.
+_COARSEST = 0.02
 
 
 class Estimand(ABC):
@@ -34,18 +39,27 @@ class Ratio(Estimand):
     the *side*: first for the least ratio of A to B, and then for that of B to A.
     """
 
+    #: A replicate's ratio is found to this share of its standard error.
+    share_of_error: float
+
     @abstractmethod
     def bound(
         self, counts: Floats, problem: BoundsProblem, known: Floats | None = None
     ) -> tuple[Floats, Bools]:
         """Here ``delta`` is relative. ``known`` is as in `Risks.ranges`."""
 
-    @abstractmethod
-    def for_replicates(self, problem: BoundsProblem, risks: Floats) -> tuple[BoundsProblem, Floats]:
+    def for_replicates(self, problem: BoundsProblem, risks: Floats) -> BoundsProblem:
         """The problem to put to bootstrap replicates whose risks have limits (replicate, 2, 2).
 
-        The second value is how far each limit is from a risk that makes the ratio degenerate.
+        Their spread sets the precision that each one needs.
         """
+        error = smallest(largest(divide(risks.std(0), risks.mean(0)), "xe->x"), "x->")
+        precision = min(self.share_of_error * float(error), _COARSEST)
+        return replace(problem, delta=max(problem.delta, precision))
+
+    @abstractmethod
+    def room(self, risks: Floats) -> Floats:
+        """How far each risk is from one that makes the ratio degenerate."""
 
     @abstractmethod
     def quotient(self, risks: Floats) -> Floats:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from ..._arrays import divide, largest, smallest, some
+from ..._arrays import largest, smallest, some
 from ..._typing import Bools, Floats
 from ..problem import BoundsProblem
 from .base import Ratio
@@ -25,9 +25,6 @@ _MAX_STEPS = 5
 # Lines either side of a tangent show where on it the minimum is attained.
 _FIRST_FAN, _NARROWING = 0.1, 0.5
 _EDGE = 1e-15
-# A replicate's odds ratio is found to this share of its standard error, and to this relative
-# precision.
-_SHARE_OF_ERROR, _COARSEST = 0.1, 0.02
 
 
 class _Region(NamedTuple):
@@ -125,6 +122,7 @@ class OddsRatio(Ratio):
     """``A (1 - B) / (B (1 - A))``, for an outcome whose values are 0 and 1."""
 
     name = "odds ratio"
+    share_of_error = 0.1  # its lines cannot always close a finer gap
 
     def bound(
         self, counts: Floats, problem: BoundsProblem, known: Floats | None = None
@@ -146,11 +144,8 @@ class OddsRatio(Ratio):
         with np.errstate(divide="ignore"):
             return np.stack([ratio, 1 / inverse], 1), converged | certain
 
-    def for_replicates(self, problem: BoundsProblem, risks: Floats) -> tuple[BoundsProblem, Floats]:
-        """The replicates' spread sets the precision that each one needs."""
-        error = smallest(largest(divide(risks.std(0), risks.mean(0)), "xe->x"), "x->")
-        precision = max(problem.delta, min(_SHARE_OF_ERROR * float(error), _COARSEST))
-        return replace(problem, delta=precision), np.minimum(risks, 1 - risks)
+    def room(self, risks: Floats) -> Floats:
+        return np.minimum(risks, 1 - risks)
 
     def quotient(self, risks: Floats) -> Floats:
         return risks * (1 - risks[..., ::-1])

@@ -65,6 +65,7 @@ class RiskRatio(Ratio):
     """``A / B``, for an outcome that is never negative."""
 
     name = "risk ratio"
+    share_of_error = 0.01
 
     def bound(
         self, counts: Floats, problem: BoundsProblem, known: Floats | None = None
@@ -81,8 +82,8 @@ class RiskRatio(Ratio):
                 is_zero, "x->"
             )
 
-    def for_replicates(self, problem: BoundsProblem, risks: Floats) -> tuple[BoundsProblem, Floats]:
-        return problem, risks
+    def room(self, risks: Floats) -> Floats:
+        return risks
 
     def quotient(self, risks: Floats) -> Floats:
         return risks

@@ -53,7 +53,7 @@ def search_ratio(
     # Limits that are sharp, and well clear of the search's tolerance, need not be found again.
     scaled = risks / (problem.scaling.span or 1.0)
     are_sharp = problem.continuous or len(problem.outcome_values) == 2
-    coarser, room = ratio.for_replicates(problem, scaled)
+    coarser, room = ratio.for_replicates(problem, scaled), ratio.room(scaled)
     known = scaled if are_sharp and room.min() > 20 * problem.delta else None
     search = partial(_searched, replicates=replicates, risks=known, problem=coarser, ratio=ratio)
     shape, label = replicates.source.tables(range(1)).shape[1:], ratio.name.capitalize()
@@ -134,7 +134,7 @@ def step_to_ratio(
                 logs[passed[0]] = passed[1]
                 return np.exp(logs[:, 0])
             if not is_last:
-                guided = with_guides(*sample, n) or problem
+                guided = with_guides(*sample, n) or coarser
                 if guides := guided.settings.guides:  # its prices are for other objectives
                     settings = replace(guided.settings, guides=guides._replace(price=None))
                     guided = replace(guided, settings=settings)
