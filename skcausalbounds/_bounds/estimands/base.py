@@ -10,8 +10,8 @@ from ..._arrays import divide, largest, smallest
 from ..._typing import Bools, Floats
 from ..problem import INWARDS, BoundsProblem
 
-# The coarsest relative precision of a replicate's ratio.
-_COARSEST = 0.02
+# A replicate's ratio is found to this share of its standard error.
+_SHARE_OF_ERROR = 0.1
 
 
 class Estimand(ABC):
@@ -39,8 +39,8 @@ class Ratio(Estimand):
     the *side*: first for the least ratio of A to B, and then for that of B to A.
     """
 
-    #: A replicate's ratio is found to this share of its standard error.
-    share_of_error: float
+    #: A replicate's search meets a smaller ``delta`` than this only if its spread calls for it.
+    coarsest = 1e-4
 
     @abstractmethod
     def bound(
@@ -54,7 +54,7 @@ class Ratio(Estimand):
         Their spread sets the precision that each one needs.
         """
         error = smallest(largest(divide(risks.std(0), risks.mean(0)), "xe->x"), "x->")
-        precision = min(self.share_of_error * float(error), _COARSEST)
+        precision = min(_SHARE_OF_ERROR * float(error), self.coarsest)
         return replace(problem, delta=max(problem.delta, precision))
 
     @abstractmethod

@@ -122,7 +122,7 @@ class OddsRatio(Ratio):
     """``A (1 - B) / (B (1 - A))``, for an outcome whose values are 0 and 1."""
 
     name = "odds ratio"
-    share_of_error = 0.1  # its lines cannot always close a finer gap
+    coarsest = 0.02  # its lines cannot always close a finer gap
 
     def bound(
         self, counts: Floats, problem: BoundsProblem, known: Floats | None = None

@@ -65,7 +65,6 @@ class RiskRatio(Ratio):
     """``A / B``, for an outcome that is never negative."""
 
     name = "risk ratio"
-    share_of_error = 0.01
 
     def bound(
         self, counts: Floats, problem: BoundsProblem, known: Floats | None = None

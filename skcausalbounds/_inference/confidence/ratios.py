@@ -134,7 +134,8 @@ def step_to_ratio(
                 logs[passed[0]] = passed[1]
                 return np.exp(logs[:, 0])
             if not is_last:
-                guided = with_guides(*sample, n) or coarser
+                delta = max(problem.delta, min(coarser.delta, Ratio.coarsest))
+                guided = with_guides(*sample, n) or replace(problem, delta=delta)
                 if guides := guided.settings.guides:  # its prices are for other objectives
                     settings = replace(guided.settings, guides=guides._replace(price=None))
                     guided = replace(guided, settings=settings)
