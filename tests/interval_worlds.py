@@ -481,6 +481,22 @@ def odd_stratum(seed):
     return as_matched(odd, random)
 
 
+def few_strata(seed):
+    """Two to five unlike strata, which are only just thin enough to be pooled.
+
+    The seeds take turns at a cohort and a matched study, and then at both with a class nearly
+    lacking from one arm.
+    """
+    random, base = np.random.default_rng([26, seed]), scattered_strata(100 + seed)
+    n_strata = int(random.integers(2, 6))
+    own = {name: getattr(base, name)[:n_strata] for name in ("prevalence", "propensity", "risk")}
+    own["prevalence"] /= own["prevalence"].sum(1).mean()
+    if seed % 4 > 1:
+        own["propensity"][0, random.integers(2)] = random.choice([0.03, 0.97])
+    base = strata(base, n_strata, int(random.choice([600, 1000, 2000])), **own)
+    return as_matched(base, random) if seed % 2 else base
+
+
 #: These too were written down first, and run last.
 DRAWN = {f"drawn strata {seed}": drawn_strata(seed) for seed in range(16)} | {
     f"scattered strata {seed}": scattered_strata(seed) for seed in range(12)
@@ -492,6 +508,7 @@ EDGED = {
         ("lacking strata", lacking_strata, 9),
         ("matched strata", matched_strata, 8),
         ("odd stratum", odd_stratum, 8),
+        ("few strata", few_strata, 8),
     )
-    for seed in range(300, 300 + n_seeds)
+    for seed in range(500, 500 + n_seeds)
 }

@@ -50,6 +50,8 @@ class Learned(Estimate):
         The ACE's ends without the model's restrictions, if it has any.
     condensed : Condensed or None
         What `with_fewer` needs, where there are several restrictions and no closed form.
+    by_stratum : ndarray of shape (stratum, 2), or None
+        Where it pools strata, the ACE's ends in each.
     """
 
     asked: BoundsProblem
@@ -68,6 +70,7 @@ class Learned(Estimate):
     unrestricted: Floats | None = None
     condensed: Condensed | None = None
     subgroups: SubgroupEnds | None = None
+    by_stratum: Floats | None = None
 
     @property
     def problem(self) -> BoundsProblem:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import conditional, total
+from .._arrays import conditional, divide, total
 from .._bounds.estimands.base import Ratio
 from .._bounds.problem import INWARDS, BoundsProblem
 from .._bounds.standardised import ANALYSES
@@ -130,17 +130,29 @@ class OneStepEstimator:
         shown, change, free, mass = influence.totals(self.tables, self.near, seen, share)
         return RowTotals(shown[:, :2], change[:, :2], free[:2], mass)
 
-    def in_subgroups(self, subgroups: Subgroups) -> SubgroupEnds:
-        """The ACE in each. No restriction may bind the mean of all rows."""
+    @cached_property
+    def _of_rows(self) -> tuple[Averager, Floats]:
+        """The rows' influence values (row, 2) for the ACE's two objectives."""
         optima, sample = self.optima, self.sample
         in_population = self.problem.population[sample.seen.arm]
         values = self._influence.values(
             self.tables, self.near, sample.seen, _whole(optima.objectives)[..., :2]
         )
         values -= in_population[:, None] * optima.shortfall[:2]
-        return subgroups.of_rows(
-            Averager(sample, in_population), values, self._minima[1][:2], self.bias[0].max()
+        return Averager(sample, in_population), values
+
+    def in_subgroups(self, subgroups: Subgroups) -> SubgroupEnds:
+        """The ACE in each. No restriction may bind the mean of all rows."""
+        return subgroups.of_rows(*self._of_rows, self._minima[1][:2], self.bias[0].max())
+
+    def in_strata(self, stratum: Ints, n_strata: int) -> Floats:
+        """The ACE's ends (stratum, 2), whose weighted mean is the estimate. They can cross."""
+        averager, values = self._of_rows
+        mass, *sums = (
+            np.bincount(stratum, averager.share * each, n_strata)
+            for each in (averager.in_population, *values.T)
         )
+        return replace(self.problem, ace_only=True).report(divide(np.array(sums), mass).T)[:, 0]
 
     def _risks_at_least(
         self, ratios: list[Ratio], sides: Ints

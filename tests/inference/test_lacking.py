@@ -72,7 +72,7 @@ def test_a_drawn_arm_can_do_without_its_class(world, by_stratum):
     sure = np.zeros((2, 2, n))
     sure[0, 1, 0] = 1
     tables = np.random.default_rng(0).integers(1, 30, (5, 2, 1, 2, 2, n)).astype(float)
-    moved = Lacking(sure, model).drawn(tables, [np.random.default_rng(i) for i in range(5)])
+    moved = Lacking(sure, model).drawn(tables, 0, range(5))
     assert moved.sum(-1) == pytest.approx(tables.sum(-1))
     assert np.array_equal(moved[:, 1], tables[:, 1])
     assert np.array_equal(moved[:, 0, :, 0], tables[:, 0, :, 0])
@@ -82,6 +82,17 @@ def test_a_drawn_arm_can_do_without_its_class(world, by_stratum):
     rows, recorded = np.vstack([least - each, each - most]), np.kron(np.eye(n), np.ones(n - 1))
     for cell in moved[:, 0, 0, 1].reshape(-1, n):
         assert linprog(0 * each[0], rows, 0 * rows[:, 0], recorded, cell).success
+
+
+def test_every_stratum_that_is_drawn_as_lacking_is_suspected():
+    each = np.zeros((3, 2, 2))
+    each[1, 0], each[2, 1] = (0.05, 0.15), (0.6, 0)
+    own = Lacking(each, Model("differential", *map(np.array, PLAIN.bounds)))
+    tables = np.ones((4000, 3, 1, 2, 2, 2))
+    moved = (own.drawn(tables, 7, range(4000)) != tables).any((2, 3, 4, 5))
+    suspected = own.suspected(7, 4000)
+    assert moved.mean(0) == pytest.approx([0, 0.2, 0.6], abs=0.025)
+    assert suspected[moved].all() and suspected.mean(0) == pytest.approx([0, 0.4, 1], abs=0.025)
 
 
 @pytest.mark.parametrize(

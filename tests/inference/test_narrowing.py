@@ -1,53 +1,67 @@
 """The room that pooled strata keep for a stratum that is unlike the rest."""
 
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 from coverage_study import Design, study
 from interval_worlds import BINARY, DISEASE, FIRST, lacking, odd_stratum
-from scipy.optimize import brentq
-from scipy.stats import binom, norm
+from scipy.stats import norm
 
 from skcausalbounds._bounds.estimands import RATIOS
-from skcausalbounds._inference.confidence.narrowing import Narrowing, excess_quantile
+from skcausalbounds._inference.confidence.constants import SHARED_ERROR
+from skcausalbounds._inference.confidence.narrowing import Narrowing, largest_jump, mixture_quantile
 from skcausalbounds._inference.stratified import Companion
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def mixture_excess(weights, means, error, tail):
-    quantile = brentq(lambda q: np.dot(weights, norm.sf(q, means, error)) - tail, -10, 10)
-    return quantile - norm.isf(tail) * error
-
-
-@pytest.mark.parametrize("error", [1e-9, 0.002, 0.05])
-@pytest.mark.parametrize("scale", [0.003, 0.05, 0.5])
-def test_the_quantile_is_that_of_the_enumerated_mixture(error, scale):
+@pytest.mark.parametrize("scale", [1e-4, 1.0, 1e6])
+def test_the_mixtures_quantile_is_that_of_its_draws(scale):
     random = np.random.default_rng(0)
-    chances, jumps = scale * random.random((5, 2)), random.uniform(0.02, 0.08, (5, 2))
-    table = np.column_stack([1 - chances.sum(1), chances]), np.column_stack([[0] * 5, jumps])
-    weights, means = (each[range(5), list(product(range(3), repeat=5))] for each in table)
-    expected = mixture_excess(weights.prod(1), means.sum(1), error, 0.025)
-    assert excess_quantile(chances, jumps, error, 0.025) == pytest.approx(expected, abs=0.002)
+    means, errors = scale * random.exponential(size=20), scale * random.random(20)
+    errors[:3] = 0
+    drawn = random.normal(means, errors, (50_000, 20))
+    assert mixture_quantile(means, errors, 0.025) == pytest.approx(
+        np.quantile(drawn, 0.975), rel=0.005
+    )
+    assert mixture_quantile(0 * means, 0 * errors, 0.025) == pytest.approx(0, abs=1e-9)
 
 
-def test_many_small_jumps_are_binomial():
-    n = np.arange(3001)
-    expected = mixture_excess(binom.pmf(n, 3000, 0.2), 1e-4 * n, 0.004, 0.005)
-    found = excess_quantile(np.full((3000, 1), 0.2), np.full((3000, 1), 1e-4), 0.004, 0.005)
-    assert found == pytest.approx(expected, rel=0.005)
+@pytest.mark.parametrize(("tail", "expected"), [(0.005, 3), (0.025, 2), (0.2, 1), (0.6, 0)])
+def test_rare_jumps_count_by_their_total_chance(tail, expected):
+    assert largest_jump(np.array([0.02, 0.5, 0.01]), np.array([2.0, 1.0, 3.0]), tail) == expected
 
 
-def test_one_stratum_counts_in_full_and_a_second_does_not():
-    replicates = np.zeros((100, 4, 2))
+def limits_kept(replicates, suspected, reach, pooled_ends=0.0):
+    """Equal strata's limits, where the bootstrap's are ±1 and the pooled estimate's ±reach."""
+    n = replicates.shape[1]
+    no_jumps = np.zeros((n, 1, 1)), np.zeros((2, n, 1, 1))
+    narrowing = Narrowing(
+        replicates, pooled_ends + np.zeros((n, 2)), suspected, *no_jumps, 0, 0.025
+    )
+    own, pooled = np.array([[[0, 0], [-1, 1]], [[0, 0], [-reach, reach]]])
+    return own[1] + narrowing.shares(np.full(n, 1 / n), own, pooled) * (pooled[1] - own[1])
+
+
+def test_one_stratum_counts_in_full_and_a_second_only_if_it_is_suspected():
+    replicates, suspected = np.zeros((100, 4, 2)), np.zeros((100, 4), bool)
     replicates[:20, :2, 1] = 0.4
-    narrowing = Narrowing(replicates, np.zeros((4, 1, 1)), np.zeros((2, 1, 1, 1)), 0.0, 0.025)
-    own, pooled = np.array([[[0, 0], [-0.21, 0.21]], [[0, 0], [-0.01, 0.01]]])
-    shares = narrowing.shares(np.full(4, 0.25), own, pooled)
-    assert own[1] + shares * (pooled[1] - own[1]) == pytest.approx([-0.01, 0.1])
+    assert limits_kept(replicates, suspected, 1e-4) == pytest.approx([0, 0.1], abs=2e-4)
+    suspected[:20, :2] = True
+    # A fifth of the replicates are at 0.2, and the second stratum's mean move is 0.02.
+    expected = norm.isf(0.025 / 0.2, 0.2, SHARED_ERROR * 0.02)
+    assert limits_kept(replicates, suspected, 1e-4) == pytest.approx([0, expected], abs=2e-4)
+
+
+def test_a_suspected_stratum_takes_the_place_of_its_share_of_the_pooled_estimate():
+    """Half of 100 strata have an effect of 0.1, are suspected, and vary twice as much as pooled."""
+    effect, suspected = np.repeat([0.1, -0.1], 50)[:, None], np.tile(np.arange(100) < 50, (9999, 1))
+    replicates = effect + np.random.default_rng(0).normal(0, 0.2, (9999, 100, 2))
+    expected = norm.isf(0.025) * np.sqrt(50 * 0.2**2 + 50 * 0.1**2) / 100
+    found = limits_kept(replicates, suspected, norm.isf(0.025) * 0.1 / 10, effect)
+    assert found == pytest.approx([-expected, expected], rel=0.03)
 
 
 @pytest.mark.parametrize("lowest", [0.0, 0.02 / 0.11])

@@ -9,7 +9,7 @@ from interval_worlds import PLAIN, Population, lacking, strata
 from scipy.special import logit
 from scipy.stats import chi2_contingency
 
-from skcausalbounds import ReliabilityWarning
+from skcausalbounds import ReliabilityWarning, sensitivity_curve
 from skcausalbounds._inference.confidence.thinness import heterogeneity
 from skcausalbounds._inference.nuisance.interface import Given, TrainingData
 from skcausalbounds._inference.nuisance.random_effects import StrataLearner
@@ -50,6 +50,18 @@ def test_random_effects_see_differences_among_cases_that_are_weighted_down():
 def test_a_limit_that_the_companion_lacks_is_not_narrowed():
     ends, own, other = np.array([[0.0, 1.0], [-2.0, 3.0], [-1.0, np.nan]])
     assert Companion(None, 1.0, 1.0).adjust(ends, own, other).tolist() == [-1, 3]
+
+
+def test_the_pooled_interval_depends_on_the_table_alone():
+    world = strata(PLAIN, 10, 1000)
+    rows, estimator = world.sample(1000, 0), world.estimator(n_bootstrap=39, random_state=0)
+    found = estimator.fit(rows).ace_ci_
+    assert estimator._result.estimate.unnarrowed is not None
+    curve = sensitivity_curve(estimator, rows, [0], lambda _: world.bounds)
+    assert tuple(curve.loc[0, ["ci_lower", "ci_upper"]]) == pytest.approx(tuple(found))
+    assert estimator.fit(rows.iloc[::-1]).ace_ci_ == found
+    counts = rows.groupby(list("SXYW"), observed=True).size().reset_index(name="n")
+    assert estimator.set_params(count="n").fit(counts).ace_ci_ == found
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,8 @@ class HeldOutRows:
         The same by the proxy's own levels.
     members : int ndarray of shape (row, column), or None
         The rows' subgroups, if the effect in those is wanted.
+    strata : (int ndarray of shape (row,), int), or None
+        Each row's stratum and their number, if the ACE's ends in each are wanted.
     compared : bool
         Whether it is to be compared with the analyses that take every column as recorded, and
         with fewer of its restrictions.
@@ -69,6 +71,7 @@ class HeldOutRows:
     diagnostics: Diagnostics
     designs: list[Design]
     members: Ints | None = None
+    strata: tuple[Ints, int] | None = None
     compared: bool = True
 
     @cached_property
@@ -199,6 +202,8 @@ class HeldOutRows:
         if self.members is not None:
             subgroups = Subgroups(columns_of(self.table.subgroups), self.members, small)
             found = replace(found, subgroups=estimator.in_subgroups(subgroups))
+        if self.strata is not None:
+            found = replace(found, by_stratum=estimator.in_strata(*self.strata))
         if ratios is None:
             return found
         found.standard_errors[DIFFERENCE.name] = estimator.errors

@@ -11,15 +11,10 @@ from ..._bounds.problem import BoundsProblem
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
 from ..._data.subgroups import members_of
-from ..._inference.confidence.constants import (
-    BIAS_BY_THINNESS,
-    FULLY_POOLED,
-    THIN_STRATA,
-    THIN_STRATA_BIAS,
-)
+from ..._inference.confidence.constants import BIAS_BY_THINNESS, THIN_STRATA_BIAS
 from ..._inference.confidence.lacking import Lacking
 from ..._inference.confidence.narrowing import Narrowing
-from ..._inference.confidence.thinness import heterogeneity, one_step_share, thinness
+from ..._inference.confidence.thinness import heterogeneity, may_narrow, one_step_share, thinness
 from ..._inference.designs.study import StudyDesign
 from ..._inference.learned import Learned
 from ..._inference.nuisance.crossfit import NuisanceModels, cross_fit
@@ -72,7 +67,8 @@ def _one_step(
     problem = replace(problem, model=by_row.envelope(), settings=settings)
     with one_thread():
         study = replace(LearnedStudy.of(table, sample, tables, model, problem), members=members)
-        held_out = replace(study.under(options, problem), compared=False)
+        held_out = study.under(options, problem)
+        held_out = replace(held_out, compared=False, strata=(stratum[sample.source], n_strata))
         estimate = study.estimate(held_out, options, bias)
     return replace(estimate, model=blank)
 
@@ -107,26 +103,25 @@ def across_strata(
     ``replicates`` (replicate, stratum, side) has the ends of each stratum's ACE.
 
     Where an end is convex, the bootstrap errs outwards and the one-step estimate inwards, and where
-    it is concave they change places. So the wider holds, unless the second is for the same bounds
-    and they bend only with the one proxy.
+    it is concave they change places. So the wider holds, unless the second `may_narrow` it.
     """
     assert estimate.bootstrap is not None
     problem, spread = estimate.problem, estimate.bootstrap.spread(estimate.ends)
-    model, thin = problem.model, thinness(table.observations, problem)
-    worst = BIAS_BY_THINNESS * thin
+    worst = BIAS_BY_THINNESS * thinness(table.observations, problem)
     suspected = np.minimum(np.maximum(divide(spread.bias, spread.error), worst), THIN_STRATA_BIAS)
     bias = np.maximum(suspected, worst * math.sqrt(heterogeneity(table.observations)))
-    other = _one_step(table, design.sampled, problem, options, bias)
-    wider = Companion(other, one_step_share(table.observations, problem))
-    is_same = not (model.unresolved or table.counts.shape[1] > 1 or model.name == "relaxed")
-    if not (is_same and model.has_one_measurement):
+    other = _one_step(table, design.condensed().sampled, problem, options, bias)
+    ramp = one_step_share(table.observations, problem)
+    wider = Companion(replace(other, by_stratum=None), ramp)
+    if other.by_stratum is None or not may_narrow(table.observations, problem):
         return wider, wider
-    chances, widening = np.zeros((len(table.strata), 1, 1)), np.zeros((2, 1, 1, 1))
+    nothing = np.zeros((len(table.strata), 1, 1))
+    doubts = np.zeros(replicates.shape[:2], bool), nothing, np.array([nothing] * 2)
     if lacking:
-        chances, widening = lacking.chances, lacking.widening(estimate.fitted, problem)
+        drawn = lacking.suspected(options.random_state, len(replicates))
+        doubts = drawn, lacking.chances, lacking.widening(estimate.fitted, problem)
     tail = (1 - estimate.bootstrap.rule.level) / 2
-    narrowing = Narrowing(replicates, chances, widening, bias[0].mean(), tail)
-    ramp = float(np.interp(thin, (THIN_STRATA[0], FULLY_POOLED), (0.0, 1.0)))
+    narrowing = Narrowing(replicates, other.by_stratum, *doubts, bias[0].mean(), tail)
     weights = estimate.effects.weights[0]
     ace = narrowing.shares(
         weights, *(np.array([each.ends, each.intervals])[:, 0] for each in (estimate, other))

@@ -58,7 +58,7 @@ class Draws(NamedTuple):
                 np.array([e.counts for e in found]),
                 np.array([e.by_proxy for e in found]),
             )
-        return self.lacking.drawn(tables, streams) if self.lacking else tables, by_proxy
+        return self.lacking.drawn(tables, self.seed, numbers) if self.lacking else tables, by_proxy
 
     def tables(self, numbers: Sequence[int] | Ints) -> Floats:
         return self.drawn(numbers)[0]

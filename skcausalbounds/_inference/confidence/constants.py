@@ -11,11 +11,11 @@ LEARNER_BIAS = 0.3
 #: outside the estimate. More shows that they pile up at an edge, which the limit must then reach.
 CURVATURE = 0.1
 #: The `thinness` at which the one-step estimate across strata begins to count, and at which it
-#: counts in full. The bootstrap sees only part of the strata's bias, and a ramp leaves no jump.
+#: counts in full. From there on, the bootstrap's width depends on how the rows fell into strata.
+POOLED = 0.1, 0.2
+#: The same where it may only widen an interval, for the bias that the bootstrap does not see. It
+#: can then be far wider, and a long ramp leaves no jump.
 THIN_STRATA = 0.2, 0.6
-#: The thinness at which it may narrow an interval in full. Its ramp is shorter, since with a rare
-#: outcome even a little of the bootstrap's excess is many times the margin that is needed.
-FULLY_POOLED = 0.3
 #: The thinness at which a user should choose coarser strata or a learner, and is told so.
 TOO_THIN = 1.2
 #: That estimate's random effects shrink small strata's real differences. With a perfect proxy, its
@@ -31,6 +31,12 @@ LEAST_MARGIN = 1.1
 #: Nor does it hide any one stratum, whose own resamples count to this many times a limit's tail.
 #: The chances that arms lack a class supply the rest of the coverage.
 ODD_STRATUM_TAIL = 4
+#: A stratum is left unpooled with this many times the chance that an arm lacks a class. That chance
+#: is right on average, and so too low in the very strata whose arms do.
+SUSPICION = 2
+#: The error in those chances is common to the strata, and does not average out. Its standard
+#: deviation is this share of how far they move an end, apart from the one that moves it most.
+SHARED_ERROR = 0.5
 #: What is added to a class's share of a stratum, for its error in a hundred rows and the proxy's.
 CLASS_SHARE_ERROR = 0.15
 #: The prior count of strata in which an arm lacks a class. With none, one such stratum would need

@@ -6,6 +6,7 @@ each stratum. In the one group, the proxy's split varies around that of the othe
 other, it is the nearest split to theirs that the arm can have without the class.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,16 @@ from ..._bounds.problem import BoundsProblem
 from ..._data.sampling import Sampling
 from ..._model.measurement import Measurement
 from ..._model.model import Model
-from ..._typing import Bools, Floats
+from ..._typing import Bools, Floats, Ints
 from ..designs.study import StudyDesign
-from .constants import CLASS_SHARE_ERROR, CORRELATION_ODDS, CORRELATIONS, EM_STEPS, LACKING_STRATA
+from .constants import (
+    CLASS_SHARE_ERROR,
+    CORRELATION_ODDS,
+    CORRELATIONS,
+    EM_STEPS,
+    LACKING_STRATA,
+    SUSPICION,
+)
 
 # A split is moved this far inside its limits, so that rounding leaves it there.
 _INSIDE = 0.01
@@ -133,10 +141,18 @@ class Lacking(NamedTuple):
         chances = np.einsum("kx,ksxu,sx->sxu", posterior, chances, matters)
         return cls(chances, model)
 
-    def drawn(self, tables: Floats, streams: list[np.random.Generator]) -> Floats:
-        """Resampled tables in which each arm lacks each class with its chance."""
-        uniform = np.array([each.random(self.chances.shape[:2]) for each in streams])
-        lacked = (uniform[..., None] > self.chances.cumsum(-1)).sum(-1)
+    def _lots(self, seed: int, numbers: Sequence[int] | Ints) -> Floats:
+        """These replicates' uniform draws (replicate, stratum, x), apart from their resamples'."""
+        streams = (np.random.default_rng([seed, number, 1]) for number in numbers)
+        return np.array([each.random(self.chances.shape[:2]) for each in streams])
+
+    def suspected(self, seed: int, n_replicates: int) -> Bools:
+        """The strata (replicate, stratum) in which an arm is drawn as lacking, or nearly is."""
+        return some(self._lots(seed, range(n_replicates)) < SUSPICION * self.chances.sum(-1), "x->")
+
+    def drawn(self, tables: Floats, seed: int, numbers: Sequence[int] | Ints) -> Floats:
+        """These replicates' tables, in which each arm lacks each class with its chance."""
+        lacked = (self._lots(seed, numbers)[..., None] > self.chances.cumsum(-1)).sum(-1)
         number, stratum, arm = at = np.nonzero(lacked < self.model.n_classes)
         proxy, cells = _each_cell(self.model), tables[number, stratum, :, arm]
         if self.model.lower.ndim > 2:

@@ -1,43 +1,34 @@
 """How far an estimate that pools thin strata may narrow their bootstrap's interval.
 
-Pooling hides a stratum that is unlike the rest. So each limit keeps room for the arms that may lack
-a class, and for any one stratum to be as its own resamples allow.
+Pooling hides a stratum that is unlike the rest. So each limit keeps room for the strata whose arms
+may lack a class, and for any one stratum to be as its own resamples allow.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
 
-from ..._arrays import batches, divide, total
+from ..._arrays import divide, total
 from ..._bounds.problem import INWARDS
-from ..._typing import Floats
-from .constants import LEAST_MARGIN, ODD_STRATUM_TAIL
+from ..._typing import Bools, Floats
+from .constants import LEAST_MARGIN, ODD_STRATUM_TAIL, SHARED_ERROR
 from .rule import hull
 
-_N_POINTS, _DEVIATIONS = 1024, 7
+
+def mixture_quantile(means: Floats, errors: Floats, tail: float) -> float:
+    """What an equal mixture of normal variables exceeds with probability ``tail``."""
+    errors = np.maximum(errors, 1e-12 + 1e-6 * np.abs(means).max())
+    own = means - ndtri(tail) * errors
+    bracket = (own - errors).min(), (own + errors).max()
+    return float(brentq(lambda q: ndtr((means - q) / errors).mean() - tail, *bracket))
 
 
-def excess_quantile(chances: Floats, jumps: Floats, error: float, tail: float) -> float:
-    """How far independent jumps raise a normal error's upper quantile.
-
-    Each row of (row, kind) makes at most one of its ``jumps``. The sum's distribution is the
-    inverse transform of its characteristic function.
-    """
-    mean, square = ((chances * jumps**power).sum() for power in (1, 2))
-    if not mean:
-        return 0.0
-    most = mean + _DEVIATIONS * np.sqrt(square) + 2 * jumps.max()
-    error = max(error, 2 * most / _N_POINTS)  # any less would fall between the points
-    step = (most + 2 * _DEVIATIONS * error) / _N_POINTS
-    angle, start = 2 * np.pi * np.fft.rfftfreq(_N_POINTS, step), -_DEVIATIONS * error
-    transform = np.exp(1j * angle * start - (angle * error) ** 2 / 2)
-    for part in batches(len(jumps), jumps.shape[1] * _N_POINTS):
-        turned = np.expm1(-1j * angle * jumps[part, :, None])
-        transform *= (1 + (chances[part, :, None] * turned).sum(1)).prod(0)
-    below = np.fft.irfft(transform).clip(0).cumsum()
-    quantile = np.interp(1 - tail, below, start + step * (np.arange(_N_POINTS) + 0.5))
-    return float(max(quantile + ndtri(tail) * error, 0.0))
+def largest_jump(chances: Floats, jumps: Floats, tail: float) -> float:
+    """The greatest of some ``jumps`` that is reached with ``chances`` of more than ``tail``."""
+    order = np.argsort(-jumps)
+    return float(jumps[order][chances[order].cumsum() > tail].max(initial=0.0))
 
 
 class Narrowing(NamedTuple):
@@ -47,6 +38,9 @@ class Narrowing(NamedTuple):
     ----------
     replicates : ndarray of shape (replicate, stratum, side)
         The ends of each stratum's ACE.
+    pooled : ndarray of shape (stratum, side)
+        What the pooled estimate takes them to be.
+    suspected : bool ndarray of shape (replicate, stratum)
     chances : ndarray of shape (stratum, x, u)
     widening : ndarray of shape (side, stratum, x, u)
         As `Lacking` gives them.
@@ -57,25 +51,31 @@ class Narrowing(NamedTuple):
     """
 
     replicates: Floats
+    pooled: Floats
+    suspected: Bools
     chances: Floats
     widening: Floats
     bias: float
     tail: float
 
-    def _least(self, weights: Floats, ends: Floats, limits: Floats, errors: Floats) -> Floats:
-        """The least interval for the pooled estimate with these ends, limits and errors."""
-        inside = weights > 0
-        outside = INWARDS * (ends - self.replicates[:, inside])
+    def _for_one(self, weights: Floats, ends: Floats) -> Floats:
+        """How far any one stratum may move each of the pooled estimate's ends."""
+        outside = INWARDS * (ends - self.replicates)
         own = np.quantile(outside, 1 - min(ODD_STRATUM_TAIL * self.tail, 0.5), axis=0)
-        one = (weights[inside, None] * own).max(0, initial=0.0)
-        chances = np.concatenate(self.chances[inside])
-        jumps = (weights[:, None, None] * self.widening)[:, inside].reshape(2, *chances.shape)
-        several = [
-            excess_quantile(chances, *side, self.tail) for side in zip(jumps, errors, strict=True)
-        ]
-        # The jumps' mean is a bias, for which the limits already have an allowance.
-        allowed = np.minimum(total(chances * jumps, "eau->e"), self.bias * errors)
-        return hull([limits, ends - INWARDS * one, limits - INWARDS * (several - allowed)])
+        # The replicates are too few to show a jump that is only just likely enough to count.
+        jumps = (weights[:, None, None] * self.widening).reshape(2, -1)
+        largest = [largest_jump(self.chances.ravel(), side, self.tail) for side in jumps]
+        return np.asarray(np.maximum((weights[:, None] * own).max(0), largest))
+
+    def _for_several(self, weights: Floats, errors: Floats) -> Floats:
+        """How far each limit moves if the suspected strata are resampled, and the rest pooled."""
+        unpooled = weights * self.suspected
+        moves = unpooled[..., None] * INWARDS * (self.pooled - self.replicates)
+        shared = SHARED_ERROR * (moves.mean(0).sum(0) - moves.mean(0).max(0)).clip(0)
+        left = np.hypot(errors * np.sqrt((1 - unpooled.sum(1, keepdims=True)).clip(0)), shared)
+        sides = zip(moves.sum(1).T, left.T, strict=True)
+        found = [mixture_quantile(*side, self.tail) for side in sides]
+        return np.asarray((found + ndtri(self.tail) * errors).clip(0))
 
     def shares(self, weights: Floats, own: Floats, pooled: Floats) -> Floats:
         """The share of the way (side,) that the bootstrap's limits may go inwards to the pooled.
@@ -87,7 +87,8 @@ class Narrowing(NamedTuple):
             return np.zeros(2)
         quantile = -ndtri(self.tail)
         errors = INWARDS * (pooled[0] - pooled[1]) / (quantile + self.bias)
-        least = hull([own[0], self._least(weights, pooled[0], pooled[1], errors)])
+        kept = self._for_one(weights, pooled[0]), self._for_several(weights, errors)
+        least = hull([own[0], *(pooled - INWARDS * np.array(kept))])
         room, free = ((INWARDS * (e - own[1])).clip(0) for e in (hull([own[0], pooled[1]]), least))
         needed = np.ptp(own[0]) + LEAST_MARGIN * quantile * errors.sum()
         spare = np.clip(np.ptp(own[1]) - needed, 0.0, free.sum())

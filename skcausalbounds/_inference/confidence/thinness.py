@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays import conditional, divide, smallest, total
 from ..._bounds.problem import BoundsProblem
 from ..._typing import Floats
-from .constants import FEW_EVENTS, FEW_ROWS, THIN_STRATA
+from .constants import FEW_EVENTS, FEW_ROWS, POOLED, THIN_STRATA
 
 
 def thinness(observations: Floats, problem: BoundsProblem) -> float:
@@ -44,9 +44,17 @@ def heterogeneity(observations: Floats) -> float:
     return max(map(_i_squared, (arms, total(cells, "sxyw->sxy"), proxies)))
 
 
+def may_narrow(observations: Floats, problem: BoundsProblem) -> bool:
+    """Whether the one-step estimate is for the same bounds, which bend only with the one proxy."""
+    model = problem.model
+    is_same = not (model.unresolved or observations.shape[1] > 1 or model.name == "relaxed")
+    return is_same and model.has_one_measurement
+
+
 def one_step_share(observations: Floats, problem: BoundsProblem) -> float:
-    """How far, from 0 to 1, an interval must reach towards that of the one-step estimate."""
-    return float(np.interp(thinness(observations, problem), THIN_STRATA, (0.0, 1.0)))
+    """How far, from 0 to 1, an interval goes towards that of the one-step estimate."""
+    ramp = POOLED if may_narrow(observations, problem) else THIN_STRATA
+    return float(np.interp(thinness(observations, problem), ramp, (0.0, 1.0)))
 
 
 def _effective_events(cells: Floats, values: Floats) -> float:
