@@ -18,7 +18,7 @@ from interval_worlds import (
 from scipy.optimize import linprog
 from scipy.stats import dirichlet_multinomial, multinomial
 
-from skcausalbounds._inference.confidence.lacking import Lacking, _usual
+from skcausalbounds._inference.confidence.lacking import Lacking, _varied
 from skcausalbounds._model.model import Model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -35,14 +35,20 @@ def chances(fit):
     return fit._result.bootstrap.replicates.source.lacking.chances
 
 
-def test_the_usual_group_is_dirichlet_multinomial():
+def test_the_usual_and_odd_groups_are_dirichlet_multinomial():
     counts, split = np.array([[3, 9, 1], [7, 0, 2]]), np.array([0.5, 0.3, 0.2])
-    found = _usual(counts[:, None, None, None] * 1.0, np.array(split, ndmin=6), np.array(0.2))
+    found = _varied(counts[:, None, None, None] * 1.0, np.array(split, ndmin=6), np.array(0.2))
     sizes = counts.sum(1)
     constant = multinomial.logpmf(counts, sizes, split) - counts @ np.log(split)
-    assert found.ravel() + constant == pytest.approx(
-        dirichlet_multinomial.logpmf(counts, 4 * split, sizes)
-    )
+    for own, alpha in zip(found[0, :, 0].T, (4 * split, np.ones(3)), strict=True):
+        assert own + constant == pytest.approx(dirichlet_multinomial.logpmf(counts, alpha, sizes))
+
+
+def test_an_arm_that_is_merely_unlike_the_rest_is_odd_and_not_lacking():
+    """Its share of a class is 30%, and theirs is 89%."""
+    world = replace(PLAIN, n_strata=6, propensity=((0.4, 0.26),) + ((0.06, 0.7),) * 5)
+    found = fitted(replace(world, **around(0.9, 0.01)), 900)._result.bootstrap.replicates.source
+    assert found.lacking.odd[0, 1] > 0.9 and found.lacking.chances[0, 1].sum() < 0.01
 
 
 def test_the_arm_that_lacks_a_class_is_found():

@@ -39,9 +39,9 @@ SUSPICION = 2
 SHARED_ERROR = 0.5
 #: What is added to a class's share of a stratum, for its error in a hundred rows and the proxy's.
 CLASS_SHARE_ERROR = 0.15
-#: The prior count of strata in which an arm lacks a class. With none, one such stratum would need
-#: overwhelming evidence. With many more, an ordinary matched study's interval is often unpooled.
-LACKING_STRATA = 1 / 3
+#: The prior count of strata in which an arm lacks a class, and of those in which it is odd. With
+#: none, one would need overwhelming evidence. With many more, matched studies are seldom pooled.
+UNUSUAL_STRATA = 1 / 3
 #: The correlations of the proxies within the arm of any other stratum, and their prior odds. None
 #: is as likely as some, since a large one would explain away a few strata that lack a class.
 CORRELATIONS = 1e-6, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32

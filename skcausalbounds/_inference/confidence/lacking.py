@@ -1,9 +1,10 @@
 """The strata in which an arm may lack a class of the confounder.
 
 The bounds are far wider there than for the tables near by, so a sample's are nearly always too
-narrow, and its resamples do not show it. A two-groups model (Efron, 2008) gives the chance of it in
-each stratum. In the one group, the proxy's split varies around that of the other strata. In the
-other, it is the nearest split to theirs that the arm can have without the class.
+narrow, and its resamples do not show it. A mixture model (Efron, 2008) gives the chance of it in
+each stratum. In a usual arm, the proxy's split varies around that of the other strata. In a lacking
+one, it is the nearest split to theirs that can arise without the class. An odd arm may have any
+split, so that one which is merely unlike the rest is not taken to lack a class.
 """
 
 from collections.abc import Sequence
@@ -24,8 +25,8 @@ from .constants import (
     CORRELATION_ODDS,
     CORRELATIONS,
     EM_STEPS,
-    LACKING_STRATA,
     SUSPICION,
+    UNUSUAL_STRATA,
 )
 
 # A split is moved this far inside its limits, so that rounding leaves it there.
@@ -80,46 +81,54 @@ def _lacking(counts: Floats, weighted: Floats, model: Model) -> Floats:
     return np.stack(found, -1)
 
 
-def _usual(counts: Floats, splits: Floats, correlation: Floats) -> Floats:
-    """The log likelihood (k, stratum, x) of counts (stratum, z, x, y, w), less its constant.
+def _varied(counts: Floats, splits: Floats, correlation: Floats) -> Floats:
+    """The log likelihoods (k, stratum, x, 2) of counts (stratum, z, x, y, w), less their constant.
 
-    Each cell has its ``splits`` on average, and an arm's total is Dirichlet-multinomial.
+    An arm's total is Dirichlet-multinomial: around its cells' ``splits``, and then uniformly.
     """
-    arms, size = total(counts, "szxyw->sxw", keepdims=True), 1 / correlation - 1
+    arms = total(counts, "szxyw->sxw", keepdims=True)
     expected = splits * (total(counts, "w->", keepdims=True) + 1e-9)
     mean = conditional(total(expected, "szxyw->sxw", keepdims=True), "w->")
-    by_level = gammaln(size * mean + arms) - gammaln(size * mean) - arms * np.log(mean)
-    whole = gammaln(size) - gammaln(size + total(arms, "w->", keepdims=True))
-    parts = counts * np.log(splits), by_level, whole
-    return np.asarray(sum(total(part, "szxyw->sx") for part in parts))
+    found = []
+    for alpha in (1 / correlation - 1) * mean, np.ones_like(mean):
+        by_level = gammaln(alpha + arms) - gammaln(alpha) - arms * np.log(mean)
+        size, n_rows = (total(each, "w->", keepdims=True) for each in (alpha, arms))
+        parts = counts * np.log(splits), by_level, gammaln(size) - gammaln(size + n_rows)
+        found.append(sum(total(part, "szxyw->sx") for part in parts))
+    return np.stack(found, -1)
 
 
-def _two_groups(counts: Floats, lacking: Floats, correlation: Floats) -> tuple[Floats, Floats]:
-    """For each correlation, the chances (k, stratum, x, u) and the log likelihood (k, x).
+def _groups(counts: Floats, lacking: Floats, correlation: Floats) -> tuple[Floats, Floats]:
+    """For each correlation, the chances (k, stratum, x, group) and the log likelihood (k, x).
 
-    ``lacking`` (stratum, x, u) has the log likelihood of the counts without each class. EM starts
-    from the prior, where it stays if the strata are too small to tell the groups apart.
+    The groups are the odd one, and then those without each class. ``lacking`` (stratum, x, u) has
+    the latter's log likelihoods. EM starts from the prior, where it stays if the strata are too
+    small to tell the groups apart.
     """
     correlation, n_classes = correlation.reshape(-1, 1, 1, 1, 1, 1), lacking.shape[-1]
     sizes = total(counts, "szxyw->sx", keepdims=True)
     effective = counts / (1 + correlation * (sizes - 1).clip(0))
     lacking = np.broadcast_to(lacking, (len(correlation), *lacking.shape))
-    prior = np.append(1.0, np.full(n_classes, LACKING_STRATA / n_classes))
-    chances = np.eye(1 + n_classes)[0] + np.zeros((*lacking.shape[:-1], 1))
+    prior = np.array([1.0, UNUSUAL_STRATA, *[UNUSUAL_STRATA / n_classes] * n_classes])
+    chances = np.eye(len(prior))[0] + np.zeros((*lacking.shape[:-1], 1))
     for _ in range(EM_STEPS):
         shares = conditional(total(chances, "sxu->xu", keepdims=True) + prior, "u->")
         pooled = total(effective * chances[:, :, None, :, None, :1], "szxyw->zxyw", keepdims=True)
-        usual = _usual(counts, conditional(pooled + 0.5, "w->"), correlation)
-        joint = np.concatenate([usual[..., None], lacking], -1) + np.log(shares)
+        varied = _varied(counts, conditional(pooled + 0.5, "w->"), correlation)
+        joint = np.concatenate([varied, lacking], -1) + np.log(shares)
         chances = softmax(joint, -1)
     return chances[..., 1:], total(logsumexp(joint, -1), "sx->x")
 
 
 class Lacking(NamedTuple):
-    """The chance (stratum, x, u) that each arm lacks each class, under a model with one proxy."""
+    """The chance (stratum, x, u) that each arm lacks each class, under a model with one proxy.
+
+    ``odd`` (stratum, x) is the chance that it is unlike the other strata's in some other way.
+    """
 
     chances: Floats
     model: Model
+    odd: Floats | float = 0.0
 
     @classmethod
     def of(cls, design: StudyDesign, problem: BoundsProblem) -> "Lacking | None":
@@ -131,7 +140,7 @@ class Lacking(NamedTuple):
         counts = _effective(rows, "szxyw->szxy")
         lacking = _lacking(counts, _effective(design.weighted, "szxyw->sx"), model)
         found = [
-            _two_groups(counts, lacking, np.array(CORRELATIONS[part]))
+            _groups(counts, lacking, np.array(CORRELATIONS[part]))
             for part in batches(len(CORRELATIONS), counts.size)
         ]
         chances, likelihood = map(np.concatenate, zip(*found, strict=True))
@@ -139,7 +148,7 @@ class Lacking(NamedTuple):
         # An arm needs every class only to stand for the rest of the population.
         matters = some(counts, "szxyw->sx") & (problem.population.sum() > problem.population)
         chances = np.einsum("kx,ksxu,sx->sxu", posterior, chances, matters)
-        return cls(chances, model)
+        return cls(chances[..., 1:], model, chances[..., 0])
 
     def _lots(self, seed: int, numbers: Sequence[int] | Ints) -> Floats:
         """These replicates' uniform draws (replicate, stratum, x), apart from their resamples'."""
@@ -147,8 +156,9 @@ class Lacking(NamedTuple):
         return np.array([each.random(self.chances.shape[:2]) for each in streams])
 
     def suspected(self, seed: int, n_replicates: int) -> Bools:
-        """The strata (replicate, stratum) in which an arm is drawn as lacking, or nearly is."""
-        return some(self._lots(seed, range(n_replicates)) < SUSPICION * self.chances.sum(-1), "x->")
+        """The strata (replicate, stratum) to leave unpooled, with all that are drawn as lacking."""
+        chances = SUSPICION * self.chances.sum(-1) + self.odd
+        return some(self._lots(seed, range(n_replicates)) < chances, "x->")
 
     def drawn(self, tables: Floats, seed: int, numbers: Sequence[int] | Ints) -> Floats:
         """These replicates' tables, in which each arm lacks each class with its chance."""

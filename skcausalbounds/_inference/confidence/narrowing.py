@@ -1,7 +1,7 @@
 """How far an estimate that pools thin strata may narrow their bootstrap's interval.
 
-Pooling hides a stratum that is unlike the rest. So each limit keeps room for the strata whose arms
-may lack a class, and for any one stratum to be as its own resamples allow.
+Pooling hides a stratum that is unlike the rest. So each limit keeps room for the strata that are
+suspected of it, and for any one stratum to be as its own resamples allow.
 """
 
 from typing import NamedTuple
