@@ -146,7 +146,7 @@ class OneStepEstimator:
         return subgroups.of_rows(*self._of_rows, self._minima[1][:2], self.bias[0].max())
 
     def in_strata(self, stratum: Ints, n_strata: int) -> Floats:
-        """The ACE's ends (stratum, 2), whose weighted mean is the estimate. They can cross."""
+        """The ACE's ends (stratum, 2), which can cross. No restriction may bind the rows' mean."""
         averager, values = self._of_rows
         mass, *sums = (
             np.bincount(stratum, averager.share * each, n_strata)

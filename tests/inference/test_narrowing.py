@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from coverage_study import Design, study
-from interval_worlds import BINARY, DISEASE, FIRST, lacking, odd_stratum
+from interval_worlds import BINARY, DISEASE, FIRST, PLAIN, lacking, odd_stratum, strata
 from scipy.stats import norm
 
+from skcausalbounds import Prevalence
 from skcausalbounds._bounds.estimands import RATIOS
 from skcausalbounds._inference.confidence.constants import SHARED_ERROR
 from skcausalbounds._inference.confidence.narrowing import Narrowing, largest_jump, mixture_quantile
@@ -62,6 +63,20 @@ def test_a_suspected_stratum_takes_the_place_of_its_share_of_the_pooled_estimate
     expected = norm.isf(0.025) * np.sqrt(50 * 0.2**2 + 50 * 0.1**2) / 100
     found = limits_kept(replicates, suspected, norm.isf(0.025) * 0.1 / 10, effect)
     assert found == pytest.approx([-expected, expected], rel=0.03)
+
+
+@pytest.mark.parametrize("assumptions", [None, [Prevalence(0.49, 0.51)]], ids=["free", "tied"])
+def test_a_stratums_pooled_ends_are_its_own_whatever_the_overall_prevalence(
+    assumptions, monkeypatch
+):
+    classes = np.linspace([0.7, 0.3], [0.3, 0.7], 40)
+    world, seen = strata(PLAIN, 40, 40_000, prevalence=classes), []
+    monkeypatch.setattr(
+        Narrowing, "shares", lambda self, *_: seen.append(self.pooled) or np.ones(2)
+    )
+    counts = world.population().assign(n=lambda rows: (40_000 * rows["n"]).round())
+    world.estimator(count="n", n_bootstrap=2, random_state=0, assumptions=assumptions).fit(counts)
+    assert seen[0] == pytest.approx(world.truth().strata_[["lower", "upper"]].to_numpy(), abs=0.02)
 
 
 @pytest.mark.parametrize("lowest", [0.0, 0.02 / 0.11])

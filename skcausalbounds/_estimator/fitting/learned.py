@@ -227,21 +227,17 @@ class LearnedStudy(Study):
         bias = np.maximum(bias, [[min(seen, LEARNER_BIAS) if is_plain else LEARNER_BIAS]])
         # Held-out tables choose which proxy binds, so a row's own noise has no part in the choice.
         rule = rule_for(options, rows.problem)._replace(rivals=1)
-        if rows.problem.ace_only or options.targets_only:
-            return rows.estimate(rule, bias, None)
-        ratios, (within, shared) = (
-            offered_ratios(options, self.table, rows.problem),
-            separate(rows.problem, 2),
-        )
-        if self.members is None:
-            return rows.estimate(rule, bias, ratios)
-        if not shared:
-            return replace(rows, members=self.members).estimate(rule, bias, ratios)
-        # A subgroup's prevalence need not be the whole population's.
-        untied = replace(rows, problem=replace(within, ace_only=True), members=self.members)
-        return replace(
-            rows.estimate(rule, bias, ratios), subgroups=untied.estimate(rule, bias, None).subgroups
-        )
+        ratios, parts = None, rows
+        if not (rows.problem.ace_only or options.targets_only):
+            ratios = offered_ratios(options, self.table, rows.problem)
+            parts = replace(rows, members=self.members)
+        within, shared = separate(rows.problem, 2)
+        if not shared or (parts.members is None and parts.strata is None):
+            return parts.estimate(rule, bias, ratios)
+        # The prevalence in a subgroup or a stratum need not be the whole population's.
+        untied = replace(parts, problem=replace(within, ace_only=True)).estimate(rule, bias, None)
+        whole = replace(rows, strata=None).estimate(rule, bias, ratios)
+        return replace(whole, subgroups=untied.subgroups, by_stratum=untied.by_stratum)
 
     def fit(self, options: Options, ace_only: bool = False) -> Result:
         options = for_table(self.table, options)

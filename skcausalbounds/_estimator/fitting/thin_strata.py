@@ -45,8 +45,12 @@ def _pooled_over_exposure(model: Model) -> Model:
 def _one_step(
     table: CountTable, sampling: Sampling, problem: BoundsProblem, options: Options, bias: Floats
 ) -> Learned:
-    """The one-step estimate, from nuisance models that borrow strength between strata."""
+    """The one-step estimate, from nuisance models that borrow strength between strata.
+
+    It has each stratum's ends only if it `may_narrow` an interval.
+    """
     n_strata, seed = len(table.strata), options.random_state
+    narrows = may_narrow(table.observations, problem)
     stratum, rows = sampling.entry // math.prod(sampling.shape[1:]), sampling.pooled()
     sample = Sample.of(pd.DataFrame({"stratum": stratum}), rows)
     members = (
@@ -67,8 +71,8 @@ def _one_step(
     problem = replace(problem, model=by_row.envelope(), settings=settings)
     with one_thread():
         study = replace(LearnedStudy.of(table, sample, tables, model, problem), members=members)
-        held_out = study.under(options, problem)
-        held_out = replace(held_out, compared=False, strata=(stratum[sample.source], n_strata))
+        strata = (stratum[sample.source], n_strata) if narrows else None
+        held_out = replace(study.under(options, problem), compared=False, strata=strata)
         estimate = study.estimate(held_out, options, bias)
     return replace(estimate, model=blank)
 
@@ -113,7 +117,7 @@ def across_strata(
     other = _one_step(table, design.condensed().sampled, problem, options, bias)
     ramp = one_step_share(table.observations, problem)
     wider = Companion(replace(other, by_stratum=None), ramp)
-    if other.by_stratum is None or not may_narrow(table.observations, problem):
+    if other.by_stratum is None:
         return wider, wider
     nothing = np.zeros((len(table.strata), 1, 1))
     doubts = np.zeros(replicates.shape[:2], bool), nothing, np.array([nothing] * 2)
