@@ -24,7 +24,7 @@ class Companion(NamedTuple):
     """Another estimate from the same sample, and how far to go towards its confidence limits.
 
     The share is ``outwards`` where those are the wider, and ``inwards`` where they are not. The
-    second may differ by row and side.
+    second is an array by row and side if it may narrow them at all.
     """
 
     estimate: Estimate
@@ -108,12 +108,17 @@ class Stratified(Estimate):
         return found
 
     @property
-    def unnarrowed(self) -> Floats | None:
-        """The intervals if no companion could narrow them, where one can."""
-        if not any(np.any(companion.inwards) for companion in self.companions):
-            return None
-        companions = [companion._replace(inwards=0.0) for companion in self.companions]
-        return replace(self, companions=companions).intervals
+    def is_pooled(self) -> bool:
+        """Whether a companion narrows the intervals."""
+        return any(np.any(companion.inwards) for companion in self.companions)
+
+    def narrowed_by(self, share: float) -> Floats:
+        """The intervals if each companion that may narrow them did so by this share."""
+        companions = [
+            each._replace(inwards=share) if np.ndim(each.inwards) else each
+            for each in self.companions
+        ]
+        return np.asarray(replace(self, companions=companions).intervals)
 
     @property
     def gap(self) -> float:

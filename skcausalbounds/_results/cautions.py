@@ -33,6 +33,8 @@ _LEAST_DEGREES, _LEAST_GROUPS = 10, 15
 _COLLAPSED = 0.002
 # How many times narrower the pooling of thin strata may make an interval, and go unmentioned.
 _MOST_NARROWING = 1.5
+# And how many times wider the room for an arm that lacks a class may make it.
+_MOST_ROOM = 3
 # With a learner: shares of rows, and a log loss.
 _MOST_CLIPPED, _MOST_MOVED, _MOST_EXCESS_LOSS = 0.005, 0.25, 0.03
 
@@ -139,6 +141,26 @@ def _about_restrictions(options: Options, estimate: Stratified) -> Iterator[Warn
             )
 
 
+def _about_pooling(estimate: Stratified) -> Iterator[Warning]:
+    if not estimate.companions:
+        return
+    wider, narrower = estimate.narrowed_by(0.0), estimate.narrowed_by(1.0)
+    width = np.ptp(np.asarray(estimate.intervals)[0])
+    if np.ptp(wider[0]) > _MOST_NARROWING * width:
+        yield UserWarning(
+            "The confidence interval pools the strata, which look alike. It can be too narrow if "
+            "an arm nearly lacks a level of the confounder in one of them. If that may be so, "
+            "report the interval without pooling, which is "
+            f"{wider[0, 0]:.3g} to {wider[0, 1]:.3g} for the average causal effect."
+        )
+    if width > _MOST_ROOM * np.ptp(narrower[0]):
+        yield UserWarning(
+            "The confidence interval is wide because, in some stratum, the sample cannot rule out "
+            "that an arm lacks a level of the confounder, whose outcome is then unknown. An "
+            "OutcomeAssociation can limit that outcome. Coarser strata or a learner also help."
+        )
+
+
 def _about_strata(
     table: CountTable, options: Options, compatibility: Compatibility, estimate: Stratified
 ) -> Iterator[Warning]:
@@ -174,14 +196,7 @@ def _about_strata(
         )
     if estimate.bootstrap is not None:
         yield from _about_bootstrap(estimate.bootstrap, estimate.problem.delta)
-    wider, own = estimate.unnarrowed, np.asarray(estimate.intervals)
-    if wider is not None and np.ptp(wider[0]) > _MOST_NARROWING * np.ptp(own[0]):
-        yield UserWarning(
-            "The confidence interval pools the strata, which look alike. It can be too narrow if "
-            "an arm nearly lacks a level of the confounder in one of them. If that may be so, "
-            "report the interval without pooling, which is "
-            f"{wider[0, 0]:.3g} to {wider[0, 1]:.3g} for the average causal effect."
-        )
+    yield from _about_pooling(estimate)
     if not estimate.companions_converged:
         subject = "the confidence interval's allowance for a thin sample"
         yield unconverged(subject, None, estimate.problem.delta, valid=False)

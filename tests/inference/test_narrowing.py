@@ -132,7 +132,7 @@ def test_an_arm_outside_the_contrast_keeps_room_for_its_own_lacking_class():
     blank = replace(DISEASE, n_strata=10).estimator(count="n", contrast=(1, 0), random_state=0)
     truth = blank.fit(cells.assign(n=table.ravel()))._result.estimate.ends[-1]
     fit = blank.set_params(n_bootstrap=99).fit(cells.assign(n=counts))._result.estimate
-    assert fit.intervals[0, 1] < fit.unnarrowed[0, 1]
+    assert fit.intervals[0, 1] < fit.narrowed_by(0.0)[0, 1]
     assert fit.intervals[-1, 1] > truth[1]
 
 

@@ -9,7 +9,7 @@ from interval_worlds import PLAIN, Population, lacking, strata
 from scipy.special import logit
 from scipy.stats import chi2_contingency
 
-from skcausalbounds import ReliabilityWarning, sensitivity_curve
+from skcausalbounds import OutcomeAssociation, ReliabilityWarning, sensitivity_curve
 from skcausalbounds._inference.confidence.thinness import heterogeneity
 from skcausalbounds._inference.nuisance.interface import Given, TrainingData
 from skcausalbounds._inference.nuisance.random_effects import StrataLearner
@@ -56,7 +56,7 @@ def test_the_pooled_interval_depends_on_the_table_alone():
     world = strata(PLAIN, 10, 1000)
     rows, estimator = world.sample(1000, 0), world.estimator(n_bootstrap=39, random_state=0)
     found = estimator.fit(rows).ace_ci_
-    assert estimator._result.estimate.unnarrowed is not None
+    assert estimator._result.estimate.is_pooled
     curve = sensitivity_curve(estimator, rows, [0], lambda _: world.bounds)
     assert tuple(curve.loc[0, ["ci_lower", "ci_upper"]]) == pytest.approx(tuple(found))
     assert estimator.fit(rows.iloc[::-1]).ace_ci_ == found
@@ -76,6 +76,18 @@ def test_a_bias_of_several_standard_errors_is_allowed_for(design, n_samples):
     lower, upper = design.truth[0]
     found = np.array([one_sample(design, seed)["ci"] for seed in range(n_samples)])
     assert (found[:, 0] < lower).all() and (upper < found[:, 1]).all()
+
+
+def test_a_matched_study_that_is_wide_for_a_lacking_class_is_told_what_narrows_it():
+    world = DESIGNS["matched on age"].world
+    rows, truth = world.sample(*world.sizes, 2), world.truth().odds_ratio()
+    fit = world.estimator(n_bootstrap=99, random_state=0).fit(rows, **world.extras)
+    assert any("OutcomeAssociation can limit" in str(each) for each in fit.cautions_)
+    assert fit.odds_ratio_ci().lower < 1
+    fit.set_params(assumptions=[OutcomeAssociation(0.2, 5)]).fit(rows, **world.extras)
+    assert not any("OutcomeAssociation can limit" in str(each) for each in fit.cautions_)
+    lower, upper = fit.odds_ratio_ci()
+    assert 1 < lower < truth.lower and truth.upper < upper < 2 * truth.upper
 
 
 def test_a_matched_study_is_told_of_its_pooling_and_not_that_it_has_few_events(tmp_path):

@@ -8,12 +8,14 @@ import pandas as pd
 
 from ..._arrays import divide
 from ..._bounds.problem import BoundsProblem
+from ..._bounds.without_proxy import ends_without_proxy
 from ..._data.layout import CountTable
 from ..._data.sampling import Sampling
 from ..._data.subgroups import members_of
 from ..._inference.confidence.constants import BIAS_BY_THINNESS, THIN_STRATA_BIAS
 from ..._inference.confidence.lacking import Lacking
 from ..._inference.confidence.narrowing import Narrowing
+from ..._inference.confidence.rule import hull
 from ..._inference.confidence.thinness import heterogeneity, may_narrow, one_step_share, thinness
 from ..._inference.designs.study import StudyDesign
 from ..._inference.learned import Learned
@@ -24,6 +26,7 @@ from ..._inference.nuisance.random_effects import StrataLearner
 from ..._inference.nuisance.sample import Sample
 from ..._inference.stratified import Companion, Stratified
 from ..._inference.subgroups import SubgroupEnds
+from ..._model.assumptions.outcome_association import OutcomeAssociation
 from ..._model.model import Model
 from ..._options.options import Options
 from ..._parallel import one_thread
@@ -126,6 +129,11 @@ def across_strata(
         doubts = drawn, lacking.chances, lacking.widening(estimate.fitted, problem)
     tail = (1 - estimate.bootstrap.rule.level) / 2
     narrowing = Narrowing(replicates, other.by_stratum, *doubts, bias[0].mean(), tail)
+    if problem.model.min_mass or problem.model.restrictions_of(OutcomeAssociation):
+        # A stratum may have had no events by chance, so it may also be like them all together.
+        tables = np.broadcast_arrays(estimate.fitted, estimate.fitted.sum(0))
+        allowed = hull([ends_without_proxy(each, problem) for each in tables])
+        narrowing = narrowing.within(allowed, other.ends[0])
     weights = estimate.effects.weights[0]
     ace = narrowing.shares(
         weights, *(np.array([each.ends, each.intervals])[:, 0] for each in (estimate, other))

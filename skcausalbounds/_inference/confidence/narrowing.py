@@ -58,6 +58,17 @@ class Narrowing(NamedTuple):
     bias: float
     tail: float
 
+    def within(self, allowed: Floats, ends: Floats) -> "Narrowing":
+        """With no stratum beyond the ends (stratum, side) that the assumptions alone allow.
+
+        A replicate that breaks an assumption is bounded without it, and so can go far beyond them.
+        """
+        most = (INWARDS * (ends - allowed)).clip(0).T[..., None, None]
+        return self._replace(
+            replicates=self.replicates.clip(*allowed.T[..., None]),
+            widening=np.minimum(self.widening, most),
+        )
+
     def _for_one(self, weights: Floats, ends: Floats) -> Floats:
         """How far any one stratum may move each of the pooled estimate's ends."""
         outside = INWARDS * (ends - self.replicates)

@@ -116,7 +116,7 @@ def _uncertainty(view: View) -> Iterator[str]:
             f"rest on {basis}, and are widened for few events or clusters by the method of "
             "variance estimates recovery (Zou and Donner, 2008)."
         )
-        if isinstance(own := result.estimate, Stratified) and own.unnarrowed is not None:
+        if isinstance(own := result.estimate, Stratified) and own.is_pooled:
             yield "The strata are small, so the intervals pool them by random effects."
         if result.ratios:
             yield "Those for ratios are by Fieller's method (Fieller, 1954)."
