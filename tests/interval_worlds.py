@@ -513,5 +513,5 @@ EDGED = {
         ("odd stratum", odd_stratum, 8),
         ("few strata", few_strata, 8),
     )
-    for seed in range(500, 500 + n_seeds)
+    for seed in range(600, 600 + n_seeds)
 }

@@ -16,8 +16,9 @@ from interval_worlds import (
     strata,
 )
 from scipy.optimize import linprog
-from scipy.stats import dirichlet_multinomial, multinomial
+from scipy.stats import dirichlet_multinomial, multinomial, norm
 
+from skcausalbounds._data.sampling import Sampling
 from skcausalbounds._inference.confidence.lacking import Lacking, _varied
 from skcausalbounds._model.model import Model
 
@@ -88,6 +89,18 @@ def test_a_drawn_arm_can_do_without_its_class(world, by_stratum):
     rows, recorded = np.vstack([least - each, each - most]), np.kron(np.eye(n), np.ones(n - 1))
     for cell in moved[:, 0, 0, 1].reshape(-1, n):
         assert linprog(0 * each[0], rows, 0 * rows[:, 0], recorded, cell).success
+
+
+def test_a_lacking_class_counts_for_the_upper_limit_of_its_share():
+    """By Rogan and Gladen's formula, for 400 rows of which 120 have the proxy."""
+    world = replace(PLAIN, **around(0.8, 0.02))
+    problem = fitted(world, 1000)._result.estimate.problem
+    counts = np.tile([70.0, 30.0], 4)
+    rows = Sampling(np.arange(8), None, counts, None, None, (1, 1, 2, 2, 2))
+    own = Lacking(np.array([[[1.0, 0.0], [0.05, 0.125]]]), problem.model)
+    errors = norm.isf([[0.025, 0.5], [0.25, 0.1]]) * np.sqrt(0.3 * 0.7 / 400)
+    limits = (np.array([0.7, 0.3]) - 0.18 + errors) / 0.6
+    assert own.widening(rows, problem, 0.025)[:, 0] == pytest.approx(np.array([limits / 2] * 2))
 
 
 def test_every_stratum_that_is_drawn_as_lacking_is_suspected():

@@ -122,12 +122,11 @@ def across_strata(
     wider = Companion(replace(other, by_stratum=None), ramp)
     if other.by_stratum is None:
         return wider, wider
-    nothing = np.zeros((len(table.strata), 1, 1))
+    tail, nothing = (1 - estimate.bootstrap.rule.level) / 2, np.zeros((len(table.strata), 1, 1))
     doubts = np.zeros(replicates.shape[:2], bool), nothing, np.array([nothing] * 2)
     if lacking:
         drawn = lacking.suspected(options.random_state, len(replicates))
-        doubts = drawn, lacking.chances, lacking.widening(estimate.fitted, problem)
-    tail = (1 - estimate.bootstrap.rule.level) / 2
+        doubts = drawn, lacking.chances, lacking.widening(design.weighted, problem, tail)
     narrowing = Narrowing(replicates, other.by_stratum, *doubts, bias[0].mean(), tail)
     if problem.model.min_mass or problem.model.restrictions_of(OutcomeAssociation):
         # A stratum may have had no events by chance, so it may also be like them all together.

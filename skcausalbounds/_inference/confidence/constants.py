@@ -37,8 +37,6 @@ SUSPICION = 2
 #: The error in those chances is common to the strata, and does not average out. Its standard
 #: deviation is this share of how far they move an end, apart from the one that moves it most.
 SHARED_ERROR = 0.5
-#: What is added to a class's share of a stratum, for its error in a hundred rows and the proxy's.
-CLASS_SHARE_ERROR = 0.15
 #: The prior count of strata in which an arm lacks a class, and of those in which it is odd. With
 #: none, one would need overwhelming evidence. With many more, matched studies are seldom pooled.
 UNUSUAL_STRATA = 1 / 3

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, logsumexp, softmax, xlogy
+from scipy.special import gammaln, logsumexp, ndtri, softmax, xlogy
 
 from ..._arrays import batches, conditional, divide, some, total
 from ..._bounds.problem import BoundsProblem
@@ -21,7 +21,6 @@ from ..._model.model import Model
 from ..._typing import Bools, Floats, Ints
 from ..designs.study import StudyDesign
 from .constants import (
-    CLASS_SHARE_ERROR,
     CORRELATION_ODDS,
     CORRELATIONS,
     EM_STEPS,
@@ -175,13 +174,31 @@ class Lacking(NamedTuple):
         moved[number, stratum, :, arm] = splits * total(cells, "w->", keepdims=True)
         return moved
 
-    def widening(self, counts: Floats, problem: BoundsProblem) -> Floats:
+    def _largest_shares(self, rows: Sampling, population: Bools, tail: float) -> Floats:
+        """For each arm, an upper limit on each class's share (stratum, x, u) of the population.
+
+        It is Wald's, for the matrix that is least favourable to first order. The arm is suspected
+        of lacking the class, and the share exceeds its limit, with a joint chance of ``tail``.
+        """
+        proxy, inside = _each_cell(self.model), population[:, None, None]
+        counts, inverse = rows.counts * inside, np.linalg.pinv(proxy.central)
+        law = conditional(counts, "szxyw->s")
+        classes = _classes(law, proxy)
+        slack = np.abs(inverse) @ (proxy.upper - proxy.lower) @ classes[..., None] / 2
+        shares = total(classes, "szxyu->su")
+        squares = (inverse - shares[:, None, None, None, :, None]) ** 2
+        scatter = total(squares * (rows.squares() * inside)[..., None, :], "szxyuw->su")
+        error = divide(np.sqrt(scatter), total(counts, "szxyw->s")[:, None])
+        tails = tail / np.clip(SUSPICION * self.chances, 2 * tail, 1.0)
+        largest = (shares + total(slack, "szxyuw->su"))[:, None] - ndtri(tails) * error[:, None]
+        return np.asarray(largest.clip(max=1))
+
+    def widening(self, rows: Sampling, problem: BoundsProblem, tail: float) -> Floats:
         """How far each end (side, stratum, x, u) of a stratum's ACE moves if the arm lacks a class.
 
         Nothing is then known of the arm's outcome in that class's share of the population.
         """
-        classes = _classes(counts, _each_cell(self.model))[:, :, problem.population]
-        shares = conditional(total(classes, "szxyu->su"), "su->s") + CLASS_SHARE_ERROR
-        means = conditional(total(counts, "szxyw->xy"), "xy->x") @ problem.scaling.values
+        shares = self._largest_shares(rows, problem.population, tail)
+        means = conditional(total(rows.counts, "szxyw->xy"), "xy->x") @ problem.scaling.values
         moves = np.sort(problem.contrast * np.array([-means, 1 - means]), 0)
-        return problem.scaling.span * np.einsum("ex,su->esxu", np.abs(moves), shares.clip(max=1))
+        return problem.scaling.span * np.einsum("ex,sxu->esxu", np.abs(moves), shares)
