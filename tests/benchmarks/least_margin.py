@@ -6,22 +6,43 @@ linear programme in the likelihood ratios. It knows the truth and need cover onl
 so up to simulation error, no interval that holds the sample's own bounds is narrower.
 
 The designs have binary columns, and are sampled by stratum and outcome alone. The rivals keep the
-law of those two.
+law of those two, and the samples have their mean counts.
 """
 
 import argparse
 import warnings
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from coverage_study import DESIGNS
-from joblib import Parallel, delayed
+from coverage_study import DESIGNS, Design
+from interval_worlds import DISEASE, WEIGHTS, around, cases_and_controls, sampled
 from scipy import sparse
 from scipy.optimize import linprog
 
 from skcausalbounds import IncompatibleBoundsError, ProxyBoundEstimator
+from skcausalbounds._bounds.effects import bound_effects
+from skcausalbounds._inference.confidence.bootstrap import compatible
 
 OUTWARDS = np.array([-1, 1])
+#: Its samples' own bounds seldom jump, though they often cannot rule out an arm without a class.
+RARE = sampled(
+    replace(
+        DISEASE,
+        prevalence=(0.7, 0.3),
+        propensity=(0.5, 0.5),
+        risk=np.array(DISEASE.risk) / 10,
+        n_strata=20,
+        **around(0.8, 0.03),
+    ),
+    2_500_000,
+    cases_and_controls,
+    WEIGHTS,
+    n_cases=2000,
+    n_controls=5000,
+    matched=True,
+)
+KNOWN = DESIGNS | {"matched, rare disease": Design(RARE, *RARE.sizes)}
 
 
 def given_sampling(table):
@@ -29,11 +50,15 @@ def given_sampling(table):
     return table / table.sum((1, 3), keepdims=True)
 
 
+def fit_of(world, table, delta):
+    options = world.estimator(delta=delta, count="n").get_params() | dict.fromkeys(world.analysis)
+    return ProxyBoundEstimator(**options).fit(world.population().assign(n=table.ravel()))
+
+
 def ends_of(world, table):
     """Values of the effect that this population allows, at each end, or NaN outside the model."""
-    options = world.estimator(delta=1e-7, count="n").get_params() | dict.fromkeys(world.analysis)
     try:
-        fit = ProxyBoundEstimator(**options).fit(world.population().assign(n=table.ravel()))
+        fit = fit_of(world, table, 1e-7)
     except IncompatibleBoundsError:
         return np.full(2, np.nan)
     return np.where(fit.compatibility_.compatible, fit.ace_interval_ - OUTWARDS * fit.gap_, np.nan)
@@ -61,12 +86,18 @@ def shifted(world, table, sizes):
             yield given_sampling(table * np.exp(distance * score)) * table / law
 
 
-def one_sample(design, seed):
-    warnings.simplefilter("ignore", UserWarning)
-    world = design.world
-    rows, counts = world.sample(design.n, seed), np.zeros((world.n_strata, 2, 2, 2))
-    np.add.at(counts, tuple(rows[list("SXYW")].to_numpy(int).T), 1)
-    return counts, world.estimator(delta=1e-5).fit(rows, **world.extras).ace_interval_
+def drawn(design, table, n_samples):
+    """Counts (sample, s, x, y, w), their sizes by stratum and outcome, and their bounds."""
+    world, law, random = design.world, given_sampling(table), np.random.default_rng(0)
+    sizes = [world.sample(design.n, seed).groupby(["S", "Y"]).size() for seed in range(10)]
+    sizes = np.mean(sizes, 0).round().astype(int).reshape(-1, 2)
+    cells = law.swapaxes(1, 2).reshape(*sizes.shape, -1)
+    counts = random.multinomial(sizes, cells, (n_samples, *sizes.shape))
+    counts, sizes = counts.reshape(-1, *law.shape).swapaxes(2, 3), sizes[:, None, :, None]
+    problem = replace(fit_of(world, table, 1e-5)._result.estimate.problem, ace_only=True)
+    tables = (counts / sizes * table / law)[:, :, None]
+    parts = (compatible(part, problem)[0] for part in np.array_split(tables, n_samples // 100))
+    return counts, sizes, np.vstack([bound_effects(part, problem).bounds[:, 0] for part in parts])
 
 
 def least_reach(own, rivals, ratios, tail):
@@ -85,12 +116,12 @@ def least_reach(own, rivals, ratios, tail):
     return (cost.sum() + scale * saved.fun) / n
 
 
-def least_margin(design, n_samples, tail, n_jobs):
+def least_margin(design, n_samples, tail):
     world = design.world
-    found = Parallel(n_jobs)(delayed(one_sample)(design, seed) for seed in range(n_samples))
-    counts, own = map(np.array, zip(*found, strict=True))
-    table = world.population()["n"].to_numpy().reshape(counts.shape[1:])
-    sizes = counts.mean(0).sum((1, 3), keepdims=True)
+    table = world.population()["n"].to_numpy().reshape(world.n_strata, 2, 2, 2)
+    # The ends have heavy tails, so their standard deviations need many more samples.
+    counts, sizes, own = drawn(design, table, 20 * n_samples)
+    deviations, counts, own = own.std(0, ddof=1), counts[:n_samples], own[:n_samples]
     rivals = np.array([*lacking(world, table), *shifted(world, table, sizes)])
     ends = np.array([ends_of(world, rival) for rival in rivals])
     logs = np.einsum("nsxyw,ksxyw->nk", counts, np.log(rivals / table))
@@ -101,7 +132,7 @@ def least_margin(design, n_samples, tail, n_jobs):
         least_reach(sign * own[:, side], sign * ends[binding, side], ratios[:, binding], tail)
         for side, sign in enumerate(OUTWARDS)
     ]
-    return sum(reach) / (1.96 * own.std(0, ddof=1).sum())
+    return sum(reach) / (1.96 * deviations.sum())
 
 
 if __name__ == "__main__":
@@ -109,9 +140,8 @@ if __name__ == "__main__":
     parser.add_argument("designs", nargs="+")
     parser.add_argument("--samples", type=int, default=400)
     parser.add_argument("--tail", type=float, default=0.025, help="how often a side may miss")
-    parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     for name in arguments.designs:
-        floor = least_margin(DESIGNS[name], arguments.samples, arguments.tail, arguments.jobs)
+        floor = least_margin(KNOWN[name], arguments.samples, arguments.tail)
         print(f"{name:30} margin at least {floor:.3g}", flush=True)
