@@ -52,6 +52,17 @@ def test_a_limit_that_the_companion_lacks_is_not_narrowed():
     assert Companion(None, 1.0, 1.0).adjust(ends, own, other).tolist() == [-1, 3]
 
 
+@pytest.mark.parametrize(("seed", "n_strata"), [(32, 7), (45, 11), (50, 11), (65, 13)])
+def test_a_stratum_of_noise_that_seems_to_lack_a_class_is_no_cliff(seed, n_strata):
+    rows, widths = PLAIN.sample(1000, seed), []
+    fit = strata(PLAIN, n_strata, 1000).estimator(n_bootstrap=199, random_state=seed)
+    for n in (n_strata - 1, n_strata):
+        fit.fit(rows.assign(S=np.random.default_rng([seed, n]).integers(n, size=1000)))
+        widths.append(np.ptp(fit.ace_ci_))
+    assert fit._result.bootstrap.replicates.source.lacking.chances.sum() > 0.5
+    assert widths[1] < 1.15 * widths[0]
+
+
 def test_the_pooled_interval_depends_on_the_table_alone():
     world = strata(PLAIN, 10, 1000)
     rows, estimator = world.sample(1000, 0), world.estimator(n_bootstrap=39, random_state=0)
