@@ -128,15 +128,14 @@ def across_strata(
         drawn = lacking.suspected(options.random_state, len(replicates))
         doubts = drawn, lacking.chances, lacking.widening(design.weighted, problem, tail)
     narrowing = Narrowing(replicates, other.by_stratum, *doubts, bias[0].mean(), tail)
+    weights = estimate.effects.weights[0]
+    own, pooled = (np.array([each.ends, each.intervals])[:, 0] for each in (estimate, other))
     if problem.model.min_mass or problem.model.restrictions_of(OutcomeAssociation):
         # A stratum may have had no events by chance, so it may also be like them all together.
         tables = np.broadcast_arrays(estimate.fitted, estimate.fitted.sum(0))
         allowed = hull([ends_without_proxy(each, problem) for each in tables])
-        narrowing = narrowing.within(allowed, other.ends[0])
-    weights = estimate.effects.weights[0]
-    ace = narrowing.shares(
-        weights, *(np.array([each.ends, each.intervals])[:, 0] for each in (estimate, other))
-    )
+        narrowing = narrowing.within(allowed, weights, pooled)
+    ace = narrowing.shares(weights, own, pooled)
     # An arm's sides need not be the ACE's, which keeps room for it only as far as it counts there.
     counts = np.abs(problem.contrast) / np.abs(problem.contrast).max()
     by_arm = np.repeat(ace.min() * counts, (len(estimate.ends) - 1) // len(counts))

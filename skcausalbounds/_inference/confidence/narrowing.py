@@ -58,11 +58,14 @@ class Narrowing(NamedTuple):
     bias: float
     tail: float
 
-    def within(self, allowed: Floats, ends: Floats) -> "Narrowing":
+    def within(self, allowed: Floats, weights: Floats, pooled: Floats) -> "Narrowing":
         """With no stratum beyond the ends (stratum, side) that the assumptions alone allow.
 
         A replicate that breaks an assumption is bounded without it, and so can go far beyond them.
+        They are estimates too, so a stratum may exceed them by the whole ``pooled`` margin.
         """
+        ends, limits = pooled
+        allowed = allowed + divide(limits - ends, weights[:, None])
         most = (INWARDS * (ends - allowed)).clip(0).T[..., None, None]
         return self._replace(
             replicates=self.replicates.clip(*allowed.T[..., None]),
@@ -82,7 +85,8 @@ class Narrowing(NamedTuple):
         """How far each limit moves if the suspected strata are resampled, and the rest pooled."""
         unpooled = weights * self.suspected
         moves = unpooled[..., None] * INWARDS * (self.pooled - self.replicates)
-        shared = SHARED_ERROR * (moves.mean(0).sum(0) - moves.mean(0).max(0)).clip(0)
+        mean = moves.mean(0)
+        shared = SHARED_ERROR * (mean.sum(0) - np.maximum(mean.max(0), errors)).clip(0)
         left = np.hypot(errors * np.sqrt((1 - unpooled.sum(1, keepdims=True)).clip(0)), shared)
         sides = zip(moves.sum(1).T, left.T, strict=True)
         found = [mixture_quantile(*side, self.tail) for side in sides]
