@@ -94,11 +94,11 @@ def test_a_matched_study_that_is_wide_for_a_lacking_class_is_told_what_narrows_i
     rows, truth = world.sample(*world.sizes, 2), world.truth().odds_ratio()
     fit = world.estimator(n_bootstrap=99, random_state=0).fit(rows, **world.extras)
     assert any("OutcomeAssociation can limit" in str(each) for each in fit.cautions_)
-    assert fit.odds_ratio_ci().lower < 1
+    assert fit.odds_ratio_ci().upper > 5 * truth.upper
     fit.set_params(assumptions=[OutcomeAssociation(0.2, 5)]).fit(rows, **world.extras)
     assert not any("OutcomeAssociation can limit" in str(each) for each in fit.cautions_)
     lower, upper = fit.odds_ratio_ci()
-    assert 1 < lower < truth.lower and truth.upper < upper < 2 * truth.upper
+    assert truth.lower / 2 < lower < truth.lower and truth.upper < upper < 2 * truth.upper
 
 
 def test_a_matched_study_is_told_of_its_pooling_and_not_that_it_has_few_events(tmp_path):

@@ -35,7 +35,7 @@ ODD_STRATUM_TAIL = 4
 #: is right on average, and so too low in the very strata whose arms do.
 SUSPICION = 2
 #: The error in those chances is common to the strata, and does not average out. Its standard
-#: deviation is this share of how far they move an end, beyond one stratum or one standard error.
+#: deviation is this share of an end's drift, raised towards the other's if that shows more of it.
 SHARED_ERROR = 0.5
 #: The prior count of strata in which an arm lacks a class, and of those in which it is odd. With
 #: none, one would need overwhelming evidence. With many more, matched studies are seldom pooled.

@@ -86,11 +86,14 @@ class Narrowing(NamedTuple):
         unpooled = weights * self.suspected
         moves = unpooled[..., None] * INWARDS * (self.pooled - self.replicates)
         mean = moves.mean(0)
-        shared = SHARED_ERROR * (mean.sum(0) - np.maximum(mean.max(0), errors)).clip(0)
+        drift = (mean.sum(0) - np.maximum(mean.max(0), errors)).clip(0)
+        shared = SHARED_ERROR * np.sqrt(drift * drift.max())
         left = np.hypot(errors * np.sqrt((1 - unpooled.sum(1, keepdims=True)).clip(0)), shared)
         sides = zip(moves.sum(1).T, left.T, strict=True)
         found = [mixture_quantile(*side, self.tail) for side in sides]
-        return np.asarray((found + ndtri(self.tail) * errors).clip(0))
+        # The drift is a bias, for which the limits already have an allowance.
+        allowed = np.minimum(drift, self.bias * errors) - ndtri(self.tail) * errors
+        return np.asarray((found - allowed).clip(0))
 
     def shares(self, weights: Floats, own: Floats, pooled: Floats) -> Floats:
         """The share of the way (side,) that the bootstrap's limits may go inwards to the pooled.
