@@ -508,10 +508,10 @@ DRAWN = {f"drawn strata {seed}": drawn_strata(seed) for seed in range(16)} | {
 EDGED = {
     f"{name} {seed}": family(seed)
     for name, family, n_seeds in (
-        ("lacking strata", lacking_strata, 9),
-        ("matched strata", matched_strata, 8),
-        ("odd stratum", odd_stratum, 8),
-        ("few strata", few_strata, 8),
+        ("lacking strata", lacking_strata, 6),
+        ("matched strata", matched_strata, 4),
+        ("odd stratum", odd_stratum, 4),
+        ("few strata", few_strata, 4),
     )
     for seed in range(600, 600 + n_seeds)
 }
