@@ -358,7 +358,7 @@ FIRST = {
         PERFECT, 1000, clinics, GROUPS, n_treated=4, n_clinics=40, spread=0.0
     ),
 }
-FIRST["matched, with an association"] = replace(
+FIRST["matched, an association"] = replace(
     FIRST["matched, without a class"], options={"assumptions": [OutcomeAssociation(0.2, 5)]}
 )
 OTHER = Population(
