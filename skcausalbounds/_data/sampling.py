@@ -15,6 +15,18 @@ from .._typing import Bools, Floats, Ints
 
 # A stratum with more entries than this is too large for a matrix of them by themselves.
 _MOST_DENSE = 1000
+# With up to this many units of a kind, it is quicker to draw units than to draw each kind's count.
+_FEW_OF_A_KIND = 4
+# The columns that tell one kind of row from another.
+_KINDS = "entry", "survey_stratum", "validated_class", "time", "competing", "weight", "spill"
+
+
+def one_by_one(multiplicity: Floats) -> Ints | None:
+    """The kind of each unit, if the units are whole and are best drawn singly."""
+    whole = multiplicity.astype(int)
+    if multiplicity.sum() > _FEW_OF_A_KIND * len(whole) or (whole != multiplicity).any():
+        return None
+    return np.arange(len(whole)).repeat(whole)
 
 
 class Units(NamedTuple):
@@ -39,8 +51,8 @@ class Units(NamedTuple):
         drawn = np.zeros(size := len(present))
         if self.are_groups:
             drawn[present] = n_units * random.dirichlet(self.multiplicity[present])
-        elif self.parts is not None and (self.multiplicity == 1).all():
-            drawn += np.bincount(random.integers(size, size=size), minlength=size)
+        elif self.parts is not None and (kinds := one_by_one(self.multiplicity)) is not None:
+            drawn += np.bincount(kinds[random.integers(len(kinds), size=len(kinds))], None, size)
         else:  # the last kind takes whatever rounding leaves, so it must not be an empty one
             drawn[present] = random.multinomial(
                 round(n_units), self.multiplicity[present] / n_units
@@ -163,18 +175,18 @@ class Sampling:
         return Units(sum(parts[1:], parts[0]), multiplicity, self.shape, self.group is not None)
 
     def condensed(self) -> "Sampling":
-        """The same sampling in as few rows as will do, for sending to workers."""
-        if self.spill is not None or self.weight is not None or self.group is not None:
+        """The same sampling in as few rows as will do, and sorted.
+
+        Its resamples then depend neither on the rows' order nor on whether they were counted, and
+        change little with one more row. Groups are drawn whole, so their rows are left as they are.
+        """
+        if self.group is not None:
             return self
-        columns = {
-            name: getattr(self, name)
-            for name in ("entry", "survey_stratum", "validated_class", "time", "competing")
-        }
-        columns = {name: column for name, column in columns.items() if column is not None}
+        columns = {name: column for name in _KINDS if (column := getattr(self, name)) is not None}
         if len(columns) == 1:
             counts = self.counts.ravel()
             return Sampling(np.arange(len(counts)), None, counts, None, None, self.shape)
-        sums = pd.Series(self.amount).groupby(list(columns.values())).sum()
+        sums = pd.Series(self.frequency).groupby(list(columns.values())).sum()
         kinds = {name: sums.index.get_level_values(i).to_numpy() for i, name in enumerate(columns)}
         return replace(self, count=sums.to_numpy(), **kinds)
 

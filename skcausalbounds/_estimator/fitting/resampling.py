@@ -94,7 +94,7 @@ def _bootstrap(
     """
     effects = estimate.effects
     problem, rule = effects.problem, rule_for(options, effects.problem)
-    units = design.rows.units if design.is_cohort else design.condensed()
+    units = design.rows.units if design.is_cohort else design
     replicates, by_stratum, weights = replicate(
         Draws(units, options.random_state, None if problem.model.min_mass else lacking),
         (estimate.fitted, effects),
@@ -142,6 +142,7 @@ def with_intervals(
     estimate: Stratified, table: CountTable, design: StudyDesign, options: Options
 ) -> Stratified:
     """The estimate with its bootstrap, and the companions that a thin sample needs."""
+    design = design.condensed()
     lacking = Lacking.of(design, estimate.problem)
     own, by_stratum = _bootstrap(estimate, table, design, options, lacking)
     assert own.bootstrap is not None

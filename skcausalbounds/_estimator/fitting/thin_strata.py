@@ -117,7 +117,7 @@ def across_strata(
     worst = BIAS_BY_THINNESS * thinness(table.observations, problem)
     suspected = np.minimum(np.maximum(divide(spread.bias, spread.error), worst), THIN_STRATA_BIAS)
     bias = np.maximum(suspected, worst * math.sqrt(heterogeneity(table.observations)))
-    other = _one_step(table, design.condensed().sampled, problem, options, bias)
+    other = _one_step(table, design.sampled, problem, options, bias)
     ramp = one_step_share(table.observations, problem)
     wider = Companion(replace(other, by_stratum=None), ramp)
     if other.by_stratum is None:

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..._data.layout import CountTable
-from ..._data.sampling import Sampling
+from ..._data.sampling import Sampling, one_by_one
 from ..._exceptions import ReliabilityWarning
 from ..._typing import Floats, Ints
 from .base import Design, Predictions
@@ -55,16 +55,21 @@ class Strata:
         present = np.flatnonzero(self.multiplicity)
         return present[np.argsort(self.survey_stratum[present], kind="stable")]
 
+    @cached_property
+    def _singly(self) -> Ints | None:
+        return one_by_one(self.multiplicity[self._members])
+
     def resample(self, random: np.random.Generator) -> Floats:
         """How often each kind counts: one unit fewer than a stratum has is drawn, and rescaled."""
         members, sizes = self._members, self.sizes
         n_draws = np.maximum(np.rint(sizes).astype(int) - 1, 0)
-        starts = self.survey_stratum[members].searchsorted(np.arange(len(sizes) + 1))
         drawn = np.zeros(len(self.survey_stratum))
-        if (self.multiplicity[members] == 1).all():
+        if self._singly is not None:
+            starts = np.append(0, sizes.cumsum()).astype(int)
             picks = random.integers(starts[:-1].repeat(n_draws), starts[1:].repeat(n_draws))
-            drawn[members] = np.bincount(picks, minlength=len(members))
+            drawn[members] = np.bincount(self._singly[picks], minlength=len(members))
         else:
+            starts = self.survey_stratum[members].searchsorted(np.arange(len(sizes) + 1))
             for number in np.flatnonzero(n_draws):
                 own = members[starts[number] : starts[number + 1]]
                 chances = self.multiplicity[own] / sizes[number]
