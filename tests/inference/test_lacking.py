@@ -19,6 +19,7 @@ from scipy.optimize import linprog
 from scipy.stats import dirichlet_multinomial, multinomial, norm
 
 from skcausalbounds._data.sampling import Sampling
+from skcausalbounds._inference.confidence.constants import AUDIT_TOLERANCE
 from skcausalbounds._inference.confidence.lacking import Lacking, _varied
 from skcausalbounds._model.model import Model
 
@@ -62,6 +63,15 @@ def test_the_treated_need_no_class_for_the_effect_on_them():
     assert chances(fitted(ONE_LACKING, 3000, population="treated")).max() < 0.01
 
 
+def test_a_floor_too_low_to_bind_leaves_the_replicates_as_they_are():
+    """To within the audit's tolerance, since they are followed under a floor."""
+    world = replace(ONE_LACKING, propensity=lacking(2, 6, (0.05, 0.7)))
+    free, floored = (fitted(world, 600, min_mass=floor) for floor in (0.0, 1e-6))
+    assert chances(free).sum() > 0.5
+    ends = (each.bootstrap_[["lower", "upper"]].to_numpy() for each in (free, floored))
+    assert np.abs(np.subtract(*ends)).mean() < AUDIT_TOLERANCE * np.ptp(free.ace_ci_)
+
+
 def test_large_strata_that_differ_are_not_taken_to_lack_a_class():
     world = replace(ONE_LACKING, propensity=lacking(1, 6, (0.1, 0.7)))
     assert chances(fitted(world, 100_000)).max() < 1e-6
@@ -79,7 +89,7 @@ def test_a_drawn_arm_can_do_without_its_class(world, by_stratum):
     sure = np.zeros((2, 2, n))
     sure[0, 1, 0] = 1
     tables = np.random.default_rng(0).integers(1, 30, (5, 2, 1, 2, 2, n)).astype(float)
-    moved = Lacking(sure, model).drawn(tables, 0, range(5))
+    moved = Lacking(sure, model, np.zeros((2, 2))).drawn(tables, 0, range(5))
     assert moved.sum(-1) == pytest.approx(tables.sum(-1))
     assert np.array_equal(moved[:, 1], tables[:, 1])
     assert np.array_equal(moved[:, 0, :, 0], tables[:, 0, :, 0])
@@ -97,7 +107,7 @@ def test_a_lacking_class_counts_for_the_upper_limit_of_its_share():
     problem = fitted(world, 1000)._result.estimate.problem
     counts = np.tile([70.0, 30.0], 4)
     rows = Sampling(np.arange(8), None, counts, None, None, (1, 1, 2, 2, 2))
-    own = Lacking(np.array([[[1.0, 0.0], [0.05, 0.125]]]), problem.model)
+    own = Lacking(np.array([[[1.0, 0.0], [0.05, 0.125]]]), problem.model, np.zeros((1, 2)))
     errors = norm.isf([[0.025, 0.5], [0.25, 0.1]]) * np.sqrt(0.3 * 0.7 / 400)
     limits = (np.array([0.7, 0.3]) - 0.18 + errors) / 0.6
     assert own.widening(rows, problem, 0.025)[:, 0] == pytest.approx(np.array([limits / 2] * 2))
@@ -106,7 +116,7 @@ def test_a_lacking_class_counts_for_the_upper_limit_of_its_share():
 def test_every_stratum_that_is_drawn_as_lacking_is_suspected():
     each = np.zeros((3, 2, 2))
     each[1, 0], each[2, 1] = (0.05, 0.15), (0.6, 0)
-    own = Lacking(each, Model("differential", *map(np.array, PLAIN.bounds)))
+    own = Lacking(each, Model("differential", *map(np.array, PLAIN.bounds)), np.zeros((3, 2)))
     tables = np.ones((4000, 3, 1, 2, 2, 2))
     moved = (own.drawn(tables, 7, range(4000)) != tables).any((2, 3, 4, 5))
     suspected = own.suspected(7, 4000)

@@ -138,7 +138,7 @@ class Prepared:
             corrector.counts.ndim,
             np.clip(n_draws // _LEAST_RESAMPLES, 1, _MOST_SHARING),
         )
-        draws = Draws(design.rows.units if design.is_cohort else design.condensed(), seed)
+        draws = Draws.of(design.condensed(), seed)
         width = corrector.counts.size + math.prod(len(each.matrices) for each in errors) ** 2
         for batch in batches(n_draws, width):
             numbers, resamples = np.arange(n_draws)[batch], None

@@ -88,15 +88,11 @@ def _bootstrap(
     options: Options,
     lacking: Lacking | None,
 ) -> tuple[Stratified, Floats]:
-    """The estimate with its bootstrap, and each stratum's replicates (replicate, stratum, side).
-
-    With a floor on its mass, no arm lacks a class in them.
-    """
+    """The estimate with its bootstrap, and each stratum's replicates (replicate, stratum, side)."""
     effects = estimate.effects
     problem, rule = effects.problem, rule_for(options, effects.problem)
-    units = design.rows.units if design.is_cohort else design
     replicates, by_stratum, weights = replicate(
-        Draws(units, options.random_state, None if problem.model.min_mass else lacking),
+        Draws.of(design, options.random_state, lacking),
         (estimate.fitted, effects),
         options.n_bootstrap,
         rule.level,

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -41,6 +41,11 @@ class Draws(NamedTuple):
     units: Units | StudyDesign
     seed: int
     lacking: Lacking | None = None
+
+    @classmethod
+    def of(cls, design: StudyDesign, seed: int, lacking: Lacking | None = None) -> Self:
+        """Those of a study whose rows are condensed."""
+        return cls(design.rows.units if design.is_cohort else design, seed, lacking)
 
     @property
     def are_of_rows(self) -> bool:

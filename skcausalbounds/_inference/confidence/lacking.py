@@ -88,12 +88,12 @@ def _varied(counts: Floats, splits: Floats, correlation: Floats) -> Floats:
     arms = total(counts, "szxyw->sxw", keepdims=True)
     expected = splits * (total(counts, "w->", keepdims=True) + 1e-9)
     mean = conditional(total(expected, "szxyw->sxw", keepdims=True), "w->")
-    found = []
+    found, within = [], total(counts * np.log(splits), "szxyw->sx")
     for alpha in (1 / correlation - 1) * mean, np.ones_like(mean):
         by_level = gammaln(alpha + arms) - gammaln(alpha) - arms * np.log(mean)
         size, n_rows = (total(each, "w->", keepdims=True) for each in (alpha, arms))
-        parts = counts * np.log(splits), by_level, gammaln(size) - gammaln(size + n_rows)
-        found.append(sum(total(part, "szxyw->sx") for part in parts))
+        parts = by_level, gammaln(size) - gammaln(size + n_rows)
+        found.append(within + sum(total(part, "szxyw->sx") for part in parts))
     return np.stack(found, -1)
 
 
@@ -127,7 +127,7 @@ class Lacking(NamedTuple):
 
     chances: Floats
     model: Model
-    odd: Floats | float = 0.0
+    odd: Floats
 
     @classmethod
     def of(cls, design: StudyDesign, problem: BoundsProblem) -> "Lacking | None":
