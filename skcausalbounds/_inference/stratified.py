@@ -24,17 +24,22 @@ class Companion(NamedTuple):
     """Another estimate from the same sample, and how far to go towards its confidence limits.
 
     The share is ``outwards`` where those are the wider, and ``inwards`` where they are not. The
-    second is an array by row and side if it may narrow them at all.
+    second is by row and side, or None if the other estimate may not narrow them.
     """
 
     estimate: Estimate
     outwards: float = 1.0
-    inwards: Floats | float = 0.0
+    inwards: Floats | None = None
+
+    @property
+    def narrows(self) -> bool:
+        return self.inwards is not None and bool(self.inwards.any())
 
     def adjust(self, ends: Floats, own: Floats, other: Floats) -> Floats:
         """The intervals (..., 2) around some ends. A limit that the other lacks changes nothing."""
         other = np.where(np.isnan(other), own, hull([ends, other]))
-        share = np.where(INWARDS * other < INWARDS * own, self.outwards, self.inwards)
+        inwards = 0.0 if self.inwards is None else self.inwards
+        share = np.where(INWARDS * other < INWARDS * own, self.outwards, inwards)
         return np.where(share == 1, other, own + share * np.nan_to_num(other - own))
 
     def adjust_ratio(self, ends: Floats, own: Floats, other: Floats, kept: Floats) -> Floats:
@@ -47,7 +52,7 @@ class Companion(NamedTuple):
             least = INWARDS * np.array([ends, own, other]) ** INWARDS
             wide, mixed = (
                 np.abs(self._replace(inwards=share).adjust(*least))
-                for share in (0.0, np.array(self.inwards, ndmin=2)[0])
+                for share in (None, None if self.inwards is None else self.inwards[0])
             )
             return np.asarray(np.fmax(wide, np.fmin(mixed, kept)) ** INWARDS)
 
@@ -110,12 +115,12 @@ class Stratified(Estimate):
     @property
     def is_pooled(self) -> bool:
         """Whether a companion narrows the intervals."""
-        return any(np.any(companion.inwards) for companion in self.companions)
+        return any(companion.narrows for companion in self.companions)
 
     def narrowed_by(self, share: float) -> Floats:
         """The intervals if each companion that may narrow them did so by this share."""
         companions = [
-            each._replace(inwards=share) if np.ndim(each.inwards) else each
+            each if each.inwards is None else each._replace(inwards=np.full_like(self.ends, share))
             for each in self.companions
         ]
         return np.asarray(replace(self, companions=companions).intervals)
@@ -223,7 +228,7 @@ class Stratified(Estimate):
         for companion in self.companions:
             other = companion.estimate.ratio_interval(ratio, ends, *how)
             kept = np.zeros(2)
-            if np.any(companion.inwards):
+            if companion.narrows:
                 kept = self._kept(ratio, ends, risks[0], companion.estimate, other.ends)
             found = companion.adjust_ratio(ends, found, other.ends, kept)
             n_open += other.n_unconverged

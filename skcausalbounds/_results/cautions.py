@@ -20,6 +20,7 @@ from .._inference.estimate import Estimate
 from .._inference.learned import Learned
 from .._inference.nuisance.crossfit import NuisanceModels
 from .._inference.stratified import Stratified
+from .._model.assumptions.outcome_association import OutcomeAssociation
 from .._options.options import Options
 from .adjustment import about_checks
 from .compatibility import Compatibility, cells_in_words, is_checked, is_refuted
@@ -154,10 +155,12 @@ def _about_pooling(estimate: Stratified) -> Iterator[Warning]:
             f"{wider[0, 0]:.3g} to {wider[0, 1]:.3g} for the average causal effect."
         )
     if width > _MOST_ROOM * np.ptp(narrower[0]):
+        is_limited = estimate.problem.model.restrictions_of(OutcomeAssociation)
+        remedy = "" if is_limited else "An OutcomeAssociation can limit that outcome. "
         yield UserWarning(
             "The confidence interval is wide because, in some stratum, the sample cannot rule out "
-            "that an arm lacks a level of the confounder, whose outcome is then unknown. An "
-            "OutcomeAssociation can limit that outcome. Coarser strata or a learner also help."
+            "that an arm lacks a level of the confounder, whose outcome is then unknown. "
+            f"{remedy}Coarser strata or a learner can help."
         )
 
 

@@ -56,6 +56,16 @@ def test_one_stratum_counts_in_full_and_a_second_only_if_it_is_suspected():
     assert limits_kept(replicates, suspected, 1e-4) == pytest.approx([0, expected], abs=2e-4)
 
 
+def test_one_more_outlying_replicate_moves_a_limit_only_a_little():
+    """From 5% of the replicates to 15%, the limit goes evenly to the stratum's jump of 0.1."""
+    found, suspected = [], np.zeros((400, 4), bool)
+    for n_outlying in range(15, 66):
+        replicates = np.zeros((400, 4, 2))
+        replicates[:n_outlying, 0, 1] = 0.4
+        found.append(limits_kept(replicates, suspected, 1e-4)[1])
+    assert found == pytest.approx(np.interp(range(15, 66), (20, 60), (0, 0.1)), abs=0.003)
+
+
 def test_a_suspected_stratum_takes_the_place_of_its_share_of_the_pooled_estimate():
     """Half of 100 strata have an effect of 0.1, are suspected, and vary twice as much as pooled."""
     effect, suspected = np.repeat([0.1, -0.1], 50)[:, None], np.tile(np.arange(100) < 50, (9999, 1))

@@ -49,7 +49,7 @@ def test_random_effects_see_differences_among_cases_that_are_weighted_down():
 
 def test_a_limit_that_the_companion_lacks_is_not_narrowed():
     ends, own, other = np.array([[0.0, 1.0], [-2.0, 3.0], [-1.0, np.nan]])
-    assert Companion(None, 1.0, 1.0).adjust(ends, own, other).tolist() == [-1, 3]
+    assert Companion(None, 1.0, np.ones(2)).adjust(ends, own, other).tolist() == [-1, 3]
 
 
 @pytest.mark.parametrize(("seed", "n_strata"), [(32, 7), (45, 11), (50, 11), (65, 13)])
@@ -63,16 +63,30 @@ def test_a_stratum_of_noise_that_seems_to_lack_a_class_is_no_cliff(seed, n_strat
     assert widths[1] < 1.15 * widths[0]
 
 
-def test_the_pooled_interval_depends_on_the_table_alone():
-    world = strata(PLAIN, 10, 1000)
-    rows, estimator = world.sample(1000, 0), world.estimator(n_bootstrap=39, random_state=0)
-    found = estimator.fit(rows).ace_ci_
-    assert estimator._result.estimate.is_pooled
-    curve = sensitivity_curve(estimator, rows, [0], lambda _: world.bounds)
+@pytest.mark.parametrize(
+    "name", ["10 strata of noise", "matched on age", "lognormal weights", "continuous, 200"]
+)
+def test_an_interval_depends_on_the_rows_alone_and_not_on_their_order_or_counting(name):
+    world = DESIGNS[name].world
+    rows = world.sample(200 if world.continuous else world.sizes[0], 0)
+    rows, extras = rows.drop(columns=["Z", "U", "G"]), world.extras
+    estimator = world.estimator(n_bootstrap=39, random_state=0)
+    found = estimator.fit(rows, **extras).ace_ci_
+    assert estimator._result.estimate.is_pooled == (world.n_strata > 1)
+    curve = sensitivity_curve(estimator, rows, [0], lambda _: world.bounds, **extras)
     assert tuple(curve.loc[0, ["ci_lower", "ci_upper"]]) == pytest.approx(tuple(found))
-    assert estimator.fit(rows.iloc[::-1]).ace_ci_ == found
-    counts = rows.groupby(list("SXYW"), observed=True).size().reset_index(name="n")
-    assert estimator.set_params(count="n").fit(counts).ace_ci_ == found
+    assert estimator.fit(rows.iloc[::-1], **extras).ace_ci_ == pytest.approx(found)
+    counts = rows.groupby(list(rows), observed=True).size().reset_index(name="n")
+    assert estimator.set_params(count="n").fit(counts, **extras).ace_ci_ == pytest.approx(found)
+
+
+@pytest.mark.parametrize("seed", [1, 4, 7])
+def test_one_more_row_of_a_matched_study_is_no_cliff(seed):
+    world = DESIGNS["matched on age"].world
+    rows = world.sample(*world.sizes, seed).sample(frac=1, random_state=seed)
+    fit = world.estimator(n_bootstrap=199, random_state=seed)
+    widths = [np.ptp(fit.fit(rows[:n], **world.extras).ace_ci_) for n in range(-4, 0)]
+    assert np.divide(widths[1:], widths[:-1]).max() < 1.15
 
 
 @pytest.mark.parametrize(

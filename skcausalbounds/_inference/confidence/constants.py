@@ -28,9 +28,10 @@ THIN_STRATA_BIAS = 1.25
 #: That estimate narrows an interval to no less than the sample's own bounds and this many times its
 #: margin for chance. Their ends vary about a tenth more than its own do.
 LEAST_MARGIN = 1.1
-#: Nor does it hide any one stratum, whose own resamples count to this many times a limit's tail.
-#: The chances that arms lack a class supply the rest of the coverage.
-ODD_STRATUM_TAIL = 4
+#: Nor does it hide any one stratum, whose own resamples count at these multiples of a limit's
+#: tail. The chances that arms lack a class supply the rest of the coverage. The quantiles between
+#: them are averaged, since a single one leaps when a stratum's resamples fall into two clumps.
+ODD_STRATUM_TAILS = 2, 6
 #: A stratum is left unpooled with this many times the chance that an arm lacks a class. That chance
 #: is right on average, and so too low in the very strata whose arms do.
 SUSPICION = 2

@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 from ..._arrays import divide, total
 from ..._bounds.problem import INWARDS
 from ..._typing import Bools, Floats
-from .constants import LEAST_MARGIN, ODD_STRATUM_TAIL, SHARED_ERROR
+from .constants import LEAST_MARGIN, ODD_STRATUM_TAILS, SHARED_ERROR
 from .rule import hull
 
 
@@ -75,7 +75,8 @@ class Narrowing(NamedTuple):
     def _for_one(self, weights: Floats, ends: Floats) -> Floats:
         """How far any one stratum may move each of the pooled estimate's ends."""
         outside = INWARDS * (ends - self.replicates)
-        own = np.quantile(outside, 1 - min(ODD_STRATUM_TAIL * self.tail, 0.5), axis=0)
+        tails = np.minimum(self.tail * np.linspace(*ODD_STRATUM_TAILS), 0.5)
+        own = np.quantile(outside, 1 - tails, axis=0).mean(0)
         # The replicates are too few to show a jump that is only just likely enough to count.
         jumps = (weights[:, None, None] * self.widening).reshape(2, -1)
         largest = [largest_jump(self.chances.ravel(), side, self.tail) for side in jumps]
