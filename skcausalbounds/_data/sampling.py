@@ -33,13 +33,14 @@ class Units(NamedTuple):
     """Kinds of unit, and how many there are of each.
 
     ``parts`` is a sparse (entry, kind) matrix of what one unit adds to the flat table; None
-    where the kinds are the table's entries themselves.
+    where the kinds are the table's entries themselves. ``singly`` is as `one_by_one` gives it.
     """
 
     parts: Any
     multiplicity: Floats
     shape: tuple[int, ...]
     are_groups: bool = False
+    singly: Ints | None = None
 
     def draw(self, random: np.random.Generator) -> Floats:
         """How much each kind counts in a resample.
@@ -47,12 +48,14 @@ class Units(NamedTuple):
         Rows are drawn with replacement. Groups get Dirichlet weights (Rubin's Bayesian bootstrap),
         since a draw of a few groups would often lose a whole arm.
         """
-        n_units, present = self.multiplicity.sum(), self.multiplicity > 0
-        drawn = np.zeros(size := len(present))
+        size = len(self.multiplicity)
+        if self.singly is not None:
+            n = len(self.singly)
+            by_unit = np.bincount(random.integers(n, size=n), minlength=n)
+            return np.asarray(np.bincount(self.singly, by_unit, size), float)
+        n_units, present, drawn = self.multiplicity.sum(), self.multiplicity > 0, np.zeros(size)
         if self.are_groups:
             drawn[present] = n_units * random.dirichlet(self.multiplicity[present])
-        elif self.parts is not None and (kinds := one_by_one(self.multiplicity)) is not None:
-            drawn += np.bincount(kinds[random.integers(len(kinds), size=len(kinds))], None, size)
         else:  # the last kind takes whatever rounding leaves, so it must not be an empty one
             drawn[present] = random.multinomial(
                 round(n_units), self.multiplicity[present] / n_units
@@ -172,7 +175,9 @@ class Sampling:
         parts = [
             sparse.csr_array((part, (entry, kind)), size) for entry, part in self._pieces(amount)
         ]
-        return Units(sum(parts[1:], parts[0]), multiplicity, self.shape, self.group is not None)
+        are_groups = self.group is not None
+        singly = None if are_groups else one_by_one(multiplicity)
+        return Units(sum(parts[1:], parts[0]), multiplicity, self.shape, are_groups, singly)
 
     def condensed(self) -> "Sampling":
         """The same sampling in as few rows as will do, and sorted.

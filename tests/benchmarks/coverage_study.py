@@ -20,6 +20,7 @@ from joblib import Parallel, delayed
 
 sys.path.append(str(Path(__file__).parents[1]))
 from cohort_worlds import COHORTS
+from combined_worlds import COMBINED
 from covariate_worlds import WORLDS, assuming
 from design_worlds import STUDIES
 from interval_worlds import DRAWN, EDGED, FIRST, SECOND, THIN
@@ -66,6 +67,10 @@ SETS = {
     "second": _populations(SECOND),
     "drawn": _populations(DRAWN),
     "edged": _populations(EDGED),
+    "combined": {
+        name: design._replace(among=(1,) * ("subgroup" in name))
+        for name, design in _populations(COMBINED).items()
+    },
     "tied": {name: Design(each, 2000) for name, each in TIED.items()},
     "thin": _populations(THIN),
     "studies": {

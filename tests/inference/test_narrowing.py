@@ -18,14 +18,14 @@ from skcausalbounds._inference.stratified import Companion
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-@pytest.mark.parametrize("scale", [1e-4, 1.0, 1e6])
+@pytest.mark.parametrize("scale", [1e-14, 1.0, 1e6])
 def test_the_mixtures_quantile_is_that_of_its_draws(scale):
     random = np.random.default_rng(0)
     means, errors = scale * random.exponential(size=20), scale * random.random(20)
     errors[:3] = 0
     drawn = random.normal(means, errors, (50_000, 20))
     assert mixture_quantile(means, errors, 0.025) == pytest.approx(
-        np.quantile(drawn, 0.975), rel=0.005
+        np.quantile(drawn, 0.975), rel=0.005, abs=0
     )
     assert mixture_quantile(0 * means, 0 * errors, 0.025) == pytest.approx(0, abs=1e-9)
 
@@ -128,6 +128,19 @@ def test_a_contrasts_scale_does_not_move_a_ratios_interval(matched):
     _, refit, fit = matched
     halved = refit(contrast={0: -0.5, 1: 0.5}, delta=fit.delta / 2)
     assert halved.risk_ratio_ci() == pytest.approx(fit.risk_ratio_ci(), rel=1e-3)
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1e-12, 0.0), (1.0, 1e9)])
+def test_a_pooled_interval_follows_the_outcomes_units(scale, shift):
+    world = strata(PLAIN, 10, 1000, propensity=lacking(3, 10))
+    rows, found = world.sample(1000, 0), []
+    for times, plus in (1.0, 0.0), (scale, shift):
+        fit = world.estimator(n_bootstrap=99, random_state=0, contrast={1: 1})
+        fit.set_params(outcome_knots=[plus, plus + times])
+        fit.fit(rows.assign(Y=plus + times * rows["Y"]))
+        assert fit._result.estimate.is_pooled
+        found.append((np.array(fit.ace_ci_) - plus) / times)
+    assert found[1] == pytest.approx(found[0], abs=1e-3)
 
 
 def test_an_arm_outside_the_contrast_keeps_room_for_its_own_lacking_class():

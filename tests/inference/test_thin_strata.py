@@ -80,6 +80,19 @@ def test_an_interval_depends_on_the_rows_alone_and_not_on_their_order_or_countin
     assert estimator.set_params(count="n").fit(counts, **extras).ace_ci_ == pytest.approx(found)
 
 
+def test_the_floor_for_few_groups_does_not_depend_on_the_order_of_their_rows():
+    world = DESIGNS["cases and controls"].world
+    rows = world.sample(*world.sizes, 0)
+    rows["G"] = rows.groupby(list("XYW"), observed=True).cumcount() % 6  # so they agree closely
+    fit = world.estimator(n_bootstrap=99, random_state=0)
+    first, second = (
+        fit.fit(each.sort_values("G", kind="stable"), groups="G").ace_ci_
+        for each in (rows, rows.iloc[::-1])
+    )
+    assert np.ptp(first) > 1.2 * np.ptp(fit.ace_interval_)
+    assert tuple(first) == pytest.approx(tuple(second))
+
+
 @pytest.mark.parametrize("seed", [1, 4, 7])
 def test_one_more_row_of_a_matched_study_is_no_cliff(seed):
     world = DESIGNS["matched on age"].world

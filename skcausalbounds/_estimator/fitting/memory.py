@@ -84,7 +84,7 @@ def for_replicates(
 ) -> list[Need]:
     """What the bootstrap keeps."""
     (n_strata, _, n_arms, _, n_proxy), model = table.counts.shape, problem.model
-    each = n_strata * (12 + 2 * n_arms) + 8 * _n_ends(problem)
+    each = n_strata * (14 + 2 * n_arms) + 8 * _n_ends(problem)
     kept = Need(
         number * (each + 2 * keep_tables * table.counts.size),
         f"each of {number:,} bootstrap replicates keeps its "

@@ -145,6 +145,7 @@ def with_intervals(
     companions = []  # each for the targets, and for the subgroups
     if design.rows.group is not None and own.bootstrap.allowances.degrees.min() < FEW_DEGREES:
         by_row = replace(design, rows=replace(design.rows, group=None, empty_units=None))
+        by_row = by_row.condensed()
         of_rows = Companion(_bootstrap(estimate, table, by_row, options, lacking)[0])
         companions.append((of_rows, of_rows))
     if one_step_share(table.observations, own.problem):

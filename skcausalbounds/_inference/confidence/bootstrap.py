@@ -168,7 +168,7 @@ def _bound_batch(
         np.where(is_local, _LOCAL, _SEARCH).astype(np.int8),
         effects.risks_at_ends(),
         standardised_means(by_proxy, problem),
-        effects.by_stratum[:, :, :1].astype(np.float32),
+        effects.by_stratum[:, :, :1].copy(),
         effects.weights.astype(np.float32),
         counts if draws.are_of_rows else counts[:0],
     )

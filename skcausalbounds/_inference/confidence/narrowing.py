@@ -19,10 +19,12 @@ from .rule import hull
 
 def mixture_quantile(means: Floats, errors: Floats, tail: float) -> float:
     """What an equal mixture of normal variables exceeds with probability ``tail``."""
-    errors = np.maximum(errors, 1e-12 + 1e-6 * np.abs(means).max())
+    if not (scale := max(np.abs(means).max(), errors.max())):
+        return 0.0
+    means, errors = means / scale, np.maximum(errors / scale, 1e-6)
     own = means - ndtri(tail) * errors
     bracket = (own - errors).min(), (own + errors).max()
-    return float(brentq(lambda q: ndtr((means - q) / errors).mean() - tail, *bracket))
+    return float(scale * brentq(lambda q: ndtr((means - q) / errors).mean() - tail, *bracket))
 
 
 def largest_jump(chances: Floats, jumps: Floats, tail: float) -> float:
