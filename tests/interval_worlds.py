@@ -513,5 +513,5 @@ EDGED = {
         ("odd stratum", odd_stratum, 4),
         ("few strata", few_strata, 4),
     )
-    for seed in range(600, 600 + n_seeds)
+    for seed in range(700, 700 + n_seeds)
 }
