@@ -72,6 +72,18 @@ def test_a_floor_too_low_to_bind_leaves_the_replicates_as_they_are():
     assert np.abs(np.subtract(*ends)).mean() < AUDIT_TOLERANCE * np.ptp(free.ace_ci_)
 
 
+@pytest.mark.parametrize("n", [600, 20_000], ids=["pooled", "not pooled"])
+def test_the_effect_alone_gets_a_shorter_interval_only_where_no_arm_lacks_a_class(n):
+    def limits(world):
+        fits = (fitted(world, n, ci_method=each) for each in ("percentile", "imbens-manski"))
+        return np.array([[*fit.ace_ci_, *fit.risk_ratio_ci()] for fit in fits])
+
+    whole, effect = limits(replace(ONE_LACKING, propensity=lacking(2, 6, (0.01, 0.7))))
+    assert effect == pytest.approx(whole)
+    whole, effect = limits(replace(PLAIN, n_strata=6))
+    assert (whole[::2] < effect[::2]).all() and (effect[1::2] < whole[1::2]).all()
+
+
 def test_large_strata_that_differ_are_not_taken_to_lack_a_class():
     world = replace(ONE_LACKING, propensity=lacking(1, 6, (0.1, 0.7)))
     assert chances(fitted(world, 100_000)).max() < 1e-6

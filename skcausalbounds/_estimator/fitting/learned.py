@@ -219,14 +219,16 @@ class LearnedStudy(Study):
         learned = sample, tables, observed, representatives, nuisance, diagnostics
         return HeldOutRows(table, design, problem, *learned, designs)
 
-    def estimate(self, rows: HeldOutRows, options: Options, bias: Floats | float = 0.0) -> Learned:
-        """All that the rows' problem asks for, allowing for at least this ``bias``."""
+    def estimate(
+        self, rows: HeldOutRows, options: Options, bias: Floats | float = 0.0, doubt: float = 0.0
+    ) -> Learned:
+        """All that the rows' problem asks for, allowing for this ``bias`` and ``doubt``."""
         seen = self.diagnostics.unsteadiness * self.table.observations.sum() ** 0.5
         # The jackknife sees neither a design's weights nor further errors.
         is_plain = rows.design.is_cohort and rows.problem.model.has_one_measurement
         bias = np.maximum(bias, [[min(seen, LEARNER_BIAS) if is_plain else LEARNER_BIAS]])
         # Held-out tables choose which proxy binds, so a row's own noise has no part in the choice.
-        rule = rule_for(options, rows.problem)._replace(rivals=1)
+        rule = rule_for(options, rows.problem)._replace(rivals=1, doubt=doubt)
         ratios, parts = None, rows
         if not (rows.problem.ace_only or options.targets_only):
             ratios = offered_ratios(options, self.table, rows.problem)

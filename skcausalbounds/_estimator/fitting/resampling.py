@@ -61,7 +61,8 @@ def with_subgroups(
     """The estimate with its subgroups. Any ``replicates`` are the strata's ends and weights."""
     if not table.subgroups or estimate.problem.ace_only or options.targets_only:
         return estimate
-    rule, rows = rule_for(options, estimate.problem), design.weighted
+    rule = estimate.bootstrap.rule if estimate.bootstrap else rule_for(options, estimate.problem)
+    rows = design.weighted
     small = SmallSample(rows, design.table, estimate.problem, rule, design.survey_degrees)
     members, effects, projected = (
         members_of(table.covariates, table.subgroups),
@@ -91,6 +92,8 @@ def _bootstrap(
     """The estimate with its bootstrap, and each stratum's replicates (replicate, stratum, side)."""
     effects = estimate.effects
     problem, rule = effects.problem, rule_for(options, effects.problem)
+    if lacking:
+        rule = rule._replace(doubt=min(float(lacking.chances.sum()), 1.0))
     replicates, by_stratum, weights = replicate(
         Draws.of(design, options.random_state, lacking),
         (estimate.fitted, effects),

@@ -46,7 +46,12 @@ def _pooled_over_exposure(model: Model) -> Model:
 
 
 def _one_step(
-    table: CountTable, sampling: Sampling, problem: BoundsProblem, options: Options, bias: Floats
+    table: CountTable,
+    sampling: Sampling,
+    problem: BoundsProblem,
+    options: Options,
+    bias: Floats,
+    doubt: float,
 ) -> Learned:
     """The one-step estimate, from nuisance models that borrow strength between strata.
 
@@ -76,7 +81,7 @@ def _one_step(
         study = replace(LearnedStudy.of(table, sample, tables, model, problem), members=members)
         strata = (stratum[sample.source], n_strata) if narrows else None
         held_out = replace(study.under(options, problem), compared=False, strata=strata)
-        estimate = study.estimate(held_out, options, bias)
+        estimate = study.estimate(held_out, options, bias, doubt)
     return replace(estimate, model=blank)
 
 
@@ -117,12 +122,13 @@ def across_strata(
     worst = BIAS_BY_THINNESS * thinness(table.observations, problem)
     suspected = np.minimum(np.maximum(divide(spread.bias, spread.error), worst), THIN_STRATA_BIAS)
     bias = np.maximum(suspected, worst * math.sqrt(heterogeneity(table.observations)))
-    other = _one_step(table, design.sampled, problem, options, bias)
+    rule = estimate.bootstrap.rule
+    other = _one_step(table, design.sampled, problem, options, bias, rule.doubt)
     ramp = one_step_share(table.observations, problem)
     wider = Companion(replace(other, by_stratum=None), ramp)
     if other.by_stratum is None:
         return wider, wider
-    tail, nothing = (1 - estimate.bootstrap.rule.level) / 2, np.zeros((len(table.strata), 1, 1))
+    tail, nothing = (1 - rule.level) / 2, np.zeros((len(table.strata), 1, 1))
     doubts = np.zeros(replicates.shape[:2], bool), nothing, np.array([nothing] * 2)
     if lacking:
         drawn = lacking.suspected(options.random_state, len(replicates))

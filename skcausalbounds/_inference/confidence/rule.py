@@ -107,11 +107,15 @@ class IntervalRule(NamedTuple):
 
     A table's end is the tightest of several ``rivals``, one for each proxy of a confounder, and so
     leans inwards. They share its tail, by Bonferroni's rule.
+
+    Where an arm may lack a class, nearly all the misses are at one end, which then has no slack to
+    give up. So the effect's tail goes back to the set's by the share ``doubt``.
     """
 
     level: float
     method: str
     rivals: int = 1
+    doubt: float = 0.0
 
     @property
     def unseen_rows(self) -> float:
@@ -126,7 +130,8 @@ class IntervalRule(NamedTuple):
         tail = np.full(ends.shape[:-1], (1 - self.level) / 2)
         if self.method == "imbens-manski":
             width = np.maximum(ends[..., 1] - ends[..., 0], 0.0)
-            tail = imbens_manski_tail(width / np.maximum(errors.max(-1), 1e-100), self.level)
+            own = imbens_manski_tail(width / np.maximum(errors.max(-1), 1e-100), self.level)
+            tail = own + self.doubt * (tail - own)
         return np.asarray(np.minimum(tail, 0.499)[..., None] / self.rivals)
 
     def _distance(self, spread: Spread, tail: Floats) -> Floats:
