@@ -75,9 +75,11 @@ def test_an_interval_depends_on_the_rows_alone_and_not_on_their_order_or_countin
     assert estimator._result.estimate.is_pooled == (world.n_strata > 1)
     curve = sensitivity_curve(estimator, rows, [0], lambda _: world.bounds, **extras)
     assert tuple(curve.loc[0, ["ci_lower", "ci_upper"]]) == pytest.approx(tuple(found))
-    assert estimator.fit(rows.iloc[::-1], **extras).ace_ci_ == pytest.approx(found)
+    # Whole counts add up exactly in any order, and weights only to within rounding.
+    same = pytest.approx(tuple(found), rel=1e-9) if extras or world.continuous else found
+    assert estimator.fit(rows.iloc[::-1], **extras).ace_ci_ == same
     counts = rows.groupby(list(rows), observed=True).size().reset_index(name="n")
-    assert estimator.set_params(count="n").fit(counts, **extras).ace_ci_ == pytest.approx(found)
+    assert estimator.set_params(count="n").fit(counts, **extras).ace_ci_ == same
 
 
 def test_the_floor_for_few_groups_does_not_depend_on_the_order_of_their_rows():
